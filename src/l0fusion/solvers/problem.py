@@ -1,0 +1,125 @@
+"""What a solver is given: the least-squares problem, the constraints and the options."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+
+from l0fusion._arrays import Floats
+from l0fusion._parallel import serial_blas
+
+SolverName = Literal["native", "gurobi"]
+Objective = Literal["least_squares", "label_cost"]
+
+# A column whose part outside a span is under this share of its length lies in that span.
+RANK_TOLERANCE = 1e-10
+_BLOCK_ROWS = 4096
+
+
+def orthonormal_basis(columns: Floats) -> Floats:
+    """Give an orthonormal basis of the columns' span, whatever their scales."""
+    lengths = np.linalg.norm(columns, axis=0)
+    left, singular, _ = np.linalg.svd(columns / np.where(lengths > 0, lengths, 1), False)
+    return left[:, singular > RANK_TOLERANCE]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Least squares with the covariates projected out: RSS(β) = floor + ‖target − factor β‖².
+
+    Attributes
+    ----------
+    factor : array of shape (m, p), m ≤ p
+    target : array of shape (m,)
+    floor : the part of the RSS that no β changes
+    n_samples : rows of the data
+    n_screened_out : features held at zero outside the problem; the label cost counts them
+    """
+
+    factor: Floats
+    target: Floats
+    floor: float
+    n_samples: int
+    n_screened_out: int = 0
+
+    @classmethod
+    def from_data(
+        cls, X: Floats, y: Floats, Z: Floats | None = None, n_screened_out: int = 0
+    ) -> Self:
+        """Reduce ‖y − Xβ − Zα‖² to triangular form. `Z` holds the intercept, if there is one."""
+        n, p = X.shape
+        with serial_blas():
+            basis = np.empty((n, 0)) if Z is None else orthonormal_basis(Z)
+            q = basis.shape[1]
+            # Blocks of rows keep the memory small, whatever n is.
+            triangle = np.empty((0, q + p + 1))
+            for first in range(0, n, _BLOCK_ROWS):
+                rows = slice(first, first + _BLOCK_ROWS)
+                block = np.column_stack([basis[rows], X[rows], y[rows]])
+                triangle = np.linalg.qr(np.vstack([triangle, block]), mode="r")
+        lengths = np.linalg.norm(triangle[:, q:], axis=0)
+        reduced = triangle[q:, q:].copy()
+        # What is left of a column in the covariates' span is rounding error, not signal.
+        reduced[:, np.linalg.norm(reduced, axis=0) <= 1e-13 * lengths] = 0.0
+        floor = float(reduced[p:, p] @ reduced[p:, p])
+        return cls(reduced[:p, :p].copy(), reduced[:p, p].copy(), floor, n, n_screened_out)
+
+    @property
+    def n_features(self) -> int:
+        return self.factor.shape[1]
+
+    @cached_property
+    def null_rss(self) -> float:
+        """The RSS of the covariates alone."""
+        return self.floor + float(self.target @ self.target)
+
+    def rss(self, coef: Floats) -> float:
+        residual = self.target - self.factor @ coef
+        return self.floor + float(residual @ residual)
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """The groupings that are allowed. Links hold column numbers of the problem.
+
+    Attributes
+    ----------
+    n_groups : at most this many distinct non-zero coefficients
+    max_nonzero : at most this many non-zero coefficients; None for no limit
+    allow_zero : whether a feature may be left out
+    must_link : sets whose members share one label
+    cannot_link : sets of which no two share a non-zero group
+    cannot_link_zero : extend `cannot_link` to the zero group
+    names : the features' names, for error messages
+    """
+
+    n_groups: int
+    max_nonzero: int | None = None
+    allow_zero: bool = True
+    must_link: tuple[tuple[int, ...], ...] = ()
+    cannot_link: tuple[tuple[int, ...], ...] = ()
+    cannot_link_zero: bool = False
+    names: tuple[str, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to solve.
+
+    Attributes
+    ----------
+    effort : multiplies the default work budget, which counts steps and so repeats exactly.
+        None is 1 without a `time_limit`, and no work limit with one.
+    time_limit : seconds for one call
+    deadline : a `time.time()` at which to stop, such as the end of a cluster job; unlike
+        `time_limit` it never lifts the work budget
+    """
+
+    solver: SolverName = "native"
+    objective: Objective = "least_squares"
+    effort: float | None = None
+    time_limit: float | None = None
+    deadline: float | None = None
+    threads: int = 1
+    seed: int = 0

@@ -1,0 +1,73 @@
+"""What every solver returns."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from l0fusion._arrays import Bools, Floats, Ints
+from l0fusion.errors import L0FusionError
+
+Status = Literal["optimal", "feasible"]
+StopReason = Literal["proof", "work_limit", "time_limit", "heuristic"]
+
+
+class InfeasibleError(L0FusionError):
+    """No grouping meets the constraints."""
+
+
+@dataclass(frozen=True)
+class Solution:
+    """One grouping.
+
+    Attributes
+    ----------
+    labels : array of shape (p,); 0 for a zero coefficient, else 1..K by rising value
+    values : array of shape (K,), the groups' coefficients
+    lower_bound : no grouping that meets the constraints has a smaller RSS
+    stopped_by : why the search ended; "heuristic" where no proof was attempted
+    """
+
+    labels: Ints
+    values: Floats
+    rss: float
+    lower_bound: float
+    stopped_by: StopReason
+
+    @property
+    def status(self) -> Status:
+        return "optimal" if self.stopped_by == "proof" else "feasible"
+
+    @property
+    def coef(self) -> Floats:
+        return np.concatenate([[0.0], self.values])[self.labels]
+
+    @property
+    def n_groups(self) -> int:
+        return len(self.values)
+
+    @property
+    def gap(self) -> float:
+        """The share of the RSS that a better grouping could still remove."""
+        return (self.rss - self.lower_bound) / self.rss if self.rss > 0 else 0.0
+
+
+@dataclass(frozen=True)
+class SolutionPath:
+    """The best grouping found for each of S limits on the number of non-zero coefficients.
+
+    Attributes
+    ----------
+    labels : array of shape (S, p); 0 for a zero coefficient, groups in no particular order
+    coef : array of shape (S, p)
+    rss, lower_bound : arrays of shape (S,); `rss` is inf where no grouping is allowed
+    proven : array of shape (S,), true where the grouping is a proven optimum
+    timed_out : whether a time limit or a deadline cut the work short
+    """
+
+    labels: Ints
+    coef: Floats
+    rss: Floats
+    lower_bound: Floats
+    proven: Bools
+    timed_out: bool
