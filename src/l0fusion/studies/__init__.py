@@ -1,0 +1,1 @@
+"""The paper's simulation studies: designs, measures, competing methods and summaries."""

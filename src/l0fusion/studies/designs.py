@@ -1,0 +1,101 @@
+"""The paper's simulated designs. Every outcome has standard normal noise."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from l0fusion._arrays import Floats, Ints
+from l0fusion._parallel import serial_blas
+from l0fusion.errors import L0FusionError
+
+TRUE_GROUPS = 4
+_SYMMETRIC_EFFECTS = (-2.0, -1.0, 1.0, 2.0)
+_COVARIATE_EFFECTS = (0.5, 1.0)
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Data and the coefficients that made them.
+
+    Attributes
+    ----------
+    X : array of shape (n, p)
+    y : array of shape (n,)
+    coef : array of shape (p,)
+    """
+
+    X: Floats
+    y: Floats
+    coef: Floats
+
+    @property
+    def labels(self) -> Ints:
+        """0 for a zero coefficient, else 1..K by rising value."""
+        values = np.unique(self.coef[self.coef != 0])
+        return np.where(self.coef == 0, 0, np.searchsorted(values, self.coef) + 1)
+
+
+def simulate(
+    seed: int, n: int, p: int, sizes: Sequence[int], values: Sequence[float], rho: float = 0.0
+) -> Simulation:
+    """Draw Gaussian features with correlation ρ^|i−j|. The groups come first, then zeros."""
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((n, p))
+    if rho:
+        for j in range(1, p):
+            X[:, j] = rho * X[:, j - 1] + math.sqrt(1 - rho**2) * X[:, j]
+    coef = np.zeros(p)
+    coef[: sum(sizes)] = np.repeat(values, sizes)
+    return _add_outcome(rng, X, coef)
+
+
+def equal_groups(
+    seed: int, r: float = 0.5, rho: float = 0.0, n: int = 120, p: int = 80
+) -> Simulation:
+    """Four groups of one size at −2r, −r, r and 2r. The warm-start study has r = 0.5, ρ = 0."""
+    sizes = [p // 4] * 3 + [p - 3 * (p // 4)]
+    return simulate(seed, n, p, sizes, [r * effect for effect in _SYMMETRIC_EFFECTS], rho)
+
+
+def unequal_groups(
+    seed: int, r: float = 0.5, rho: float = 0.0, n: int = 120, p: int = 80
+) -> Simulation:
+    """Groups of 1, 20, 20 and 39 features (at p = 80) at −4r, −r, r and 2r."""
+    sizes = [1, p // 4, p // 4, p - 1 - 2 * (p // 4)]
+    return simulate(seed, n, p, sizes, [-4 * r, -r, r, 2 * r], rho)
+
+
+def ultra_high(seed: int, r: float = 0.25, p: int = 20_000, group_size: int = 15) -> Simulation:
+    """s true features at −2r, −r, r and 2r among p independent ones, with n = ⌊2 s log p⌋."""
+    n = math.floor(2 * TRUE_GROUPS * group_size * math.log(p))
+    values = [r * effect for effect in _SYMMETRIC_EFFECTS]
+    return simulate(seed, n, p, [group_size] * TRUE_GROUPS, values)
+
+
+def semi_simulation(
+    seed: int, X: Floats, covariates: Floats, r: float = 1.0, group_size: int = 5
+) -> Simulation:
+    """Give four random groups of the columns of `X` the effects −2r, −r, r and 2r.
+
+    The covariates' effects alternate between 0.5 and 1.
+    """
+    p, n_true = X.shape[1], TRUE_GROUPS * group_size
+    if p < n_true:
+        raise L0FusionError(
+            f"The semi-simulation needs at least {n_true} features and the data have {p}. "
+            "Choose a wider table in the `data` settings."
+        )
+    rng = np.random.default_rng(seed)
+    coef = np.zeros(p)
+    coef[rng.choice(p, n_true, replace=False)] = r * np.repeat(_SYMMETRIC_EFFECTS, group_size)
+    offset = (covariates * np.resize(_COVARIATE_EFFECTS, covariates.shape[1])).sum(axis=1)
+    return _add_outcome(rng, X, coef, offset)
+
+
+def _add_outcome(
+    rng: np.random.Generator, X: Floats, coef: Floats, offset: Floats | float = 0.0
+) -> Simulation:
+    with serial_blas():
+        return Simulation(X, X @ coef + offset + rng.standard_normal(len(X)), coef)
