@@ -1,0 +1,221 @@
+"""What the four analyses return. Features are column numbers of the whole matrix."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, Self
+
+import numpy as np
+
+from l0fusion._arrays import Floats, Ints
+from l0fusion._files import atomic_path
+
+Verdict = Literal["better", "worse", "unclear"]
+
+METHODS = ("fusion", "covariates", "unfused", "mcp", "lasso")
+NO_MOVE = -1
+
+
+def _no_ints() -> Any:
+    return field(default_factory=lambda: np.empty(0, np.int64))
+
+
+def _no_floats() -> Any:
+    return field(default_factory=lambda: np.empty(0))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Analysis:
+    """A result. `skipped` says why the analysis could not run, and is empty if it ran."""
+
+    skipped: str = ""
+
+    def save(self, path: Path) -> None:
+        with atomic_path(path) as temporary, temporary.open("wb") as file:
+            np.savez(file, **{item.name: getattr(self, item.name) for item in fields(self)})
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        with np.load(path) as stored:
+            values = dict(stored)
+        return cls(**{name: a.item() if a.ndim == 0 else a for name, a in values.items()})
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Stability(Analysis):
+    """The groupings of B subsamples, as a list of the non-zero labels.
+
+    Attributes
+    ----------
+    n_rows : rows in each subsample
+    n_subsamples : subsamples that were fitted
+    n_infeasible : further subsamples on which no grouping met the constraints
+    subsample, feature, label : arrays of one length; one entry for each selected feature
+    """
+
+    n_features: int = 0
+    n_rows: int = 0
+    n_subsamples: int = 0
+    n_infeasible: int = 0
+    subsample: Ints = _no_ints()
+    feature: Ints = _no_ints()
+    label: Ints = _no_ints()
+
+    @property
+    def selection_frequency(self) -> Floats:
+        """The share of subsamples that selected each feature; shape (p,)."""
+        return np.bincount(self.feature, minlength=self.n_features) / max(self.n_subsamples, 1)
+
+    def cogrouping(self, features: Sequence[int] | Ints) -> Floats:
+        """The share of subsamples in which two of `features` were in one non-zero group.
+
+        The diagonal is the selection frequency.
+        """
+        position = np.full(self.n_features, -1)
+        position[np.asarray(features, dtype=np.int64)] = np.arange(len(features))
+        counts = np.zeros((len(features), len(features)))
+        for members in self._groups():
+            asked = position[members][position[members] >= 0]
+            counts[np.ix_(asked, asked)] += 1
+        return counts / max(self.n_subsamples, 1)
+
+    def pairs(self) -> tuple[Ints, Ints, Floats]:
+        """List the pairs i < j that ever shared a non-zero group, and how often they did."""
+        codes = [np.empty(0, np.int64)]
+        for members in self._groups():
+            first, second = np.triu_indices(len(members), 1)
+            codes.append(members[first] * self.n_features + members[second])
+        unique, counts = np.unique(np.concatenate(codes), return_counts=True)
+        return *np.divmod(unique, self.n_features), counts / max(self.n_subsamples, 1)
+
+    def _groups(self) -> list[Ints]:
+        """The sorted members of every group of every subsample."""
+        order = np.lexsort((self.feature, self.label, self.subsample))
+        changes = (np.diff(self.subsample[order]) != 0) | (np.diff(self.label[order]) != 0)
+        return np.split(self.feature[order], np.flatnonzero(changes) + 1)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Margins(Analysis):
+    """One entry for each selected feature, in column order.
+
+    Attributes
+    ----------
+    next_group : the best other label, 0 being "left out"; NO_MOVE where constraints bar them all
+    rss_rise : the rise in RSS after that move; NaN for NO_MOVE
+    noise_variance : the fit's RSS over its residual degrees of freedom
+    """
+
+    feature: Ints = _no_ints()
+    group: Ints = _no_ints()
+    next_group: Ints = _no_ints()
+    rss_rise: Floats = _no_floats()
+    noise_variance: float = np.nan
+
+    @property
+    def scaled_rise(self) -> Floats:
+        """The rise in units of the noise variance. Under about 4, a membership is fragile."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return self.rss_rise / self.noise_variance
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Intervals(Analysis):
+    """A grouping chosen on some rows, and its effects estimated on `estimation_rows`.
+
+    Attributes
+    ----------
+    labels : array of shape (p,); this grouping, which can differ from that of all rows
+    estimate, se, lower, upper : arrays of shape (K + c,): the shared coefficients of groups 1..K,
+        then the c covariates (no intercept). NaN where the rows do not determine the figure.
+    """
+
+    level: float = 0.95
+    n_selection_rows: int = 0
+    estimation_rows: Ints = _no_ints()
+    labels: Ints = _no_ints()
+    estimate: Floats = _no_floats()
+    se: Floats = _no_floats()
+    lower: Floats = _no_floats()
+    upper: Floats = _no_floats()
+
+    @property
+    def n_groups(self) -> int:
+        return int(self.labels.max(initial=0))
+
+    @property
+    def sizes(self) -> Ints:
+        """Multiply a group's figures by its size to get those of its group-level effect."""
+        return np.bincount(self.labels, minlength=1)[1:]
+
+
+class Contrast(NamedTuple):
+    """A method's held-out MSE minus fusion's, with a 95% interval. Above 0 favours fusion."""
+
+    gain: float
+    lower: float
+    upper: float
+
+    @property
+    def verdict(self) -> Verdict:
+        """How fusion fares against the method."""
+        if self.lower > 0:
+            return "better"
+        return "worse" if self.upper < 0 else "unclear"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Comparison(Analysis):
+    """Held-out predictions, each from a model that was tuned and fitted without its row.
+
+    Attributes
+    ----------
+    rows, fold, y : arrays of shape (n,)
+    predictions : array of shape (n, M), in the order of METHODS
+    n_nonzero : array of shape (folds, M); the features that each model used
+    """
+
+    rows: Ints = _no_ints()
+    fold: Ints = _no_ints()
+    y: Floats = _no_floats()
+    predictions: Floats = _no_floats()
+    n_nonzero: Ints = _no_ints()
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        return METHODS
+
+    @property
+    def squared_errors(self) -> Floats:
+        return (self.y[:, None] - self.predictions) ** 2
+
+    @property
+    def mse(self) -> Floats:
+        return self.squared_errors.mean(axis=0)
+
+    @property
+    def se(self) -> Floats:
+        return self.squared_errors.std(axis=0, ddof=1) / np.sqrt(len(self.y))
+
+    @property
+    def r2(self) -> Floats:
+        """The share of the outcome's variance that each method predicts."""
+        return 1 - self.mse / self.y.var()
+
+    def against(self, method: str) -> Contrast:
+        """Compare fusion with `method`, row by row.
+
+        Rows of a fold share one model, which a standard error over rows overlooks, and there are
+        too few folds to rely on their spread alone. So take the larger standard error.
+        """
+        errors = self.squared_errors
+        gains = errors[:, METHODS.index(method)] - errors[:, 0]
+        by_fold = np.array([gains[self.fold == fold].mean() for fold in np.unique(self.fold)])
+        se = max(part.std(ddof=1) / np.sqrt(len(part)) for part in (gains, by_fold))
+        gain = float(gains.mean())
+        return Contrast(gain, float(gain - 1.96 * se), float(gain + 1.96 * se))
+
+    @property
+    def verdict(self) -> Verdict:
+        """Whether fusion beats the covariates alone by more than chance."""
+        return self.against("covariates").verdict
