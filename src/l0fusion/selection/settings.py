@@ -1,0 +1,101 @@
+"""The config sections of the chain from screening to the final fit."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from l0fusion._section import Section
+
+Criterion = Literal["cv", "bic", "bic_label_cost"]
+
+
+class ScreeningSettings(Section):
+    """Which features reach the solver."""
+
+    enabled: Literal["auto"] | bool = Field(
+        default="auto",
+        description="true, false, or auto: screen unless the features are few and well below "
+        "the number of rows.",
+    )
+    max_features: int = Field(
+        default=100, ge=1, description="The most features that screening may keep."
+    )
+
+
+class CVSettings(Section):
+    """How the number of groups and of non-zero coefficients are chosen."""
+
+    groups: list[Annotated[int, Field(ge=1)]] = Field(
+        default=list(range(1, 11)), min_length=1, description="The numbers of groups to try."
+    )
+    folds: int = Field(default=10, ge=2, description="The number of cross-validation folds.")
+    protocol: Literal["nested", "paper"] = Field(
+        default="nested",
+        description="nested: screen in each fold and tune the sparsity too. paper: screen once "
+        "and fix the sparsity, which makes the CV error too low.",
+    )
+    criterion: Criterion = Field(
+        default="cv",
+        description="What chooses the model: cv, bic, or bic_label_cost (BIC that also charges "
+        "for the assignment of features to groups).",
+    )
+
+    @field_validator("groups")
+    @classmethod
+    def _rising(cls, groups: list[int]) -> list[int]:
+        return sorted(set(groups))
+
+
+class SolverSettings(Section):
+    """Which solver runs, and for how long."""
+
+    name: Literal["native", "gurobi"] = Field(
+        default="native", description="native needs no licence; gurobi needs one for large models."
+    )
+    effort: float | None = Field(
+        default=None,
+        ge=0,
+        allow_inf_nan=False,
+        description="Multiplies the work spent on proofs; 0 runs the heuristic alone. null is 1, "
+        "or no limit on the final fit's work when time_limit is set.",
+    )
+    time_limit: float | None = Field(
+        default=None,
+        gt=0,
+        allow_inf_nan=False,
+        description="Seconds for the final fit, and for each K in each fold. A fit that reaches "
+        "the limit may not repeat exactly.",
+    )
+
+
+class ModelSettings(Section):
+    """The objective, and prior knowledge about the groups."""
+
+    allow_zero: bool = Field(
+        default=True,
+        description="false puts every feature in a group, and turns screening off.",
+    )
+    objective: Literal["least_squares", "label_cost"] = Field(
+        default="least_squares",
+        description="least_squares, or label_cost (native solver only), which also charges for "
+        "the assignment of features to groups.",
+    )
+    must_link: list[list[str]] = Field(
+        default=[], description="Lists of features that share one coefficient."
+    )
+    cannot_link: list[list[str]] = Field(
+        default=[], description="Lists of features of which no two share a non-zero group."
+    )
+    cannot_link_zero: bool = Field(
+        default=False, description="Extend cannot_link to the zero group."
+    )
+
+
+class ChainSettings(Section):
+    """All that the chain reads. Each stage's docstring names the part that it uses."""
+
+    screening: ScreeningSettings = Field(default_factory=ScreeningSettings)
+    cv: CVSettings = Field(default_factory=CVSettings)
+    solver: SolverSettings = Field(default_factory=SolverSettings)
+    model: ModelSettings = Field(default_factory=ModelSettings)
+    seed: int = Field(default=0, ge=0)
