@@ -1,0 +1,46 @@
+"""The numbers that the model is fitted to."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from l0fusion._arrays import Floats
+from l0fusion._files import atomic_path, write_text
+
+_ARRAYS = ("X", "y", "covariates")
+_LABELS = ("feature_names", "covariate_names", "sample_ids")
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Complete, finite rows.
+
+    `X` (n, p) is on the scale that is fused, in Fortran order; a constant feature is a column of
+    zeros. `covariates` (n, q) is not scaled, has no intercept, and has full rank with one.
+    """
+
+    X: Floats
+    y: Floats
+    covariates: Floats
+    feature_names: list[str]
+    covariate_names: list[str]
+    sample_ids: list[str]
+
+    def save(self, folder: Path) -> None:
+        """Write X.npy, y.npy, covariates.npy and, last, names.json."""
+        for name in _ARRAYS:
+            with atomic_path(folder / f"{name}.npy") as temporary:
+                np.save(temporary, getattr(self, name), allow_pickle=False)
+        write_text(folder / "names.json", json.dumps({key: getattr(self, key) for key in _LABELS}))
+
+    @classmethod
+    def load(cls, folder: Path) -> "Dataset":
+        """Open a saved dataset; `X` is memory-mapped and read-only."""
+        return cls(
+            X=np.asarray(np.load(folder / "X.npy", mmap_mode="r")),
+            y=np.load(folder / "y.npy"),
+            covariates=np.load(folder / "covariates.npy"),
+            **json.loads((folder / "names.json").read_text(encoding="utf-8")),
+        )

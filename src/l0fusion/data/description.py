@@ -1,0 +1,60 @@
+"""How the data was understood, in words."""
+
+from l0fusion.data.record import Covariate, Preparation
+from l0fusion.data.wording import counted, listed
+
+_EXAMPLES = {
+    "simulated": "SIMULATED example, built in; these are not real measurements",
+    "diabetes": "the diabetes table of Efron et al. (2004), as shipped with scikit-learn",
+}
+
+
+def summary(preparation: Preparation) -> list[tuple[str, str]]:
+    """List (label, text) facts. Notes and warnings are not among them."""
+    facts = [
+        ("File", f"{file.name}: {counted(file.n_rows, 'sample')}, "
+         f"{counted(file.n_columns, 'column')} ({file.read_as})")
+        for file in preparation.inputs
+    ]  # fmt: skip
+    if not facts and preparation.data.example:
+        facts = [("Data", _EXAMPLES[preparation.data.example])]
+    id_columns = list(dict.fromkeys(f.id_column for f in preparation.inputs if f.id_column))
+    names = preparation.feature_names
+    return [
+        *facts,
+        ("Rows", f"{preparation.n_samples:,} used of {preparation.n_rows_read:,}"),
+        ("ID", listed(id_columns) or "none; rows are numbered from 1"),
+        ("Outcome", preparation.outcome_label),
+        ("Covariates", "; ".join(map(_covariate, preparation.covariates)) or "none"),
+        ("Features", f"{len(names):,}: {listed(names, 20)}"),
+        ("Scale", _scale(preparation)),
+    ]
+
+
+def describe(preparation: Preparation) -> str:
+    """Give the summary, notes and warnings as plain text."""
+    lines = [
+        *summary(preparation),
+        *(("Note", note) for note in preparation.notes),
+        *(("Warning", warning) for warning in preparation.warnings),
+    ]
+    return "\n".join(f"{label + ':':<12}{text}" for label, text in lines)
+
+
+def _covariate(covariate: Covariate) -> str:
+    if not covariate.levels:
+        return covariate.name
+    reference, *others = covariate.levels
+    return f"{covariate.name} (reference level {reference}; others: {listed(others) or 'none'})"
+
+
+def _scale(preparation: Preparation) -> str:
+    settings = preparation.preprocess
+    scale = {
+        "zscore": "z-scores, so effects are fused per standard deviation",
+        "none": "not scaled, so effects are fused per unit",
+    }[settings.scale]
+    if not any(preparation.logged):
+        return scale
+    formula = f"log(x + {settings.log_offset:g})" if settings.log_offset else "log(x)"
+    return f"natural {formula} of {counted(sum(preparation.logged), 'feature')}; then {scale}"

@@ -1,0 +1,84 @@
+"""What was done to the data: enough to repeat it on new files, and to explain it."""
+
+from pathlib import Path
+
+from pydantic import BaseModel, ConfigDict
+
+from l0fusion._files import write_text
+from l0fusion.data.settings import DataSettings, PreprocessSettings
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class InputFile(_Record):
+    """One file as it was read. `array_columns` is the width of a matrix without a header."""
+
+    name: str
+    sha256: str
+    n_rows: int
+    n_columns: int
+    read_as: str
+    id_column: str | None = None
+    array_columns: int | None = None
+    array_names: list[str] = []
+
+
+class Covariate(_Record):
+    """One covariate column. A categorical one has `levels`, the first being the reference."""
+
+    name: str
+    levels: list[str] = []
+
+    @property
+    def terms(self) -> list[str]:
+        """Name the columns that it adds to the design."""
+        return (
+            [f"{self.name}[{level}]" for level in self.levels[1:]] if self.levels else [self.name]
+        )
+
+
+class Preparation(_Record):
+    """The fitted preparation.
+
+    Feature j enters the model as `(t(x) - centres[j]) / scales[j]`. Here x is the value, or
+    `fill_values[j]` if it is missing, and t is `log(x + preprocess.log_offset)` if `logged[j]`.
+    `fill_values` and `logged` are empty when nothing is imputed or logged.
+    """
+
+    data: DataSettings
+    preprocess: PreprocessSettings
+    simulated: bool = False
+    inputs: list[InputFile]
+    n_rows_read: int
+    n_samples: int
+    outcome: str
+    covariates: list[Covariate]
+    covariate_names: list[str]
+    feature_names: list[str]
+    centres: list[float]
+    scales: list[float]
+    fill_values: list[float] = []
+    logged: list[bool] = []
+    constant_features: list[str] = []
+    sparse_features: list[str] = []
+    notes: list[str] = []
+    warnings: list[str] = []
+
+    @property
+    def outcome_label(self) -> str:
+        """Name the outcome as it is modelled, such as `log(bmi + 1)`."""
+        if not self.preprocess.log_outcome:
+            return self.outcome
+        offset = self.preprocess.log_outcome_offset
+        return f"log({self.outcome} + {offset:g})" if offset else f"log({self.outcome})"
+
+    def save(self, path: Path) -> None:
+        """Write the record as JSON."""
+        write_text(path, self.model_dump_json())
+
+    @classmethod
+    def load(cls, path: Path) -> "Preparation":
+        """Read what `save` wrote."""
+        return cls.model_validate_json(path.read_bytes())

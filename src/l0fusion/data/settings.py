@@ -1,0 +1,173 @@
+"""The `data` and `preprocess` sections of the config."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    SerializerFunctionWrapHandler,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
+
+from l0fusion._section import Section
+
+
+def _as_list(value: Any) -> Any:
+    """Let one entry stand for a list of one, and nothing for an empty list."""
+    if value is None:
+        return []
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Names = Annotated[list[str], BeforeValidator(_as_list)]
+Limit = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Format = Literal["csv", "excel", "xpt", "sas7bdat", "stata", "spss", "parquet", "numpy"]
+
+
+class ReadOptions(Section):
+    """How to read a file. Set under `data` for all files, or in one entry of `data.files`."""
+
+    id: str | None = Field(None, description="Column of sample IDs; files are joined on it.")
+    layout: Literal["samples_in_rows", "samples_in_columns", "long"] = Field(
+        "samples_in_rows", description="samples_in_rows, samples_in_columns or long."
+    )
+    name_column: str | None = Field(None, description="Long layout: column of feature names.")
+    value_column: str | None = Field(None, description="Long layout: column of their values.")
+    format: Format | None = Field(None, description="File format, if the suffix does not tell.")
+    sheet: int | str | None = Field(None, description="Excel sheet: a name, or a number from 1.")
+    header_row: int | None = Field(
+        None, ge=1, description="Line of the column names, from 1; detected if unset."
+    )
+    encoding: str | None = Field(None, description="Text encoding, such as cp1250; detected.")
+    delimiter: str | None = Field(None, description="Cell separator, or 'tab'; detected.")
+    decimal: Literal[".", ","] | None = Field(None, description="Decimal mark; detected.")
+    thousands: Literal[".", ",", " ", "'"] | None = Field(
+        None, description="Thousands separator; never guessed."
+    )
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "".encode(name or "utf-8")
+        except LookupError:
+            raise ValueError(f"unknown encoding {name!r}; try utf-8, utf-16 or cp1252") from None
+        return name
+
+    @field_validator("delimiter")
+    @classmethod
+    def _one_character(cls, delimiter: str | None) -> str | None:
+        if delimiter in ("tab", "\\t"):
+            return "\t"
+        if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
+            raise ValueError("give one character, such as ';', or 'tab'")
+        return delimiter
+
+
+class FileSettings(ReadOptions):
+    """One input file. A bare path stands for `{path: ...}`."""
+
+    path: str = Field(description="Path of the file.")
+    column_names: str | None = Field(
+        None, description="NumPy matrix: a text file with one column name per line."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_path(cls, entry: Any) -> Any:
+        return {"path": str(entry)} if isinstance(entry, str | Path) else entry
+
+    @model_serializer(mode="wrap")
+    def _only_what_was_set(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        # A default that was written out would override the section's option when read back.
+        return {key: value for key, value in dump(self).items() if key in self.model_fields_set}
+
+
+class DataSettings(ReadOptions):
+    """Which files to read, and the role of each column."""
+
+    files: Annotated[list[FileSettings], BeforeValidator(_as_list)] = Field(
+        [], description="Input files: each a path, or a mapping of `path` and its own options."
+    )
+    example: Literal["simulated", "diabetes"] | None = Field(
+        None, description="Built-in data, used only when `files` is empty: simulated or diabetes."
+    )
+    outcome: str | None = Field(None, description="Column to predict.")
+    covariates: Names = Field([], description="Columns to adjust for; never fused or dropped.")
+    categorical: Names = Field(
+        [], description="Covariates whose numbers are category codes. Text needs no declaring."
+    )
+    reference: dict[str, str] = Field(
+        {}, description="Reference level by covariate; by default the first in sorted order."
+    )
+    features: Names = Field(
+        [], description="Names or globs; by default every numeric column with no other role."
+    )
+    exclude: Names = Field([], description="Names or globs of columns that are not features.")
+    missing_values: dict[str, Names] | Names = Field(
+        [], description="More spellings of missing, such as -999: a list, or lists by column glob."
+    )
+
+    def resolved_files(self) -> list[FileSettings]:
+        """Give each file the section's reading options, where it has none of its own."""
+        options = set(ReadOptions.model_fields)
+        shared = self.model_dump(include=options, exclude_defaults=True)
+        return [FileSettings(**shared | file.model_dump()) for file in self.files]
+
+
+class PreprocessSettings(Section):
+    """What happens to the values, in this order: limits, missing values, logs, scaling."""
+
+    below_limit: Literal["error", "limit_over_sqrt2", "missing"] = Field(
+        "error", description="Cells such as <0.2 or <LOD: error, limit_over_sqrt2 or missing."
+    )
+    detection_limits: dict[str, Limit] = Field(
+        {}, description="Limit by column name or glob, for cells such as <LOD that give none."
+    )
+    max_missing: float = Field(
+        1.0, ge=0, le=1, description="Leave out features with a larger share of missing values."
+    )
+    impute: Literal["none", "median", "half_minimum"] = Field(
+        "none", description="Fill missing features: median or half_minimum; none drops the row."
+    )
+    max_row_loss: float = Field(
+        0.5, ge=0, le=1, description="Stop if a larger share of the rows is incomplete."
+    )
+    log_features: bool | Names = Field(
+        False, description="Natural log of the features: true, false, or names and globs."
+    )
+    log_offset: float = Field(
+        0.0, ge=0, allow_inf_nan=False, description="Added to a feature before its log is taken."
+    )
+    log_outcome: bool = Field(False, description="Natural log of the outcome.")
+    log_outcome_offset: float = Field(
+        0.0, ge=0, allow_inf_nan=False, description="Added to the outcome before its log is taken."
+    )
+    scale: Literal["zscore", "none"] = Field(
+        "zscore", description="zscore fuses effects per standard deviation, none per unit."
+    )
+
+
+def input_files(settings: DataSettings) -> list[Path]:
+    """List every file that `prepare` reads."""
+    paths = [path for file in settings.files for path in (file.path, file.column_names)]
+    return [Path(path) for path in paths if path]
+
+
+def with_absolute_paths(settings: DataSettings, base: Path) -> DataSettings:
+    """Resolve relative paths against the folder `base`."""
+
+    def anchored(file: FileSettings) -> FileSettings:
+        paths = {"path": file.path, "column_names": file.column_names}
+        return file.model_copy(
+            update={
+                key: str((base / Path(path).expanduser()).absolute())
+                for key, path in paths.items()
+                if path
+            }
+        )
+
+    return settings.model_copy(update={"files": [anchored(file) for file in settings.files]})
