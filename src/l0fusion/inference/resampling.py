@@ -1,0 +1,44 @@
+"""What the analyses share when they repeat the chain on some of the rows."""
+
+import numpy as np
+
+from l0fusion._arrays import Ints
+from l0fusion._parallel import derive_seed
+from l0fusion.selection.design import Design
+from l0fusion.selection.settings import ChainSettings
+
+# A part of the data needs this many rows beyond its intercept and covariates.
+SPARE_ROWS = 10
+
+
+def split_rows(n_samples: int, fraction: float, seed: int) -> tuple[Ints, Ints]:
+    """Draw a share of the rows at random. Give them and the rest, both in rising order."""
+    order = np.random.default_rng(seed).permutation(n_samples)
+    size = round(fraction * n_samples)
+    return np.sort(order[:size]), np.sort(order[size:])
+
+
+def shortage(design: Design, n_rows: int, part: str, key: str) -> str:
+    """Say that `part` of the data has too few rows; give "" if it has enough."""
+    needed = design.Z.shape[1] + SPARE_ROWS
+    if n_rows >= needed:
+        return ""
+    return (
+        f"Too few rows: {part} would have {n_rows} of the {design.n_samples}, and needs {needed} "
+        f"(see {key})."
+    )
+
+
+def inner_settings(
+    chain: ChainSettings, effort: float, *task: int | str, folds: int | None = None
+) -> ChainSettings:
+    """Keep the user's model, but give one task its own seed and effort, and at most `folds`."""
+    return chain.model_copy(
+        update={
+            "seed": derive_seed(chain.seed, *task),
+            "solver": chain.solver.model_copy(update={"effort": effort}),
+            "cv": chain.cv.model_copy(
+                update={"folds": min(chain.cv.folds, folds or chain.cv.folds)}
+            ),
+        }
+    )

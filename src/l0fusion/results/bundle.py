@@ -1,0 +1,113 @@
+"""One record of a whole run, from which the tables, model.json and the report are written."""
+
+import platform
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from l0fusion import __version__
+from l0fusion._arrays import Floats, Ints
+from l0fusion.data.dataset import Dataset
+from l0fusion.data.record import Preparation
+from l0fusion.inference.records import Comparison, Intervals, Margins, Stability
+from l0fusion.results.model_file import Group, Provenance
+from l0fusion.selection.design import Design
+from l0fusion.selection.records import ChainResult
+from l0fusion.selection.settings import ChainSettings
+
+_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "snakemake")
+
+
+def members_of(labels: Ints, group: int, names: Sequence[str]) -> list[str]:
+    """Name a group's features, in column order."""
+    return [names[column] for column in np.flatnonzero(labels == group)]
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """An analysis is None if it was switched off, and has a `skipped` reason if it could not run.
+
+    `settings` is the resolved config in JSON's types.
+    """
+
+    dataset: Dataset
+    preparation: Preparation
+    chain: ChainSettings
+    fit: ChainResult
+    stability: Stability | None = None
+    margins: Margins | None = None
+    intervals: Intervals | None = None
+    comparison: Comparison | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def labels(self) -> Ints:
+        return self.fit.fit.labels
+
+    @property
+    def coef(self) -> Floats:
+        return self.fit.fit.coef
+
+    @property
+    def intercept(self) -> float:
+        return float(self.fit.fit.covariate_coef[0])
+
+    @property
+    def covariate_coef(self) -> Floats:
+        return self.fit.fit.covariate_coef[1:]
+
+    @cached_property
+    def groups(self) -> list[Group]:
+        """The non-zero groups, by rising coefficient."""
+        names = self.dataset.feature_names
+        return [
+            Group(label=label, coefficient=value, members=members_of(self.labels, label, names))
+            for label, value in enumerate(self.fit.fit.solution.values.tolist(), start=1)
+        ]
+
+    @cached_property
+    def fitted(self) -> Floats:
+        data = self.dataset
+        design = Design.build(data.X, data.y, data.covariates, data.feature_names)
+        return self.fit.fit.predict(design.X, design.Z)
+
+    @property
+    def residuals(self) -> Floats:
+        return self.dataset.y - self.fitted
+
+    @cached_property
+    def scores(self) -> Floats:
+        """Each sample's mean over each group's members, on the fused scale; shape (n, K)."""
+        scores = np.empty((len(self.dataset.y), len(self.groups)))
+        for group in self.groups:
+            scores[:, group.label - 1] = self.dataset.X[:, self.labels == group.label].mean(axis=1)
+        return scores
+
+    @property
+    def skipped(self) -> dict[str, str]:
+        """Why analyses that were switched on could not run, by config section."""
+        analyses = {
+            "stability": self.stability,
+            "margins": self.margins,
+            "intervals": self.intervals,
+            "prediction": self.comparison,
+        }
+        return {name: found.skipped for name, found in analyses.items() if found and found.skipped}
+
+    @cached_property
+    def provenance(self) -> Provenance:
+        versions = {"l0fusion": __version__, "python": platform.python_version()}
+        solver = ("gurobipy",) if self.chain.solver.name == "gurobi" else ()
+        for library in _LIBRARIES + solver:
+            with suppress(metadata.PackageNotFoundError):
+                versions[library] = metadata.version(library)
+        return Provenance(
+            settings=self.settings or self.chain.model_dump(mode="json"),
+            inputs=[{"name": file.name, "sha256": file.sha256} for file in self.preparation.inputs],
+            versions=versions,
+        )

@@ -1,0 +1,48 @@
+"""CSV that reads back exactly, and whose text a spreadsheet never takes for a formula."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+Cell = str | int | float | np.integer | np.floating | None
+Row = Sequence[Cell]
+
+# Apostrophes already in front count too, so that dropping one always restores the name.
+_FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@])")
+
+
+def to_csv(rows: Iterable[Row]) -> str:
+    """Write rows, the header first. Numbers keep every digit; None and NaN are empty cells."""
+    return "".join(",".join(map(_cell, row)) + "\n" for row in rows)
+
+
+def member_list(names: Iterable[str]) -> str:
+    """Join names as one CSV line with `;` between them.
+
+    Each is guarded, since spreadsheets in some locales split cells at semicolons.
+    """
+    first, *rest = names
+    # Unquoted, the first name is guarded as the start of the cell.
+    start = first if _quoted(first, ";") == first else _quoted(_guarded(first), ";")
+    return ";".join([start, *(_quoted(_guarded(name), ";") for name in rest)])
+
+
+def _cell(value: Cell) -> str:
+    if isinstance(value, str):
+        return _quoted(_guarded(value), ",;")
+    if isinstance(value, int | np.integer):
+        return str(value)
+    # Adding zero turns -0.0 into 0.0.
+    return "" if value is None or math.isnan(value) else repr(float(value) + 0.0)
+
+
+def _guarded(text: str) -> str:
+    return "'" + text if _FORMULA.match(text) else text
+
+
+def _quoted(text: str, separators: str) -> str:
+    if any(mark in text for mark in separators + '"\r\n\t'):
+        return '"' + text.replace('"', '""') + '"'
+    return text

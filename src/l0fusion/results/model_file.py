@@ -1,0 +1,135 @@
+"""model.json. Every release must open every earlier format, so a new field needs a default."""
+
+import json
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from l0fusion import __version__
+from l0fusion._files import write_text
+from l0fusion.data.record import Preparation
+from l0fusion.errors import L0FusionError
+
+FORMAT_VERSION = 1
+MODEL_FILE = "model.json"
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True, allow_inf_nan=False)
+
+
+class Group(_Record):
+    """Features that share one non-zero coefficient, on the fused scale."""
+
+    label: int
+    coefficient: float
+    members: list[str]
+
+    @property
+    def size(self) -> int:
+        return len(self.members)
+
+    @property
+    def group_effect(self) -> float:
+        """The effect of the members' mean."""
+        return self.coefficient * self.size
+
+
+class Tuning(_Record):
+    """The limits under which the final fit ran, and how they were chosen."""
+
+    n_screened: int
+    screening: str
+    criterion: str
+    n_groups: int
+    max_nonzero: int
+    timed_out: bool
+
+
+class Provenance(_Record):
+    """The settings, the input files' names and checksums, and the software's versions."""
+
+    settings: dict[str, Any]
+    inputs: list[dict[str, str]]
+    versions: dict[str, str]
+
+
+class StoredModel(_Record):
+    """A fitted model, with all that is needed to apply it to new files."""
+
+    format_version: int
+    n_samples: int
+    n_features: int
+    n_groups: int
+    n_nonzero: int
+    rss: float
+    lower_bound: float
+    status: str
+    stopped_by: str
+    intercept: float
+    covariate_coefficients: list[float]
+    groups: list[Group]
+    tuning: Tuning
+    skipped: dict[str, str]
+    provenance: Provenance
+    preparation: Preparation
+
+    @model_validator(mode="after")
+    def _matches_preparation(self) -> Self:
+        preparation = self.preparation
+        names = preparation.feature_names
+        if len(self.covariate_coefficients) != len(preparation.covariate_names):
+            raise ValueError("the covariates and their coefficients differ in number")
+        if not len(names) == len(preparation.centres) == len(preparation.scales):
+            raise ValueError("the features and their centres or scales differ in number")
+        if not {name for group in self.groups for name in group.members} <= set(names):
+            raise ValueError("a group holds a feature that the preparation lacks")
+        return self
+
+    def save(self, path: Path) -> None:
+        # ASCII escapes keep the file readable whatever encoding a reader assumes.
+        write_text(path, json.dumps(self.model_dump(mode="json"), indent=1) + "\n")
+
+
+def load_model(folder: Path | str) -> StoredModel:
+    """Open the model of a result folder. `folder` may also be the model.json itself."""
+    path = Path(folder) if Path(folder).is_file() else Path(folder, MODEL_FILE)
+    content = _read_json(path)
+    version = content.get("format_version") if isinstance(content, dict) else None
+    if type(version) is not int or version < 1:
+        raise L0FusionError(
+            f"{path} is not an l0fusion model: it has no valid format_version. "
+            "Give the result folder of a finished run."
+        )
+    if version > FORMAT_VERSION:
+        raise L0FusionError(
+            f"{path} has format_version {version}, and l0fusion {__version__} reads formats up to "
+            f"{FORMAT_VERSION}. Upgrade l0fusion."
+        )
+    try:
+        return StoredModel.model_validate(content)
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(map(str, first["loc"])) or "model"
+        raise _damaged(path, f"{place}: {first['msg']}") from None
+
+
+def _read_json(path: Path) -> Any:
+    try:
+        return json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        raise L0FusionError(
+            f"There is no {MODEL_FILE} in {path.parent}. Give the result folder of a finished run."
+        ) from None
+    except OSError as error:
+        raise L0FusionError(f"Cannot read {path}: {error.strerror}.") from None
+    except (ValueError, RecursionError):
+        raise _damaged(path, "not valid JSON") from None
+
+
+def _damaged(path: Path, cause: str) -> L0FusionError:
+    return L0FusionError(
+        f"{path} is damaged or is not an l0fusion model ({cause}). "
+        "Give the result folder of a finished run, or run the analysis again."
+    )

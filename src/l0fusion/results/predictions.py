@@ -1,0 +1,70 @@
+"""Applying a stored model to new files."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from l0fusion import data
+from l0fusion._arrays import Floats
+from l0fusion._files import write_text
+from l0fusion._parallel import serial_blas
+from l0fusion.data.wording import counted, listed
+from l0fusion.errors import L0FusionError
+from l0fusion.results.csv_text import to_csv
+from l0fusion.results.model_file import load_model
+
+
+@dataclass(frozen=True, eq=False)
+class Predictions:
+    """One prediction for each sample, in file order, on the scale of the modelled outcome.
+
+    Attributes
+    ----------
+    values : NaN for a sample that lacks a value that the model needs
+    rss : the squared error over the complete rows; None if no row has an outcome
+    notes : what a user should be told
+    """
+
+    id_name: str
+    sample_ids: list[str]
+    values: Floats
+    rss: float | None
+    notes: list[str]
+
+    def to_csv(self) -> str:
+        rows = zip(self.sample_ids, self.values.tolist(), strict=True)
+        return to_csv([(self.id_name, "prediction"), *rows])
+
+    def write(self, path: Path | str) -> None:
+        try:
+            write_text(Path(path), self.to_csv())
+        except OSError as error:
+            raise L0FusionError(f"Cannot write {path}: {error.strerror}.") from None
+
+
+def predict(folder: Path | str, files: Sequence[Path | str] | Path | str) -> Predictions:
+    """Prepare `files` as the training data was prepared, and apply the model in `folder`."""
+    model = load_model(folder)
+    paths = [Path(files)] if isinstance(files, Path | str) else [Path(file) for file in files]
+    features = [name for group in model.groups for name in group.members]
+    coef = np.array([group.coefficient for group in model.groups for _ in group.members])
+    new = data.apply_preparation(model.preparation, paths, features)
+    with serial_blas():
+        values = model.intercept + new.X @ coef + new.covariates @ model.covariate_coefficients
+    values[[bool(problem) for problem in new.problems]] = np.nan
+
+    notes = [*new.notes, *_describe_gaps(new.sample_ids, new.problems)]
+    if model.preparation.preprocess.log_outcome:
+        notes.append(f"The predictions are of {model.preparation.outcome_label}.")
+    rss = None
+    if new.y is not None and new.complete.any():
+        rss = float(np.sum((new.y - values)[new.complete] ** 2))
+        notes.append(f"RSS over {counted(int(new.complete.sum()), 'complete row')}: {rss:.10g}")
+    return Predictions(new.id_name or "row", list(new.sample_ids), values, rss, notes)
+
+
+def _describe_gaps(sample_ids: Sequence[str], problems: Sequence[str]) -> list[str]:
+    gaps = [f"{name} ({why})" for name, why in zip(sample_ids, problems, strict=True) if why]
+    return [f"No prediction for {counted(len(gaps), 'sample')}: {listed(gaps, 3)}."] if gaps else []

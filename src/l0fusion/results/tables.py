@@ -1,0 +1,115 @@
+"""The rows of each CSV table, the header first."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from l0fusion.inference.records import NO_MOVE, Comparison, Intervals, Margins, Stability
+from l0fusion.results.bundle import Results, members_of
+from l0fusion.results.csv_text import Row, member_list
+
+
+def all_tables(results: Results) -> dict[str, Iterator[Row]]:
+    """Give each table by file name, leaving out the analyses that did not run."""
+    tables = {
+        "coefficients.csv": _coefficients(results),
+        "groups.csv": _groups(results),
+        "cv.csv": _cv(results),
+        "scores.csv": _scores(results),
+    }
+    if results.stability and not results.stability.skipped:
+        tables["stability.csv"] = _stability(results, results.stability)
+        tables["cogrouping.csv"] = _cogrouping(results, results.stability)
+    if results.margins and not results.margins.skipped:
+        tables["margins.csv"] = _margins(results, results.margins)
+    if results.intervals and not results.intervals.skipped:
+        tables["intervals.csv"] = _intervals(results, results.intervals)
+    if results.comparison and not results.comparison.skipped:
+        tables["comparison.csv"] = _comparison(results.comparison)
+    return tables
+
+
+def _coefficients(results: Results) -> Iterator[Row]:
+    preparation, data = results.preparation, results.dataset
+    raw = np.zeros_like(results.coef)
+    np.divide(results.coef, preparation.scales, out=raw, where=results.coef != 0)
+    raw_intercept = results.intercept - math.fsum(raw * preparation.centres)
+    yield "term", "role", "group", "coefficient", "coefficient_raw"
+    yield "(Intercept)", "intercept", None, results.intercept, raw_intercept
+    for name, value in zip(data.covariate_names, results.covariate_coef, strict=True):
+        yield name, "covariate", None, value, value
+    for name, *figures in zip(data.feature_names, results.labels, results.coef, raw, strict=True):
+        yield name, "feature", *figures
+
+
+def _groups(results: Results) -> Iterator[Row]:
+    yield "group", "size", "coefficient", "group_effect", "members"
+    for group in results.groups:
+        members = member_list(group.members)
+        yield group.label, group.size, group.coefficient, group.group_effect, members
+
+
+def _cv(results: Results) -> Iterator[Row]:
+    selection = results.fit.selection
+    yield "n_groups", "max_nonzero", "mse", "se"
+    for k, s in np.argwhere(np.isfinite(selection.mse)):
+        yield selection.groups[k], selection.sizes[s], selection.mse[k, s], selection.se[k, s]
+
+
+def _scores(results: Results) -> Iterator[Row]:
+    data = results.dataset
+    yield "sample", "observed", "fitted", *(f"group_{group.label}" for group in results.groups)
+    figures = np.column_stack([data.y, results.fitted, results.scores]).tolist()
+    for sample, row in zip(data.sample_ids, figures, strict=True):
+        yield sample, *row
+
+
+def _stability(results: Results, stability: Stability) -> Iterator[Row]:
+    yield "feature", "group", "selection_frequency"
+    names = results.dataset.feature_names
+    yield from zip(names, results.labels, stability.selection_frequency, strict=True)
+
+
+def _cogrouping(results: Results, stability: Stability) -> Iterator[Row]:
+    names = results.dataset.feature_names
+    yield "feature_1", "feature_2", "frequency"
+    for first, second, frequency in zip(*stability.pairs(), strict=True):
+        yield names[first], names[second], frequency
+
+
+def _margins(results: Results, margins: Margins) -> Iterator[Row]:
+    names = results.dataset.feature_names
+    yield "feature", "group", "next_group", "rss_rise", "scaled_rise"
+    columns = margins.feature, margins.group, margins.next_group
+    for feature, group, to, *rises in zip(
+        *columns, margins.rss_rise, margins.scaled_rise, strict=True
+    ):
+        yield names[feature], group, None if to == NO_MOVE else to, *rises
+
+
+def _intervals(results: Results, intervals: Intervals) -> Iterator[Row]:
+    data = results.dataset
+    figures = np.column_stack([intervals.estimate, intervals.se, intervals.lower, intervals.upper])
+    yield (
+        *("term", "role", "size", "coefficient", "se", "lower", "upper"),
+        *("group_effect", "effect_lower", "effect_upper", "members"),
+    )
+    for label, size in enumerate(intervals.sizes, start=1):
+        estimate, _, lower, upper = row = figures[label - 1]
+        members = member_list(members_of(intervals.labels, label, data.feature_names))
+        effects = size * estimate, size * lower, size * upper
+        yield f"split_group_{label}", "group", size, *row, *effects, members
+    for name, row in zip(data.covariate_names, figures[intervals.n_groups :], strict=True):
+        yield name, "covariate", None, *row, None, None, None, None
+
+
+def _comparison(comparison: Comparison) -> Iterator[Row]:
+    yield "method", "mse", "se", "r2", "n_nonzero", "gain", "gain_lower", "gain_upper", "fusion_is"
+    columns = comparison.mse, comparison.se, comparison.r2, comparison.n_nonzero.mean(axis=0)
+    for method, *figures in zip(comparison.methods, *columns, strict=True):
+        if method == "fusion":
+            yield method, *figures, None, None, None, None
+        else:
+            contrast = comparison.against(method)
+            yield method, *figures, *contrast, contrast.verdict

@@ -1,0 +1,63 @@
+"""Writing the tables and model.json."""
+
+from pathlib import Path
+
+from l0fusion._files import write_text
+from l0fusion.results.bundle import Results
+from l0fusion.results.csv_text import to_csv
+from l0fusion.results.model_file import FORMAT_VERSION, MODEL_FILE, StoredModel, Tuning
+from l0fusion.results.tables import all_tables
+
+RESULT_FILES = (
+    "coefficients.csv",
+    "groups.csv",
+    "cv.csv",
+    "scores.csv",
+    "stability.csv",
+    "cogrouping.csv",
+    "margins.csv",
+    "intervals.csv",
+    "comparison.csv",
+    MODEL_FILE,
+)
+
+
+def write_results(results: Results, folder: Path) -> list[Path]:
+    """Replace the tables in `folder`. model.json comes last, so it marks a complete set."""
+    texts = {name: to_csv(rows) for name, rows in all_tables(results).items()}
+    model = _stored_model(results)
+    for name in reversed(RESULT_FILES):
+        (folder / name).unlink(missing_ok=True)
+    for name, text in texts.items():
+        write_text(folder / name, text)
+    model.save(folder / MODEL_FILE)
+    return [folder / name for name in (*texts, MODEL_FILE)]
+
+
+def _stored_model(results: Results) -> StoredModel:
+    solution, selection = results.fit.fit.solution, results.fit.selection
+    return StoredModel(
+        format_version=FORMAT_VERSION,
+        n_samples=len(results.dataset.y),
+        n_features=len(results.labels),
+        n_groups=len(results.groups),
+        n_nonzero=sum(group.size for group in results.groups),
+        rss=solution.rss,
+        lower_bound=solution.lower_bound,
+        status=solution.status,
+        stopped_by=solution.stopped_by,
+        intercept=results.intercept,
+        covariate_coefficients=results.covariate_coef.tolist(),
+        groups=results.groups,
+        tuning=Tuning(
+            n_screened=len(results.fit.screened.support),
+            screening=results.fit.sparsity.note,
+            criterion=selection.criterion,
+            n_groups=selection.n_groups,
+            max_nonzero=selection.max_nonzero,
+            timed_out=selection.timed_out,
+        ),
+        skipped=results.skipped,
+        provenance=results.provenance,
+        preparation=results.preparation,
+    )
