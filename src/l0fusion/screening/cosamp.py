@@ -1,0 +1,44 @@
+"""CoSaMP: a support of a given size, by growing along the gradient and pruning in turn."""
+
+import numpy as np
+
+from l0fusion._arrays import Floats, Ints
+from l0fusion.screening.training import TrainingSet, largest, products
+
+_MAX_ROUNDS = 50
+# A cycle can be long, so this many rounds without a better support also end the search.
+_PATIENCE = 4
+# Keeps least squares defined on duplicated columns and on more columns than rows.
+_RIDGE = 1e-9
+
+
+def _least_squares(gram: Floats, cross: Floats) -> Floats:
+    return np.linalg.solve(gram + _RIDGE * np.eye(len(cross)), cross)
+
+
+def cosamp(data: TrainingSet, size: int, threads: int = 1) -> Ints:
+    """Give the rising column numbers of the support with the least RSS among those visited.
+
+    The projection size is `size` and the expansion size is half of it, rounded up. Columns
+    have length one, so their units do not matter. Those that never vary are never chosen.
+    """
+    best = support = np.empty(0, np.int64)
+    residual = data.y * data.rows
+    best_rss, stale, seen = np.inf, 0, {support.tobytes()}
+    for _ in range(_MAX_ROUNDS if size else 0):
+        pull = np.abs(products(data.X, residual[None], threads)[0]) * data.weights
+        pull[support] = 0.0
+        grown = np.union1d(support, largest(pull, (size + 1) // 2))
+        gram, cross = data.moments(grown)
+        kept = largest(np.abs(_least_squares(gram, cross)), size)
+        support = grown[kept]
+        if support.tobytes() in seen:
+            break
+        seen.add(support.tobytes())
+        coef = _least_squares(gram[np.ix_(kept, kept)], cross[kept])
+        residual = data.residuals(support, coef[None])[0] * data.rows
+        if (rss := residual @ residual) < best_rss or len(support) > len(best):
+            best, best_rss, stale = support, rss, 0
+        elif (stale := stale + 1) == _PATIENCE:
+            break
+    return best

@@ -1,0 +1,110 @@
+"""Cross-validated MCP and lasso, with the paths of all folds followed in lock step."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from l0fusion._arrays import Floats, Ints
+from l0fusion._parallel import serial_blas, thread_map
+from l0fusion.screening.path import Path
+from l0fusion.screening.training import TrainingSet, products, training_sets
+
+_N_LAMBDAS = 100
+# One pass over X checks this many penalties of every fold, within a limit on memory.
+_STRIDE = 6
+_PATIENCE_STEPS = 5
+_PATIENCE_FEATURES = 25
+
+
+@dataclass(frozen=True)
+class CrossValidatedPath:
+    """The path on all rows, as far as it was followed, and each penalty's CV error."""
+
+    path: Path
+    mse: Floats
+
+    @property
+    def lambdas(self) -> Floats:
+        return self.path.lambdas[: len(self.mse)]
+
+    @property
+    def sizes(self) -> Ints:
+        return np.array([len(step.columns) for step in self.path.steps[: len(self.mse)]])
+
+    @property
+    def best(self) -> int:
+        return int(np.argmin(self.mse))
+
+    def coef(self, index: int) -> Floats:
+        """Give the coefficients at one penalty, per unit of the columns of X."""
+        step, weights = self.path.steps[index], self.path.data.weights
+        coef = np.zeros(len(weights))
+        coef[step.columns] = step.coef * weights[step.columns]
+        return coef
+
+    def is_settled(self, max_size: int) -> bool:
+        """Say whether the model is too large, or has grown past a clear minimum of the error."""
+        sizes, best, data = self.sizes, self.best, self.path.data
+        half_standard_error = self.mse[best] / np.sqrt(2 * data.n_samples)
+        return bool(
+            sizes[-1] > max_size
+            or (
+                len(sizes) > best + _PATIENCE_STEPS
+                and sizes[-1] >= sizes[best] + _PATIENCE_FEATURES
+                and self.mse[-1] > self.mse[best] + half_standard_error
+            )
+        )
+
+
+def _lambda_grid(data: TrainingSet, threads: int) -> Floats:
+    """Fall geometrically from the smallest penalty that keeps every feature out."""
+    n, p = data.X.shape
+    top = float(np.abs(products(data.X, data.y[None], threads) * data.weights).max()) / np.sqrt(n)
+    # The margin keeps rounding from admitting the first feature.
+    return (top * (1 + 1e-10) or 1.0) * np.geomspace(1, 0.001 if n > p else 0.05, _N_LAMBDAS)
+
+
+def _advance(paths: list[Path], end: int, threads: int) -> None:
+    """Move the paths towards step `end`, with one pass over X for all of them."""
+    behind = [path for path in paths if len(path.steps) < end]
+    residuals = thread_map(partial(Path.propose, end=end), behind, threads)
+    if paths[0].complete:
+        return
+    stacked = products(paths[0].data.X, np.vstack(residuals), threads)
+    parts = np.split(stacked, np.cumsum([len(part) for part in residuals])[:-1])
+    thread_map(lambda pair: pair[0].verify(pair[1]), zip(behind, parts, strict=True), threads)
+
+
+def cross_validate(
+    X: Floats,
+    y: Floats,
+    Z: Floats,
+    folds: Ints,
+    gamma: float = 3.0,
+    max_size: int | None = None,
+    tolerance: float = 1e-5,
+    threads: int = 1,
+) -> CrossValidatedPath:
+    """Minimise ‖y − Xβ − Zα‖²/2n + Σ MCP(β_j; λ, γ) along a grid of λ, in every fold.
+
+    Each fold standardises the columns anew, after projecting Z out. `gamma=inf` is the lasso.
+    With `max_size`, the path ends once the CV minimum is clear or the model is larger than
+    that. Without it, the whole grid is followed.
+    """
+    n = len(y)
+    masks = [np.ones(n, np.bool_), *(folds != fold for fold in np.unique(folds))]
+    stride = int(np.clip(n // (4 * len(masks)), 1, _STRIDE))
+    with serial_blas():
+        sets = training_sets(X, y, Z, masks, threads)
+        lambdas = _lambda_grid(sets[0], threads)
+        paths = [Path(data, lambdas, float(gamma), tolerance) for data in sets]
+        mse = np.zeros(len(lambdas))
+        for index in range(len(lambdas)):
+            while any(len(path.steps) <= index for path in paths):
+                _advance(paths, min(index + stride, len(lambdas)), threads)
+            mse[index] = sum(path.steps[index].test_sse for path in paths) / n
+            result = CrossValidatedPath(paths[0], mse[: index + 1])
+            if max_size is not None and result.is_settled(max_size):
+                break
+    return result

@@ -1,0 +1,94 @@
+"""The MCP path of one training set, followed on a working set of features."""
+
+import logging
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from l0fusion._arrays import Floats, Ints
+from l0fusion.screening.descent import descend
+from l0fusion.screening.training import TrainingSet, largest
+
+logger = logging.getLogger(__name__)
+
+# Up to this many features the working set is all of them, and nothing needs checking.
+_ALL_FEATURES = 400
+_SPARE_FEATURES = 60
+
+
+@dataclass(frozen=True)
+class Step:
+    """The solution at one penalty: its non-zero coefficients, for columns of length one."""
+
+    columns: Ints
+    coef: Floats
+    test_sse: float
+
+
+@dataclass
+class Path:
+    """Solutions are proposed on the working set, and kept once no other feature would enter."""
+
+    data: TrainingSet
+    lambdas: Floats
+    gamma: float
+    tolerance: float
+    steps: list[Step] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self._penalties = self.lambdas * np.sqrt(self.data.n_samples)
+        self._working = np.empty(0, np.int64)
+        self._coef = np.empty(0)
+        self._moments: tuple[Floats, Floats] | None = None
+        self._proposed: list[Step] = []
+        self.complete = len(self.data.weights) <= _ALL_FEATURES
+        if self.complete:
+            self._work_on(np.flatnonzero(self.data.weights), Step(self._working, self._coef, 0.0))
+
+    def _work_on(self, columns: Ints, start: Step) -> None:
+        self._working = np.union1d(columns, start.columns)
+        self._coef = np.zeros(len(self._working))
+        self._coef[np.searchsorted(self._working, start.columns)] = start.coef
+        self._moments = None
+
+    def propose(self, end: int) -> Floats:
+        """Solve up to step `end` on the working set, and give the training residuals."""
+        if self._moments is None:
+            self._moments = self.data.moments(self._working)
+        gram, cross = self._moments
+        slope = cross - gram @ self._coef
+        tolerance = self.tolerance * float(np.linalg.norm(self.data.y[self.data.rows]))
+        penalties = self._penalties[len(self.steps) : end]
+        coefs = np.empty((len(penalties), len(slope)))
+        for coef, penalty in zip(coefs, penalties, strict=True):
+            if not descend(gram, slope, self._coef, penalty, self.gamma, tolerance):
+                logger.warning("The penalised fit did not converge at one penalty.")
+            coef[:] = self._coef
+        residuals = self.data.residuals(self._working, coefs)
+        errors = np.square(residuals[:, ~self.data.rows]).sum(axis=1)
+        self._proposed = [
+            Step(self._working[coef != 0], coef[coef != 0], error)
+            for coef, error in zip(coefs, errors, strict=True)
+        ]
+        if self.complete:
+            self.steps += self._proposed
+            return np.empty((0, len(self.data.y)))
+        return residuals * self.data.rows
+
+    def verify(self, products: Floats) -> None:
+        """Keep the proposals up to the first that fails, given their residuals times X."""
+        first = len(self.steps)
+        pull = np.abs(products, out=products)
+        pull *= self.data.weights
+        pull /= self._penalties[first : first + len(pull), None]
+        strongest = pull.max(axis=0)
+        pull[:, self._working] = 0.0
+        failed = np.flatnonzero(pull.max(axis=1) > 1 + 1e-9)
+        kept = int(failed[0]) if len(failed) else len(pull)
+        self.steps += self._proposed[:kept]
+        # Features that pulled hardest on the steps ahead are the likeliest to enter next.
+        last = self._proposed[-1]
+        likely = [last.columns, largest(strongest, _SPARE_FEATURES + 2 * len(last.columns))]
+        if len(failed):
+            likely.append(largest(pull[kept] - 1, _SPARE_FEATURES))
+        self._work_on(np.concatenate(likely), self._proposed[min(kept, len(pull) - 1)])

@@ -1,0 +1,146 @@
+"""Training sets as views of one matrix: X is read in blocks and never copied."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from l0fusion._arrays import Bools, Floats, Ints
+from l0fusion._parallel import thread_map
+from l0fusion.screening.covariates import orthonormalising_map
+
+_BLOCK_ROWS = 2048
+_TILE_COLUMNS = 128
+_PRODUCT_COLUMNS = 2048
+# Below this share of its sum of squares, what the covariates leave of a column is rounding.
+_SPENT = 1e-12
+
+
+def blocks(length: int, size: int = _BLOCK_ROWS) -> Iterator[slice]:
+    return (slice(first, first + size) for first in range(0, length, size))
+
+
+def take_columns(X: Floats, columns: Ints) -> Floats:
+    # `take` is several times faster than indexing, but would copy a matrix of another layout.
+    return X.take(columns, axis=1) if X.flags.c_contiguous else X[:, columns]
+
+
+@dataclass(frozen=True)
+class TrainingSet:
+    """Some rows of the data, with the covariates projected out and each column of length one.
+
+    Arrays keep all n rows. The held-out ones are transformed with the training rows' fit.
+
+    Attributes
+    ----------
+    rows : array of shape (n,), true for a training row
+    basis : array of shape (n, rank), the covariates made orthonormal on the training rows
+    y : array of shape (n,), the outcome less its fit on the covariates
+    shift : array of shape (p,), taken from each column to keep sums of squares accurate
+    loadings : array of shape (rank, p), the shifted columns' coordinates in `basis`
+    weights : array of shape (p,), one over each column's remaining length; 0 if none remains
+    """
+
+    X: Floats
+    rows: Bools
+    basis: Floats
+    y: Floats
+    shift: Floats
+    loadings: Floats
+    weights: Floats
+
+    @property
+    def n_samples(self) -> int:
+        return int(np.count_nonzero(self.rows))
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        return self.n_samples - self.basis.shape[1]
+
+    def _unscaled(self, columns: Ints) -> Iterator[tuple[slice, Floats]]:
+        shift, loadings = self.shift[columns], self.loadings[:, columns]
+        for rows in blocks(len(self.y)):
+            block = take_columns(self.X[rows], columns)
+            block -= shift
+            block -= np.dot(self.basis[rows], loadings)
+            yield rows, block
+
+    def moments(self, columns: Ints) -> tuple[Floats, Floats]:
+        """Give XᵀX and Xᵀy of the training rows, for some columns."""
+        gram, cross = np.zeros((len(columns), len(columns))), np.zeros(len(columns))
+        for rows, block in self._unscaled(columns):
+            block[~self.rows[rows]] = 0.0
+            gram += block.T @ block
+            cross += self.y[rows] @ block
+        weights = self.weights[columns]
+        gram *= weights
+        gram *= weights[:, None]
+        return gram, cross * weights
+
+    def residuals(self, columns: Ints, coefs: Floats) -> Floats:
+        """Give the residuals of all n rows, one line for each line of `coefs`."""
+        used = coefs.any(axis=0)
+        columns = columns[used]
+        scaled = coefs[:, used] * self.weights[columns]
+        return self.y - np.hstack([scaled @ block.T for _, block in self._unscaled(columns)])
+
+
+def products(X: Floats, vectors: Floats, threads: int) -> Floats:
+    """Give `vectors @ X` in one pass over X."""
+    result = np.empty((len(vectors), X.shape[1]))
+
+    def fill(columns: slice) -> None:
+        np.matmul(vectors, X[:, columns], out=result[:, columns])
+
+    thread_map(fill, blocks(X.shape[1], _PRODUCT_COLUMNS), threads)
+    return result
+
+
+def _column_sums(
+    X: Floats, shift: Floats, masks: Floats, bases: Floats, threads: int
+) -> tuple[Floats, Floats]:
+    """Give `masks @ (X − shift)²` and `bases @ (X − shift)`, from tiles that stay in the cache."""
+    squares, loadings = np.zeros((len(masks), len(shift))), np.zeros((len(bases), len(shift)))
+
+    def fill(columns: slice) -> None:
+        for rows in blocks(len(X)):
+            tile = X[rows, columns] - shift[columns]
+            loadings[:, columns] += bases[:, rows] @ tile
+            squares[:, columns] += masks[:, rows] @ np.square(tile, out=tile)
+
+    thread_map(fill, blocks(len(shift), _TILE_COLUMNS), threads)
+    return squares, loadings
+
+
+def _centred(y: Floats, basis: Floats, rows: Bools) -> Floats:
+    rest = y
+    for _ in range(2):
+        rest = rest - basis @ (rest[rows] @ basis[rows])
+    explained = np.linalg.norm(rest[rows]) <= 1e-13 * np.linalg.norm(y[rows])
+    return np.where(rows, 0.0, rest) if explained else rest
+
+
+def training_sets(
+    X: Floats, y: Floats, Z: Floats, masks: Sequence[Bools], threads: int = 1
+) -> list[TrainingSet]:
+    """Make one training set for each mask of rows, in one pass over X."""
+    has_intercept = Z.shape[1] > 0 and Z[0, 0] != 0 and bool((Z[:, 0] == Z[0, 0]).all())
+    shift = np.median(X[:5], axis=0) if has_intercept else np.zeros(X.shape[1])
+    bases = [Z @ orthonormalising_map(Z[rows]) for rows in masks]
+    masked = np.vstack([basis.T * rows for basis, rows in zip(bases, masks, strict=True)])
+    squares, stacked = _column_sums(X, shift, np.array(masks, np.float64), masked, threads)
+    loadings = np.split(stacked, np.cumsum([basis.shape[1] for basis in bases])[:-1])
+    sets = []
+    for rows, basis, total, loading in zip(masks, bases, squares, loadings, strict=True):
+        rest = total - np.square(loading).sum(axis=0)
+        varies = rest > _SPENT * total + rows.sum() * np.square(1e-13 * shift)
+        weights = varies / np.sqrt(np.where(varies, rest, 1.0))
+        sets.append(TrainingSet(X, rows, basis, _centred(y, basis, rows), shift, loading, weights))
+    return sets
+
+
+def largest(values: Floats, count: int) -> Ints:
+    """Give the rising positions of the `count` largest positive values. Ties go to the first."""
+    threshold = np.partition(values, -count)[-count] if 0 < count < len(values) else 0.0
+    candidates = np.flatnonzero((values >= threshold) & (values > 0))
+    return np.sort(candidates[np.argsort(-values[candidates], kind="stable")[:count]])

@@ -1,0 +1,80 @@
+"""Choosing K and s from the scores of all folds."""
+
+import logging
+from collections.abc import Iterable
+
+import numpy as np
+
+from l0fusion._arrays import Floats, Ints
+from l0fusion.errors import L0FusionError
+from l0fusion.selection.records import ALL_ROWS, Score, Selection
+from l0fusion.selection.settings import Criterion
+
+logger = logging.getLogger(__name__)
+
+# Values that agree to this many parts are the same fit, reached by different sums.
+_TIE = 1e-9
+
+
+def _table(scores: list[list[Score]], name: str, sizes: Ints) -> np.ndarray:
+    """Stack one field by fold, K and s. A fold with fewer features repeats its last fit."""
+
+    def aligned(score: Score) -> np.ndarray:
+        return getattr(score, name)[np.searchsorted(score.sizes, sizes, side="right") - 1]
+
+    return np.array([[aligned(score) for score in fold] for fold in scores])
+
+
+def _mean_and_error(sse: Floats, n_test: Ints) -> tuple[Floats, Floats]:
+    """Give the mean squared error over all rows, and its standard error over the folds."""
+    feasible = np.isfinite(sse).all(axis=0)
+    sse = np.where(feasible, sse, 0.0)
+    counts = n_test[:, None, None]
+    mse = sse.sum(axis=0) / n_test.sum()
+    variance = (counts * (sse / counts - mse) ** 2).sum(axis=0) / n_test.sum() / (len(sse) - 1)
+    return np.where(feasible, mse, np.inf), np.where(feasible, np.sqrt(variance), np.inf)
+
+
+def _smallest_best(values: Floats, criterion: Criterion) -> tuple[int, int]:
+    """Find the minimum. Ties go to the fewest groups, then to the fewest features."""
+    finite = values[np.isfinite(values)]
+    if len(finite) == 0:
+        raise L0FusionError(
+            "No number of groups that was tried allows a grouping that meets the links. "
+            "Try more groups, or fewer links."
+        )
+    best = finite.min()
+    slack = _TIE * best + 1e-20 * finite.max() if criterion == "cv" else _TIE * (1 + abs(best))
+    row, column = np.argwhere(values <= best + slack)[0]
+    return int(row), int(column)
+
+
+def select(scores: Iterable[Score], criterion: Criterion = "cv") -> Selection:
+    """Choose K and s, given the score of every K on `ALL_ROWS` and on every fold."""
+    by_task = {(score.fold, score.n_groups): score for score in scores}
+    folds = sorted({fold for fold, _ in by_task} - {ALL_ROWS})
+    groups = sorted({n_groups for _, n_groups in by_task})
+    all_rows = [by_task[ALL_ROWS, n_groups] for n_groups in groups]
+    held_out = [[by_task[fold, n_groups] for n_groups in groups] for fold in folds]
+    sizes = all_rows[0].sizes
+    n_test = np.array([fold[0].n_test for fold in held_out])
+    mse, se = _mean_and_error(_table(held_out, "test_sse", sizes), n_test)
+    [bic], [bic_label_cost] = (_table([all_rows], key, sizes) for key in ("bic", "bic_label_cost"))
+    values = {"cv": mse, "bic": bic, "bic_label_cost": bic_label_cost}[criterion]
+    row, column = _smallest_best(np.where(np.isfinite(bic), values, np.inf), criterion)
+    logger.info("Chose K = %d and s = %d by %s.", groups[row], sizes[column], criterion)
+    return Selection(
+        n_groups=groups[row],
+        max_nonzero=int(sizes[column]),
+        criterion=criterion,
+        groups=np.array(groups),
+        sizes=sizes,
+        mse=mse,
+        se=se,
+        bic=bic,
+        bic_label_cost=bic_label_cost,
+        proven=_table(held_out, "proven", sizes),
+        gap=_table(held_out, "gap", sizes),
+        start=all_rows[row].labels[column],
+        timed_out=any(score.timed_out for score in by_task.values()),
+    )

@@ -1,0 +1,157 @@
+"""The stages that call the solver: scoring one K on one fold, and the final fit."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from l0fusion import solvers
+from l0fusion._arrays import Floats, Ints
+from l0fusion._parallel import derive_seed, serial_blas, thread_map
+from l0fusion.selection.records import ALL_ROWS, Fit, Score, Screened
+from l0fusion.selection.settings import ChainSettings
+from l0fusion.solvers.problem import RANK_TOLERANCE, Options, Problem
+from l0fusion.solvers.solution import InfeasibleError, Solution, SolutionPath
+
+logger = logging.getLogger(__name__)
+
+
+def solver_options(
+    settings: ChainSettings, *task: int | str, threads: int = 1, deadline: float | None = None
+) -> Options:
+    """Give the options of one call of the solver, with a seed of its own for each `task`."""
+    solver, seed = settings.solver, derive_seed(settings.seed, *task)
+    objective = settings.model.objective
+    return Options(
+        solver.name, objective, solver.effort, solver.time_limit, deadline, threads, seed
+    )
+
+
+def _empty_path(screened: Screened, rss: float) -> SolutionPath:
+    shape = len(screened.sizes), len(screened.support)
+    each = np.full(shape[0], rss)
+    proven = np.ones(shape[0], np.bool_)
+    return SolutionPath(np.zeros(shape, np.int64), np.zeros(shape), each, each, proven, False)
+
+
+def _solve_path(screened: Screened, n_groups: int, options: Options) -> SolutionPath:
+    if len(screened.support) == 0:
+        return _empty_path(screened, screened.problem.null_rss)
+    constraints = replace(screened.constraints, n_groups=n_groups)
+    try:
+        return solvers.solve_path(screened.problem, constraints, screened.sizes, options)
+    except InfeasibleError as error:
+        logger.info("K = %d is left out in fold %d: %s", n_groups, screened.fold, error)
+        return _empty_path(screened, np.inf)
+
+
+def _information_criteria(problem: Problem, path: SolutionPath) -> tuple[Floats, Floats]:
+    """Give n log(RSS/n) + K log n, without and with the label cost. K counts the groups used."""
+    n = problem.n_samples
+    # Exact fits differ only by rounding, which the logarithm would blow up.
+    rss = np.maximum(path.rss, 1e-20 * problem.null_rss + np.finfo(float).tiny)
+    ordered = np.sort(path.labels, axis=1)
+    used = np.count_nonzero(np.diff(ordered, axis=1, prepend=0), axis=1)
+    bic = n * np.log(rss / n) + used * np.log(n)
+    if problem.n_features == 0:
+        return bic, bic
+    costs = [solvers.label_cost(labels, problem.n_screened_out) for labels in path.labels]
+    return bic, bic + np.array(costs)
+
+
+def score(
+    screened: Screened,
+    n_groups: int,
+    settings: ChainSettings,
+    threads: int = 1,
+    deadline: float | None = None,
+) -> Score:
+    """Fit one K at every limit s on one fold. Reads `solver`, `model.objective` and `seed`."""
+    fold, held_out = screened.fold, screened.held_out
+    options = solver_options(settings, "cv", fold, n_groups, threads=threads, deadline=deadline)
+    if options.effort is None:
+        # A time limit only shortens CV. Lifting the budget would spend it on every fit.
+        options = replace(options, effort=1.0)
+    with serial_blas():
+        path = _solve_path(screened, n_groups, options)
+        feasible = np.isfinite(path.rss)
+        nothing = np.zeros(len(feasible))
+        if held_out is None:
+            test_sse, (bic, bic_label_cost) = nothing, _information_criteria(screened.problem, path)
+        else:
+            misfit = held_out.target - path.coef @ held_out.factor.T
+            test_sse, bic, bic_label_cost = (
+                held_out.floor + (misfit**2).sum(axis=1),
+                nothing,
+                nothing,
+            )
+    open_gap = feasible & (path.rss > 0)
+    gap = 1 - np.divide(path.lower_bound, path.rss, out=np.ones(len(feasible)), where=open_gap)
+    return Score(
+        fold=fold,
+        n_groups=n_groups,
+        sizes=screened.sizes,
+        n_test=0 if held_out is None else held_out.n_samples,
+        test_sse=np.where(feasible, test_sse, np.inf),
+        bic=bic,
+        bic_label_cost=bic_label_cost,
+        labels=path.labels if fold == ALL_ROWS else path.labels[:, :0],
+        proven=path.proven & feasible,
+        gap=np.maximum(gap, 0.0),
+        timed_out=path.timed_out,
+    )
+
+
+def score_many(
+    tasks: Sequence[tuple[Screened, int]],
+    settings: ChainSettings,
+    threads: int = 1,
+    deadline: float | None = None,
+) -> list[Score]:
+    """Score pairs of a fold and a K, in one session of the solver."""
+    # A Gurobi environment serves one model at a time.
+    at_once = max(1, min(threads, len(tasks))) if settings.solver.name == "native" else 1
+    with solvers.solver_session(settings.solver.name):
+        return thread_map(
+            lambda task: score(*task, settings, threads // at_once, deadline), tasks, at_once
+        )
+
+
+def _unfused(problem: Problem) -> Floats:
+    """Give least squares; among equal fits, the shortest for columns of length one."""
+    lengths = np.linalg.norm(problem.factor, axis=0)
+    lengths[lengths == 0] = 1.0
+    return np.linalg.lstsq(problem.factor / lengths, problem.target, RANK_TOLERANCE)[0] / lengths
+
+
+def refit(
+    screened: Screened,
+    n_groups: int,
+    max_nonzero: int,
+    settings: ChainSettings,
+    threads: int = 1,
+    deadline: float | None = None,
+    start: Ints | None = None,
+) -> Fit:
+    """Fit one K and s. Reads `solver`, `model.objective` and `seed`."""
+    problem = screened.problem
+    if problem.n_features == 0:
+        rss = problem.null_rss
+        solution = Solution(np.empty(0, np.int64), np.empty(0), rss, rss, "proof")
+    else:
+        constraints = replace(screened.constraints, n_groups=n_groups, max_nonzero=max_nonzero)
+        options = solver_options(settings, "refit", n_groups, threads=threads, deadline=deadline)
+        with solvers.solver_session(options.solver):
+            solution = solvers.solve(problem, constraints, options, start)
+    with serial_blas():
+        unfused = _unfused(problem)
+        return Fit(
+            solution=solution,
+            support=screened.support,
+            labels=screened.widen(solution.labels),
+            coef=screened.widen(solution.coef),
+            covariate_coef=screened.covariate_coef(solution.coef),
+            unfused_coef=screened.widen(unfused),
+            unfused_covariate_coef=screened.covariate_coef(unfused),
+        )

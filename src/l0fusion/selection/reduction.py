@@ -1,0 +1,105 @@
+"""The second stage: cutting each fold down to a small problem."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from l0fusion._arrays import Bools, Ints
+from l0fusion._parallel import serial_blas, thread_map
+from l0fusion.screening.cosamp import cosamp
+from l0fusion.screening.covariates import regress
+from l0fusion.screening.training import take_columns, training_sets
+from l0fusion.selection.design import Design
+from l0fusion.selection.folds import assign_folds
+from l0fusion.selection.links import model_constraints, restrict, with_linked
+from l0fusion.selection.records import ALL_ROWS, Screened, Sparsity
+from l0fusion.selection.settings import ChainSettings
+from l0fusion.solvers.problem import Problem
+
+# Beyond this many features, which only an unscreened problem has, the grid of s thins out.
+_DENSE_SIZES = 250
+
+
+def _training_rows(n: int, fold: int, settings: ChainSettings) -> Bools:
+    return assign_folds(n, settings.cv.folds, settings.seed) != fold
+
+
+def _support(design: Design, sparsity: Sparsity, rows: Bools, threads: int) -> Ints:
+    if sparsity.skipped:
+        return np.arange(design.n_features)
+    if sparsity.size == 0:
+        return np.empty(0, np.int64)
+    [data] = training_sets(design.X, design.y, design.Z, [rows], threads)
+    return cosamp(data, max(0, min(sparsity.size, data.degrees_of_freedom - 1)), threads)
+
+
+def _sizes(n_screened: int, settings: ChainSettings) -> Ints:
+    if settings.cv.protocol == "paper" or not settings.model.allow_zero:
+        return np.array([n_screened])
+    if n_screened <= _DENSE_SIZES:
+        return np.arange(n_screened + 1)
+    thinned = np.geomspace(_DENSE_SIZES, n_screened, 50).round().astype(np.int64)
+    return np.union1d(np.arange(_DENSE_SIZES), thinned)
+
+
+def _reduce(
+    design: Design, support: Ints, rows: Bools
+) -> tuple[Problem, Problem | None, np.ndarray]:
+    """Give the training problem, the held-out problem and the regression on the covariates."""
+    X = design.X if len(support) == design.n_features else take_columns(design.X, support)
+    train = slice(None) if rows.all() else rows
+    X_test, X, y, Z = X[~rows], X[train], design.y[train], design.Z[train]
+    problem = Problem.from_data(X, y, Z, design.n_features - len(support))
+    on_covariates = np.column_stack([regress(Z, X), regress(Z, y)])
+    if rows.all():
+        return problem, None, on_covariates
+    rest = np.column_stack([X_test, design.y[~rows]]) - design.Z[~rows] @ on_covariates
+    return problem, Problem.from_data(rest[:, :-1], rest[:, -1]), on_covariates
+
+
+def screen(
+    design: Design,
+    sparsity: Sparsity,
+    fold: int,
+    settings: ChainSettings,
+    threads: int = 1,
+    all_rows: Screened | None = None,
+) -> Screened:
+    """Screen the training rows of one fold, or `ALL_ROWS`.
+
+    Reads `cv.folds`, `cv.protocol`, `seed` and `model` but for its objective. The paper's
+    protocol takes every fold's features from all rows; `all_rows` saves finding them again.
+    """
+    constraints = model_constraints(settings.model, design.names)
+    rows = _training_rows(design.n_samples, fold, settings)
+    once = settings.cv.protocol == "paper"
+    with serial_blas():
+        if once and all_rows is not None:
+            support = all_rows.support
+        else:
+            seen = np.ones_like(rows) if once else rows
+            support = with_linked(_support(design, sparsity, seen, threads), constraints)
+        problem, held_out, on_covariates = _reduce(design, support, rows)
+    constraints, sizes = restrict(constraints, support), _sizes(len(support), settings)
+    return Screened(fold, support, problem, held_out, constraints, on_covariates, sizes)
+
+
+def screen_folds(
+    design: Design,
+    sparsity: Sparsity,
+    settings: ChainSettings,
+    threads: int = 1,
+    folds: Iterable[int] | None = None,
+) -> list[Screened]:
+    """Screen several folds; by default `ALL_ROWS` and then every CV fold."""
+    once = settings.cv.protocol == "paper"
+    all_rows = screen(design, sparsity, ALL_ROWS, settings, threads) if once else None
+    # Each fold at work holds up to two copies of its screened columns. Together they stay
+    # within the size of X, or of a small matrix.
+    room = max(design.X.size, 2**22) // max(1, 2 * design.n_samples * sparsity.size)
+    at_once = max(1, min(threads, room))
+    return thread_map(
+        lambda fold: screen(design, sparsity, fold, settings, threads // at_once, all_rows),
+        range(settings.cv.folds + 1) if folds is None else folds,
+        at_once,
+    )

@@ -1,0 +1,76 @@
+"""The first stage: how many features to keep."""
+
+import logging
+
+import numpy as np
+
+from l0fusion._parallel import serial_blas
+from l0fusion.errors import L0FusionError
+from l0fusion.screening.covariates import regress
+from l0fusion.selection.design import Design
+from l0fusion.selection.folds import assign_folds
+from l0fusion.selection.records import PenalisedFit, Sparsity
+from l0fusion.selection.settings import ChainSettings
+
+logger = logging.getLogger(__name__)
+
+_FOLDS = 10
+# Least squares on all features is sound while they use at most this share of the free rows.
+_WELL_BELOW = 0.75
+
+
+def penalised_cv(
+    design: Design, seed: int, gamma: float = 3.0, threads: int = 1, max_size: int = 500
+) -> PenalisedFit:
+    """Fit MCP, or the lasso with `gamma=inf`, at the penalty with the lowest 10-fold CV error.
+
+    The search ends at the first model of more than `max_size` features.
+    """
+    from l0fusion.screening.mcp import cross_validate
+
+    X, y, Z = design.X, design.y, design.Z
+    folds = assign_folds(len(y), _FOLDS, seed, "penalised")
+    path = cross_validate(X, y, Z, folds, gamma, max_size, threads=threads)
+    coef = path.coef(path.best)
+    used = np.flatnonzero(coef)
+    with serial_blas():
+        covariate_coef = regress(Z, y - X[:, used] @ coef[used])
+    return PenalisedFit(coef, covariate_coef, path.lambdas, path.mse, path.sizes, path.best)
+
+
+def reason_to_skip(design: Design, settings: ChainSettings) -> str | None:
+    """Say why screening is not run, or give None if it is."""
+    (n, q), p, screening = design.Z.shape, design.n_features, settings.screening
+    if not settings.model.allow_zero:
+        if screening.enabled is True:
+            raise L0FusionError(
+                "Screening drops features, which allow_zero=false forbids. "
+                "Set screening to auto, or allow zeros."
+            )
+        return "allow_zero is false, so every feature stays"
+    if screening.enabled is False:
+        return "it is switched off"
+    if screening.enabled == "auto" and p <= min(screening.max_features, _WELL_BELOW * (n - q)):
+        return f"the features are few ({p} for {n} rows)"
+    return None
+
+
+def estimate_sparsity(design: Design, settings: ChainSettings, threads: int = 1) -> Sparsity:
+    """Estimate ŝ by cross-validated MCP. Reads `screening`, `model.allow_zero` and `seed`."""
+    if reason := reason_to_skip(design, settings):
+        note = f"Screening (MCP and CoSaMP) was skipped: {reason}."
+        logger.info(note)
+        return Sparsity(design.n_features, None, note)
+    n, q = design.Z.shape
+    cap = settings.screening.max_features
+    mcp = penalised_cv(design, settings.seed, threads=threads, max_size=max(500, 2 * cap))
+    chosen = int(mcp.sizes[mcp.best])
+    training_rows = n * (_FOLDS - 1) // _FOLDS
+    size = max(0, min(chosen, cap, training_rows - q - 1))
+    note = f"Cross-validated MCP chose {chosen} of {design.n_features} features"
+    if size == 0:
+        note += ": the sparsity estimate is 0, so the model has the covariates only"
+    elif size < chosen:
+        note += f", capped at {size}"
+    logger.info("%s.", note)
+    return Sparsity(size, mcp, f"{note}.")
