@@ -1,0 +1,116 @@
+"""L0-Fusion with screening, and with the number of groups and of features tuned."""
+
+from typing import Any, Self, get_args
+
+import numpy as np
+
+from l0fusion.estimators import parameters
+from l0fusion.estimators.base import FusionRegressor
+from l0fusion.selection import ChainSettings, CVSettings, ScreeningSettings, run_chain
+from l0fusion.selection.settings import Criterion
+
+
+class L0FusionCV(FusionRegressor):
+    """Screen by MCP and CoSaMP, tune the groups and the sparsity, and refit on all rows.
+
+    X is not scaled. Parameters and attributes not listed here are those of `L0Fusion`;
+    `lower_bound_` and `status_` speak of the screened features at the chosen K and s.
+
+    Parameters
+    ----------
+    n_groups : int or iterable of int
+        The numbers of groups to try.
+    cv : int
+        The number of folds.
+    protocol : "nested" or "paper"
+        "nested" screens in each fold and tunes the sparsity. "paper" screens once and fixes it.
+    criterion : "cv", "bic" or "bic_label_cost"
+        What chooses the model.
+    screening : "auto" or bool
+        "auto" screens unless the features are few and well below the number of rows.
+    max_features : int
+        The most features that screening may keep.
+    time_limit : float or None
+        Seconds for the final fit, and at most for each K in each fold.
+
+    Attributes
+    ----------
+    max_nonzero_ : int
+        The chosen limit on non-zero coefficients; 0 is the model of the covariates alone.
+    screened_ : array of int
+        The columns that screening kept on all rows.
+    cv_results_ : dict of arrays
+        `n_groups`, `max_nonzero`, `mse`, `se`, `bic` and `bic_label_cost` of each model tried.
+    best_index_ : int
+        The chosen model's position in `cv_results_`.
+    """
+
+    def __init__(
+        self,
+        n_groups: Any = tuple(range(1, 11)),
+        cv: int = 10,
+        protocol: str = "nested",
+        *,
+        criterion: str = "cv",
+        screening: str | bool = "auto",
+        max_features: int = 100,
+        solver: str = "native",
+        fit_intercept: bool = True,
+        allow_zero: bool = True,
+        objective: str = "least_squares",
+        must_link: Any = None,
+        cannot_link: Any = None,
+        cannot_link_zero: bool = False,
+        effort: float | None = None,
+        time_limit: float | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.n_groups = n_groups
+        self.cv = cv
+        self.protocol = protocol
+        self.criterion = criterion
+        self.screening = screening
+        self.max_features = max_features
+        self.solver = solver
+        self.fit_intercept = fit_intercept
+        self.allow_zero = allow_zero
+        self.objective = objective
+        self.must_link = must_link
+        self.cannot_link = cannot_link
+        self.cannot_link_zero = cannot_link_zero
+        self.effort = effort
+        self.time_limit = time_limit
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def _settings(self, names: tuple[str, ...]) -> ChainSettings:
+        cv = CVSettings(
+            groups=parameters.integers("n_groups", self.n_groups, 1),
+            folds=parameters.integer("cv", self.cv, 2),
+            protocol=parameters.choice("protocol", self.protocol, "nested", "paper"),
+            criterion=parameters.choice("criterion", self.criterion, *get_args(Criterion)),
+        )
+        screening = ScreeningSettings(
+            enabled=parameters.choice("screening", self.screening, "auto", True, False),
+            max_features=parameters.integer("max_features", self.max_features, 1),
+        )
+        return super()._settings(names).model_copy(update={"cv": cv, "screening": screening})
+
+    def fit(self, X: Any, y: Any, covariates: Any = None) -> Self:
+        """Fit the model. `covariates`, of shape (n, q), are never fused or dropped."""
+        design = self._read(X, y, covariates)
+        self._chain = run_chain(
+            design, self._settings(design.names), parameters.threads(self.n_jobs)
+        )
+        fit, selection = self._chain.fit, self._chain.selection
+        self._store(fit.solution, fit.labels, fit.coef, fit.covariate_coef)
+        self.max_nonzero_ = selection.max_nonzero
+        self.screened_ = fit.support
+        groups, sizes = np.meshgrid(selection.groups, selection.sizes, indexing="ij")
+        self.cv_results_ = {"n_groups": groups.ravel(), "max_nonzero": sizes.ravel()} | {
+            name: getattr(selection, name).flatten()
+            for name in ("mse", "se", "bic", "bic_label_cost")
+        }
+        self.best_index_ = int(np.ravel_multi_index(selection.chosen, groups.shape))
+        return self
