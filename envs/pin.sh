@@ -1,0 +1,13 @@
+#!/usr/bin/env bash
+# Pin the dependencies of pyproject.toml for every supported Python and platform. Needs uv.
+# Pins that still fit are kept; pass --upgrade to renew them.
+set -euo pipefail
+cd "$(dirname "$0")"
+
+pin() {
+    uv pip compile ../pyproject.toml --universal --python-version 3.11 --no-annotate --quiet \
+        --custom-compile-command envs/pin.sh "$@"
+}
+
+pin --output-file requirements.txt "$@"
+pin --output-file requirements-dev.txt --all-extras --constraints requirements.txt "$@"

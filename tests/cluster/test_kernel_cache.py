@@ -1,0 +1,78 @@
+"""The numba cache on a cluster: a read-only install, and many jobs that start at once."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+KERNELS = """
+from l0fusion._jit import kernel
+
+@kernel
+def square(x):
+    return x * x
+
+@kernel
+def sum_of_squares(n):
+    total = 0
+    for i in range(n + 1):
+        total += square(i)
+    return total
+"""
+JOB = """
+import json
+from toy.kernels import sum_of_squares
+value = sum_of_squares(10)
+stats = sum_of_squares.stats
+print(json.dumps({"value": value, "compiled": bool(stats.cache_misses), "cache": stats.cache_path}))
+"""
+
+
+@pytest.fixture
+def install(tmp_path):
+    """A package of kernels. Root ignores modes, so a file also blocks numba's usual folder."""
+    package = tmp_path / "install" / "toy"
+    package.mkdir(parents=True)
+    (package / "kernels.py").write_text(KERNELS)
+    (package / "__pycache__").touch()
+    package.chmod(0o555)
+    yield package
+    package.chmod(0o755)
+
+
+def run_jobs(count, install, **variables):
+    environment = {
+        name: value
+        for name, value in os.environ.items()
+        if name not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")
+    } | {name: str(value) for name, value in variables.items()}
+    jobs = [
+        subprocess.Popen(
+            [sys.executable, "-c", JOB], cwd=install.parent, env=environment, stdout=subprocess.PIPE
+        )
+        for _ in range(count)
+    ]
+    answers = [json.loads(job.communicate()[0]) for job in jobs]
+    assert [answer["value"] for answer in answers] == [385] * count
+    assert sorted(path.name for path in install.iterdir()) == ["__pycache__", "kernels.py"]
+    return answers
+
+
+def test_jobs_that_start_at_once_leave_a_cache_that_the_next_job_loads(install, tmp_path):
+    home = tmp_path / "home"
+    assert any(answer["compiled"] for answer in run_jobs(6, install, HOME=home))
+    (later,) = run_jobs(1, install, HOME=home)
+    assert not later["compiled"]
+    assert later["cache"].startswith(str(home))
+
+
+def test_a_node_without_a_writable_home_caches_in_its_temporary_folder(install, tmp_path):
+    home, scratch = tmp_path / "home", tmp_path / "scratch"
+    home.touch()
+    scratch.mkdir()
+    (first,) = run_jobs(1, install, HOME=home, TMPDIR=scratch)
+    (second,) = run_jobs(1, install, HOME=home, TMPDIR=scratch)
+    assert first["compiled"] and not second["compiled"]
+    assert second["cache"].startswith(str(scratch))
