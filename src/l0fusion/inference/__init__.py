@@ -1,1 +1,17 @@
 """How sure a grouping is, how large its effects are, and whether fusing predicts better."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from l0fusion.inference.api import compare, intervals, margins, stability
+
+__all__ = ["compare", "intervals", "margins", "stability"]
+
+
+def __getattr__(name: str) -> Any:
+    # Reading the config imports this package, and must not load the solvers.
+    if name in __all__:
+        from l0fusion.inference import api
+
+        return getattr(api, name)
+    raise AttributeError(f"module 'l0fusion.inference' has no attribute {name!r}")

@@ -49,14 +49,12 @@ class Stability(Analysis):
     ----------
     n_rows : rows in each subsample
     n_subsamples : subsamples that were fitted
-    n_infeasible : further subsamples on which no grouping met the constraints
     subsample, feature, label : arrays of one length; one entry for each selected feature
     """
 
     n_features: int = 0
     n_rows: int = 0
     n_subsamples: int = 0
-    n_infeasible: int = 0
     subsample: Ints = _no_ints()
     feature: Ints = _no_ints()
     label: Ints = _no_ints()

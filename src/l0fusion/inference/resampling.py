@@ -2,9 +2,13 @@
 
 import numpy as np
 
+from l0fusion import solvers
 from l0fusion._arrays import Ints
 from l0fusion._parallel import derive_seed
+from l0fusion.errors import L0FusionError
+from l0fusion.selection.chain import run_chain
 from l0fusion.selection.design import Design
+from l0fusion.selection.records import ChainResult
 from l0fusion.selection.settings import ChainSettings
 
 # A part of the data needs this many rows beyond its intercept and covariates.
@@ -42,3 +46,16 @@ def inner_settings(
             ),
         }
     )
+
+
+def tune_and_fit(part: Design, settings: ChainSettings, threads: int) -> ChainResult | str:
+    """Run the whole chain on a part of the rows, or say why that part defeats it.
+
+    The outcome may be constant there, or screening may keep more than Gurobi's licence allows.
+    """
+    # A missing licence is no fault of these rows, and must not be cached as a skipped analysis.
+    solvers.check_solver(settings.solver.name, 1, 1)
+    try:
+        return run_chain(part, settings, threads)
+    except L0FusionError as error:
+        return f"The analysis could not be repeated on a part of the rows. {error}"

@@ -20,7 +20,7 @@ class RobustFit(NamedTuple):
 
 
 def robust_fit(columns: Floats, y: Floats, level: float) -> RobustFit:
-    """Regress y on `columns`, with HC3 standard errors and Satterthwaite's t intervals.
+    """Regress y on `columns`, with HC2 standard errors and Satterthwaite's t intervals.
 
     A column in the span of the others has no estimate. A row of leverage 1, such as the only one
     of a category, has no residual, so the estimates that lean on it have no standard error.
@@ -42,7 +42,7 @@ def robust_fit(columns: Floats, y: Floats, level: float) -> RobustFit:
     leans = np.sum(weights[:, exact] ** 2, axis=1) > _ROUNDING * np.sum(weights**2, axis=1)
     se, quantile = np.full((2, len(weights)), np.nan)
     for column in np.flatnonzero(estimable & ~leans):
-        loads = np.where(exact, 0.0, weights[column] / np.maximum(slack, _ROUNDING)) ** 2
+        loads = np.where(exact, 0.0, weights[column] ** 2 / np.maximum(slack, _ROUNDING))
         se[column] = np.sqrt(loads @ residual**2)
         quantile[column] = stdtrit(_degrees_of_freedom(loads, basis, slack), (1 + level) / 2)
     estimate = np.where(estimable, weights @ y, np.nan)

@@ -1,0 +1,108 @@
+"""The four analyses for an estimator and arrays. The workflow calls the same stages."""
+
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from l0fusion._section import Section
+from l0fusion.errors import L0FusionError
+from l0fusion.estimators import L0Fusion, L0FusionCV, parameters
+from l0fusion.inference import holdout, moves, splitting, subsampling
+from l0fusion.inference.records import Analysis, Comparison, Intervals, Margins, Stability
+from l0fusion.inference.settings import IntervalSettings, PredictionSettings, StabilitySettings
+from l0fusion.selection import ChainSettings, Design, estimate_sparsity
+
+Settings = TypeVar("Settings", bound=Section)
+Result = TypeVar("Result", bound=Analysis)
+
+
+def stability(
+    model: L0Fusion | L0FusionCV, X: Any, y: Any, covariates: Any = None, **options: Any
+) -> Stability:
+    """Repeat a fitted model's screening and fit on subsamples of the data it was fitted to.
+
+    `options` are `subsamples`, `fraction` and `effort`, as in the config section `stability`.
+    """
+    settings = _settings(StabilitySettings, options)
+    design, chain = _fitted_inputs(model, X, y, covariates)
+    indices, threads = range(settings.subsamples), parameters.threads(model.n_jobs)
+    if isinstance(model, L0FusionCV):
+        return _ran(
+            subsampling.fit_subsamples(design, chain, model._chain, settings, indices, threads)
+        )
+    size = design.n_features if model.max_nonzero is None else model.max_nonzero
+    limits = subsampling.Limits(estimate_sparsity(design, chain), model.n_groups, size)
+    return _ran(subsampling.fit_within(limits, design, chain, settings, indices, threads))
+
+
+def margins(model: L0Fusion | L0FusionCV, X: Any, y: Any, covariates: Any = None) -> Margins:
+    """Give the rise in RSS when each of a fitted model's features moves to its next best group."""
+    design, chain = _fitted_inputs(model, X, y, covariates)
+    return _ran(moves.margins_of(design, chain.model, model.labels_))
+
+
+def intervals(
+    model: L0FusionCV, X: Any, y: Any, covariates: Any = None, **options: Any
+) -> Intervals:
+    """Choose groups on some rows with `model`'s parameters, and estimate their effects on the rest.
+
+    `options` are `fraction`, `level`, `inner_folds` and `effort`, as in the config section
+    `intervals`. `model` need not be fitted, and is left as it is.
+    """
+    settings = _settings(IntervalSettings, options)
+    design, chain = _tunable_inputs(model, X, y, covariates)
+    threads = parameters.threads(model.n_jobs)
+    return _ran(splitting.split_intervals(design, chain, settings, threads, model.fit_intercept))
+
+
+def compare(
+    model: L0FusionCV, X: Any, y: Any, covariates: Any = None, **options: Any
+) -> Comparison:
+    """Give the held-out error of `model`'s whole procedure, and of four simpler ones.
+
+    `options` are `folds`, `inner_folds` and `effort`, as in the config section `prediction`.
+    `model` need not be fitted, and is left as it is.
+    """
+    settings = _settings(PredictionSettings, options)
+    design, chain = _tunable_inputs(model, X, y, covariates)
+    threads = parameters.threads(model.n_jobs)
+    return _ran(holdout.predict_folds(design, chain, settings, range(settings.folds), threads))
+
+
+def _settings(kind: type[Settings], options: dict[str, Any]) -> Settings:
+    known = [name for name in kind.model_fields if name != "enabled"]
+    if unknown := [name for name in options if name not in known]:
+        raise L0FusionError(f"Unknown option {unknown[0]!r}. The options are {', '.join(known)}.")
+    try:
+        return kind(**options)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise L0FusionError(f"{first['loc'][0]}={first['input']!r}: {first['msg']}.") from None
+
+
+def _fitted_inputs(
+    model: L0Fusion | L0FusionCV, X: Any, y: Any, covariates: Any
+) -> tuple[Design, ChainSettings]:
+    if not isinstance(model, L0Fusion | L0FusionCV) or not hasattr(model, "coef_"):
+        raise L0FusionError("model must be a fitted L0Fusion or L0FusionCV. Call its fit first.")
+    # This refuses columns and covariates other than those of the fit.
+    model.predict(X, covariates)
+    return model._inputs(X, y, covariates)
+
+
+def _tunable_inputs(
+    model: L0FusionCV, X: Any, y: Any, covariates: Any
+) -> tuple[Design, ChainSettings]:
+    if not isinstance(model, L0FusionCV):
+        raise L0FusionError(
+            "model must be an L0FusionCV, since the tuning is repeated. "
+            "To fix the number of groups, use L0FusionCV(n_groups=4)."
+        )
+    return model._inputs(X, y, covariates)
+
+
+def _ran(result: Result) -> Result:
+    """The workflow goes on past a skipped analysis; a direct call has nothing else to return."""
+    if result.skipped:
+        raise L0FusionError(result.skipped)
+    return result

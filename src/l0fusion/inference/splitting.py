@@ -1,0 +1,50 @@
+"""Intervals: choose the groups on one part of the rows, and estimate their effects on the rest."""
+
+import numpy as np
+
+from l0fusion._parallel import serial_blas
+from l0fusion.inference.records import Intervals
+from l0fusion.inference.resampling import inner_settings, shortage, split_rows, tune_and_fit
+from l0fusion.inference.robust import robust_fit
+from l0fusion.inference.settings import IntervalSettings
+from l0fusion.selection.design import Design
+from l0fusion.selection.settings import ChainSettings
+
+
+def split_intervals(
+    design: Design,
+    chain: ChainSettings,
+    settings: IntervalSettings,
+    threads: int = 1,
+    has_intercept: bool = True,
+) -> Intervals:
+    """Give robust intervals for a grouping that never saw the rows they come from.
+
+    The target is the population's least-squares regression of the outcome on the covariates and
+    on the sums of this grouping's members, whether or not the grouping is the true one.
+    """
+    inner = inner_settings(chain, settings.effort, "intervals", folds=settings.inner_folds)
+    choosing, estimating = split_rows(design.n_samples, settings.fraction, inner.seed)
+    for rows, part in (choosing, "choosing the groups"), (estimating, "estimating the effects"):
+        if reason := shortage(design, len(rows), f"the part for {part}", "intervals.fraction"):
+            return Intervals(skipped=reason)
+    chosen = tune_and_fit(design.subset(choosing), inner, threads)
+    if isinstance(chosen, str):
+        return Intervals(skipped=chosen)
+
+    labels, n_groups = chosen.fit.labels, chosen.fit.solution.n_groups
+    sums = [design.X[:, labels == group].sum(axis=1) for group in range(1, n_groups + 1)]
+    columns = np.column_stack([*sums, design.Z])[estimating]
+    with serial_blas():
+        figures = np.array(robust_fit(columns, design.y[estimating], settings.level))
+    estimate, se, lower, upper = np.delete(figures, n_groups, axis=1) if has_intercept else figures
+    return Intervals(
+        level=settings.level,
+        n_selection_rows=len(choosing),
+        estimation_rows=estimating,
+        labels=labels,
+        estimate=estimate,
+        se=se,
+        lower=lower,
+        upper=upper,
+    )

@@ -1,0 +1,95 @@
+"""Stability: screening and fitting repeated on subsamples, at the K and s of all rows."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from l0fusion import solvers
+from l0fusion._parallel import thread_map
+from l0fusion.inference.records import Stability
+from l0fusion.inference.resampling import inner_settings, shortage, split_rows
+from l0fusion.inference.settings import StabilitySettings
+from l0fusion.selection.design import Design
+from l0fusion.selection.fitting import refit
+from l0fusion.selection.records import ALL_ROWS, ChainResult, Sparsity
+from l0fusion.selection.reduction import screen
+from l0fusion.selection.settings import ChainSettings
+from l0fusion.solvers.solution import InfeasibleError
+
+
+class Limits(NamedTuple):
+    """What tuning settled on all rows: the screened size, K and s."""
+
+    sparsity: Sparsity
+    n_groups: int
+    max_nonzero: int
+
+
+def fit_subsamples(
+    design: Design,
+    chain: ChainSettings,
+    fit: ChainResult,
+    settings: StabilitySettings,
+    indices: Iterable[int],
+    threads: int = 1,
+) -> Stability:
+    """Fit a batch of the subsamples, which are numbered from 0, as the chain's final fit was."""
+    n_nonzero = fit.selection.max_nonzero if fit.fit.solution.n_groups else 0
+    limits = Limits(fit.sparsity, fit.selection.n_groups, n_nonzero)
+    return fit_within(limits, design, chain, settings, indices, threads)
+
+
+def fit_within(
+    limits: Limits,
+    design: Design,
+    chain: ChainSettings,
+    settings: StabilitySettings,
+    indices: Iterable[int],
+    threads: int,
+) -> Stability:
+    """Screen and fit each of the subsamples `indices`, with no tuning."""
+    n_rows = round(settings.fraction * design.n_samples)
+    if limits.max_nonzero == 0:
+        return Stability(skipped="No feature was selected, so there is no grouping to repeat.")
+    if reason := shortage(design, n_rows, "a subsample", "stability.fraction"):
+        return Stability(skipped=reason)
+
+    def fit_one(index: int) -> Stability:
+        inner = inner_settings(chain, settings.effort, "stability", index)
+        rows, _ = split_rows(design.n_samples, settings.fraction, inner.seed)
+        screened = screen(design.subset(rows), limits.sparsity, ALL_ROWS, inner)
+        labels = refit(screened, limits.n_groups, limits.max_nonzero, inner).labels
+        selected = np.flatnonzero(labels)
+        return Stability(
+            n_features=design.n_features,
+            n_rows=n_rows,
+            n_subsamples=1,
+            subsample=np.full(len(selected), index),
+            feature=selected,
+            label=labels[selected],
+        )
+
+    # A Gurobi environment serves one model at a time.
+    at_once = threads if chain.solver.name == "native" else 1
+    with solvers.solver_session(chain.solver.name):
+        try:
+            return combine(thread_map(fit_one, indices, at_once))
+        except InfeasibleError as error:
+            return Stability(skipped=f"A subsample has no grouping at the chosen K and s. {error}")
+
+
+def combine(parts: Sequence[Stability]) -> Stability:
+    """Join batches of subsamples, given in any order."""
+    if skipped := sorted(part.skipped for part in parts if part.skipped):
+        return Stability(skipped=skipped[0])
+    subsample = np.concatenate([part.subsample for part in parts])
+    order = np.argsort(subsample, kind="stable")
+    return Stability(
+        n_features=parts[0].n_features,
+        n_rows=parts[0].n_rows,
+        n_subsamples=sum(part.n_subsamples for part in parts),
+        subsample=subsample[order],
+        feature=np.concatenate([part.feature for part in parts])[order],
+        label=np.concatenate([part.label for part in parts])[order],
+    )
