@@ -1,0 +1,178 @@
+"""What the page and the figures say about a run, worked out once."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from l0fusion._arrays import Floats, Ints
+from l0fusion.inference.records import NO_MOVE, Analysis
+from l0fusion.results.bundle import Results
+
+Found = TypeVar("Found", bound=Analysis)
+
+# A move that raises the RSS by less than this many noise variances is about two standard errors.
+FRAGILE_BELOW = 4.0
+OFTEN_SELECTED = 0.5
+_MOST_RIVALS = 10
+_MOST_ROWS_WITH_ZEROS = 45
+
+METHOD_NAMES = {
+    "fusion": "L0-Fusion",
+    "covariates": "Covariates only",
+    "unfused": "Screened, without fusion",
+    "mcp": "MCP",
+    "lasso": "Lasso",
+}
+
+
+def ran(analysis: Found | None) -> Found | None:
+    """Give the analysis, unless it was switched off or skipped."""
+    return None if analysis is None or analysis.skipped else analysis
+
+
+class Feature(NamedTuple):
+    """A row of the table of features. A figure that was not worked out is NaN or None."""
+
+    number: int
+    column: int
+    name: str
+    group: int
+    per_unit: float
+    unfused: float
+    frequency: float
+    next_group: int | None
+    rss_rise: float
+    scaled_rise: float
+
+    @property
+    def fragile(self) -> bool:
+        return self.scaled_rise < FRAGILE_BELOW
+
+
+class ProofCount(NamedTuple):
+    """The solver's record over some CV fits."""
+
+    fits: int
+    proven: int
+    median_gap: float
+    largest_gap: float
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Readings of `results` that need more than an attribute."""
+
+    results: Results
+
+    @cached_property
+    def selected(self) -> Ints:
+        """The selected columns, by group and then by unfused estimate."""
+        fit = self.results.fit.fit
+        columns = np.flatnonzero(fit.labels)
+        return columns[np.lexsort((fit.unfused_coef[columns], fit.labels[columns]))]
+
+    @cached_property
+    def plotted_zeros(self) -> Ints:
+        """The screened columns that the fit left out, where they are few enough to draw."""
+        fit = self.results.fit.fit
+        zeros = fit.support[fit.labels[fit.support] == 0]
+        return zeros if len(fit.support) <= _MOST_ROWS_WITH_ZEROS else zeros[:0]
+
+    @cached_property
+    def frequency(self) -> Floats:
+        stability = ran(self.results.stability)
+        if stability is None:
+            return np.full(len(self.results.labels), np.nan)
+        return stability.selection_frequency
+
+    @cached_property
+    def rivals(self) -> Ints:
+        """The columns that the fit left out but the subsamples often selected."""
+        columns = np.flatnonzero((self.results.labels == 0) & (self.frequency >= OFTEN_SELECTED))
+        return columns[np.argsort(-self.frequency[columns], kind="stable")[:_MOST_RIVALS]]
+
+    @cached_property
+    def features(self) -> list[Feature]:
+        """Every feature that a figure shows: the selected ones, then those left out."""
+        results, fit = self.results, self.results.fit.fit
+        zeros = np.union1d(self.plotted_zeros, self.rivals)
+        zeros = zeros[np.argsort(fit.unfused_coef[zeros], kind="stable")]
+        screened, moves = set(fit.support.tolist()), self._moves()
+        return [
+            Feature(
+                number,
+                column,
+                results.dataset.feature_names[column],
+                int(fit.labels[column]),
+                fit.coef[column] / results.preparation.scales[column],
+                fit.unfused_coef[column] if column in screened else np.nan,
+                self.frequency[column],
+                *moves.get(column, (None, np.nan, np.nan)),
+            )
+            for number, column in enumerate(np.append(self.selected, zeros).tolist(), start=1)
+        ]
+
+    def selected_and(self, zeros: Ints) -> list[Feature]:
+        return [feature for feature in self.features if feature.group or feature.column in zeros]
+
+    def _moves(self) -> dict[int, tuple[int | None, float, float]]:
+        margins = ran(self.results.margins)
+        if margins is None:
+            return {}
+        rows = margins.feature, margins.next_group, margins.rss_rise, margins.scaled_rise
+        return {
+            int(column): (None if group == NO_MOVE else int(group), rise, scaled)
+            for column, group, rise, scaled in zip(*rows, strict=True)
+        }
+
+    @property
+    def n_often_selected(self) -> int:
+        return int(np.sum(self.frequency[self.selected] >= OFTEN_SELECTED))
+
+    @property
+    def n_fragile(self) -> int:
+        return sum(feature.fragile for feature in self.features)
+
+    @property
+    def fitted_r2(self) -> tuple[float, float]:
+        """R² on the fitting rows, of the model and of the covariates alone."""
+        y, chain = self.results.dataset.y, self.results.fit
+        total = float(y.var() * len(y))
+        return 1 - chain.fit.solution.rss / total, 1 - chain.screened.problem.null_rss / total
+
+    @cached_property
+    def unfused_is_unique(self) -> bool:
+        factor = self.results.fit.screened.problem.factor
+        lengths = np.linalg.norm(factor, axis=0)
+        columns = factor[:, lengths > 0] / lengths[lengths > 0]
+        return columns.size == 0 or np.linalg.matrix_rank(columns, 1e-10) == columns.shape[1]
+
+    @property
+    def edges(self) -> list[str]:
+        """Name each edge of the grid on which the choice sits, if the grid could go further."""
+        selection, n_screened = self.results.fit.selection, len(self.results.fit.fit.support)
+        groups, sizes = selection.groups, selection.sizes
+        n_usable = len(self.results.labels) - len(self.results.preparation.constant_features)
+        if selection.max_nonzero == 0:
+            return []
+        on_edge = {
+            "most_groups": len(groups) > 1 and groups[-1] == selection.n_groups < n_screened,
+            "fewest_groups": len(groups) > 1 and groups[0] == selection.n_groups > 1,
+            "most_features": len(sizes) > 1 and sizes[-1] == selection.max_nonzero < n_usable,
+        }
+        return [edge for edge, sits in on_edge.items() if sits]
+
+    def cv_proofs(self, only_chosen: bool) -> ProofCount | None:
+        """Count the CV fits, leaving out those with nothing to solve or no allowed grouping."""
+        selection = self.results.fit.selection
+        cells = np.isfinite(selection.mse) & (selection.sizes > 0)
+        if only_chosen:
+            chosen = np.zeros_like(cells)
+            chosen[selection.chosen] = True
+            cells &= chosen
+        if not cells.any():
+            return None
+        proven, gap = selection.proven[:, cells], selection.gap[:, cells]
+        return ProofCount(proven.size, int(proven.sum()), float(np.median(gap)), float(gap.max()))

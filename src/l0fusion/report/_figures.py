@@ -1,0 +1,82 @@
+"""Which figures a run gets, and with what data."""
+
+import base64
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from l0fusion.report import FIGURES
+from l0fusion.report._canvas import house_style, save_figure
+from l0fusion.report._facts import METHOD_NAMES, Facts, Feature, ran
+from l0fusion.report._labels import Lettering
+from l0fusion.report._plot_errors import comparison_figure, residual_figure, tuning_figure
+from l0fusion.report._plot_features import coefficient_figure, cogrouping_figure
+
+_MEASURES = {"cv": "CV mean squared error", "bic": "BIC", "bic_label_cost": "BIC with label cost"}
+
+
+class Picture(NamedTuple):
+    """A figure as the page embeds it."""
+
+    number: int
+    uri: str
+
+
+def write_figures(facts: Facts, folder: Path, dpi: int) -> dict[str, Picture]:
+    """Save the run's figures, and remove those that only an earlier run had."""
+    lettering = Lettering.for_names(feature.name for feature in facts.features)
+    pictures = {}
+    with house_style(lettering.families):
+        for number, (name, figure) in enumerate(_figures(facts, lettering), start=1):
+            png = base64.b64encode(save_figure(figure, folder / name, dpi)).decode()
+            pictures[name] = Picture(number, f"data:image/png;base64,{png}")
+    for name in set(FIGURES) - pictures.keys():
+        for suffix in ("pdf", "png"):
+            (folder / f"{name}.{suffix}").unlink(missing_ok=True)
+    return pictures
+
+
+def _figures(facts: Facts, lettering: Lettering) -> Iterator[tuple[str, Figure]]:
+    """Draw them in the page's order."""
+    results, fit = facts.results, facts.results.fit.fit
+    if features := facts.selected_and(facts.plotted_zeros):
+        names, at = _names_and_columns(features)
+        unit = "per SD" if results.preparation.preprocess.scale == "zscore" else "per unit"
+        values = fit.labels[at], fit.coef[at], fit.unfused_coef[at]
+        yield "coefficients", coefficient_figure(names, *values, unit, lettering)
+    if len(fit.support):
+        yield "cv", _tuning(facts)
+    stability = ran(results.stability)
+    if stability and (features := facts.selected_and(facts.rivals)):
+        names, at = _names_and_columns(features)
+        shares = stability.cogrouping(at), facts.frequency[at]
+        yield "cogrouping", cogrouping_figure(names, fit.labels[at], *shares, lettering)
+    if comparison := ran(results.comparison):
+        methods = [METHOD_NAMES[method] for method in comparison.methods]
+        baseline = comparison.mse[comparison.methods.index("covariates")]
+        yield "comparison", comparison_figure(methods, comparison.mse, comparison.se, baseline)
+    yield "residuals", residual_figure(results.fitted, results.residuals)
+
+
+def _names_and_columns(features: list[Feature]) -> tuple[dict[int, str], list[int]]:
+    names = {feature.number: feature.name for feature in features}
+    return names, [feature.column for feature in features]
+
+
+def _tuning(facts: Facts) -> Figure:
+    selection = facts.results.fit.selection
+    by_cv = selection.criterion == "cv"
+    score = selection.mse if by_cv else getattr(selection, selection.criterion)
+    rows, columns = np.nonzero(np.isfinite(score))
+    row, column = selection.chosen
+    return tuning_figure(
+        selection.groups[rows],
+        selection.sizes[columns],
+        score[rows, columns],
+        selection.se[rows, columns] if by_cv else None,
+        int(np.argmax((rows == row) & (columns == column))),
+        _MEASURES[selection.criterion],
+    )

@@ -1,0 +1,129 @@
+"""The figures about error: tuning, held-out prediction and residuals."""
+
+from collections.abc import Sequence
+from statistics import NormalDist
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from l0fusion._arrays import Floats, Ints
+from l0fusion.report._canvas import (
+    BLUE,
+    GREY,
+    INK,
+    VERMILION,
+    WIDTH,
+    add_panel,
+    label_rows,
+    new_figure,
+)
+
+_MOST_KEYS = 12
+_MOST_VECTOR_POINTS = 2000
+MOST_POINTS = 20_000
+
+
+def _mark_choice(axes: Axes, x: float, y: float) -> None:
+    axes.plot(x, y, "*", color=VERMILION, ms=12, mec="white", mew=0.6, zorder=5, label="Chosen")
+
+
+def _count_axis(axes: Axes, label: str) -> None:
+    axes.xaxis.set_major_locator(
+        MaxNLocator(nbins=10, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+    )
+    axes.set_xlabel(label)
+    axes.grid(axis="y")
+
+
+def _draw_sizes(axes: Axes, n_groups: Ints, sizes: Ints, score: Floats, chosen: int) -> None:
+    grid = np.unique(n_groups)
+    shades = colormaps["viridis"](np.linspace(0, 0.88, len(grid)))
+    step = -(-len(grid) // _MOST_KEYS)
+    for place, (k, shade) in enumerate(zip(grid, shades, strict=True)):
+        rows = np.flatnonzero(n_groups == k)
+        rows = rows[np.argsort(sizes[rows])]
+        bold = k == n_groups[chosen]
+        axes.plot(
+            sizes[rows],
+            score[rows],
+            color=VERMILION if bold else shade,
+            linewidth=2.0 if bold else 0.8,
+            zorder=4 if bold else 2,
+            label=f"K = {k}" if bold or place % step == 0 else None,
+        )
+    _mark_choice(axes, sizes[chosen], score[chosen])
+    _count_axis(axes, "Most non-zero coefficients, s")
+    axes.locator_params(axis="x", nbins=6)
+
+
+def tuning_figure(
+    n_groups: Ints, sizes: Ints, score: Floats, se: Floats | None, chosen: int, measure: str
+) -> Figure:
+    """Draw the score of each (K, s), given one a row; `chosen` is the row that won."""
+    figure = new_figure(2.9)
+    several_sizes = len(np.unique(sizes)) > 1
+    by_k = add_panel(figure, *((0.72, 0.5, 2.1, 2.2) if several_sizes else (1.7, 0.5, 4, 2.2)))
+    # s = 0 is the same model for every K, and would hide what K does.
+    candidates = np.where((sizes > 0) | (sizes[chosen] == 0), score, np.inf)
+    best = [np.where(n_groups == k, candidates, np.inf).argmin() for k in np.unique(n_groups)]
+    spread = None if se is None else se[best]
+    by_k.errorbar(n_groups[best], score[best], spread, fmt="o-", color=INK, ms=3, lw=0.8)
+    _mark_choice(by_k, n_groups[chosen], score[chosen])
+    _count_axis(by_k, "Most groups, K" + (" (at its best s)" if several_sizes else ""))
+    by_k.set_ylabel(measure)
+    if several_sizes:
+        by_s = add_panel(figure, 3.4, 0.5, 2.9, 2.2)
+        _draw_sizes(by_s, n_groups, sizes, score, chosen)
+        by_s.legend(loc="center left", bbox_to_anchor=(1.0, 0.5), handlelength=1.2)
+    else:
+        by_k.legend(loc="center left", bbox_to_anchor=(1.0, 0.5))
+    return figure
+
+
+def comparison_figure(methods: Sequence[str], mse: Floats, se: Floats, baseline: float) -> Figure:
+    """Draw each method's held-out error. The first row is L0-Fusion."""
+    height = 0.27 * len(methods)
+    figure = new_figure(height + 0.62)
+    axes = add_panel(figure, 1.9, 0.5, WIDTH - 2.3, height)
+    rows = np.arange(len(methods))
+    colours = [VERMILION] + [INK] * (len(methods) - 1)
+    axes.axvline(baseline, color=GREY, linewidth=0.7, linestyle=(0, (3, 3)))
+    axes.hlines(rows, mse - se, mse + se, colors=colours, linewidth=1.1)
+    axes.scatter(mse, rows, 24, colours, zorder=3)
+    axes.set(ylim=(len(methods) - 0.5, -0.5), xlabel="Held-out mean squared error")
+    axes.grid(axis="x")
+    axes.spines["left"].set_visible(False)
+    label_rows(axes, methods, 8)
+    return figure
+
+
+def residual_figure(fitted: Floats, residuals: Floats) -> Figure:
+    """Draw residuals against fitted values, and against normal quantiles."""
+    n = len(residuals)
+    order = np.argsort(residuals)
+    ranks = _ranks_to_draw(n)
+    shown = order[ranks]
+    normal = np.array([NormalDist().inv_cdf((rank + 0.5) / n) for rank in ranks])
+    figure = new_figure(2.75)
+    spread, quantiles = (add_panel(figure, left, 0.5, 2.75, 2.1) for left in (0.72, 4.3))
+    for axes, x in ((spread, fitted[shown]), (quantiles, normal)):
+        many = n > _MOST_VECTOR_POINTS
+        (dots,) = axes.plot(x, residuals[shown], "o", color=BLUE, ms=1.8 if many else 3, mew=0)
+        dots.set(alpha=0.5, rasterized=many)
+        axes.set_ylabel("Residual")
+    spread.axhline(0, color=INK, linewidth=0.7)
+    spread.set_xlabel("Fitted value")
+    quantiles.plot(normal[[0, -1]], residuals.std() * normal[[0, -1]], color=INK, linewidth=0.7)
+    quantiles.set_xlabel("Normal quantile")
+    return figure
+
+
+def _ranks_to_draw(n: int) -> Ints:
+    """Thin a very large sample evenly by rank, but keep both tails whole."""
+    if n <= MOST_POINTS:
+        return np.arange(n)
+    even = np.linspace(0, n - 1, MOST_POINTS).astype(np.int64)
+    return np.unique(np.concatenate([np.arange(200), even, np.arange(n - 200, n)]))

@@ -1,0 +1,103 @@
+"""The report: one HTML page that needs no other file and no network."""
+
+import json
+from collections.abc import Iterator, Mapping
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from l0fusion._files import write_text
+from l0fusion._parallel import serial_blas
+from l0fusion.data.description import summary
+from l0fusion.data.wording import counted
+from l0fusion.report import _format
+from l0fusion.report._canvas import group_colour
+from l0fusion.report._facts import FRAGILE_BELOW, METHOD_NAMES, Facts, ran
+from l0fusion.report._figures import write_figures
+from l0fusion.report._plot_errors import MOST_POINTS
+from l0fusion.report.settings import ReportSettings
+from l0fusion.results.bundle import Results, members_of
+
+
+def write_report(results: Results, out_dir: Path, settings: ReportSettings | None = None) -> Path:
+    """Write `report.html`, and its figures under `figures/` as PDF and PNG. Return the page."""
+    settings, facts = settings or ReportSettings(), Facts(results)
+    with serial_blas():
+        pictures = write_figures(facts, Path(out_dir, "figures"), settings.dpi)
+        template = _environment().get_template("report.html")
+        html = template.render(_context(facts), title=settings.title, pictures=pictures)
+    page = Path(out_dir, "report.html")
+    write_text(page, html)
+    return page
+
+
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("l0fusion.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        brief=_format.brief,
+        counted=counted,
+        distinct_digits=_format.distinct_digits,
+        in_words=_format.in_words,
+        number=_format.number,
+        percent=_format.percent,
+        span=_format.span,
+        whole="{:,}".format,
+    )
+    environment.globals.update(
+        group_colour=group_colour,
+        members_of=members_of,
+        fragile_below=f"{FRAGILE_BELOW:g}",
+        method_names=METHOD_NAMES,
+        most_points=MOST_POINTS,
+        matplotlib_version=matplotlib.__version__,
+    )
+    return environment
+
+
+def _context(facts: Facts) -> dict[str, Any]:
+    results, preparation = facts.results, facts.results.preparation
+    z_scored = preparation.preprocess.scale == "zscore"
+    return {
+        "results": results,
+        "facts": facts,
+        "preparation": preparation,
+        "chain": results.chain,
+        "groups": results.groups,
+        "sparsity": results.fit.sparsity,
+        "selection": results.fit.selection,
+        "solution": results.fit.fit.solution,
+        "stability": ran(results.stability),
+        "margins": ran(results.margins),
+        "intervals": ran(results.intervals),
+        "comparison": ran(results.comparison),
+        "outcome": _format.brief(preparation.outcome_label),
+        "covariates": [covariate.name for covariate in preparation.covariates],
+        "n_samples": len(results.dataset.y),
+        "n_features": len(results.labels),
+        "n_screened": len(results.fit.fit.support),
+        "n_selected": len(facts.selected),
+        "strongest": max(results.groups, key=lambda group: abs(group.group_effect), default=None),
+        "z_scored": z_scored,
+        "unit": "standard deviation" if z_scored else "unit",
+        "data_summary": summary(preparation),
+        "settings": list(_dotted(results.provenance.settings)),
+        "next_table": count(1).__next__,
+    }
+
+
+def _dotted(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """List the settings as `--set` takes them."""
+    for key, value in settings.items():
+        if isinstance(value, Mapping) and value:
+            yield from _dotted(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", json.dumps(value, ensure_ascii=False)
