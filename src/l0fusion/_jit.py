@@ -77,3 +77,18 @@ def kernel(function: Function) -> Function:
 def vector_kernel(function: Function) -> Function:
     """Compile with sums free to be reordered, so that they vectorise. inf and nan still hold."""
     return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def inner_kernel(function: Function) -> Function:
+    """Compile a `vector_kernel` that only other kernels may call, and that allocates nothing.
+
+    Without a Python wrapper it compiles sooner, and without reference counts it runs faster.
+    """
+    jit = numba.njit(
+        error_model="numpy",
+        fastmath={"reassoc", "contract", "nsz"},
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
+        _nrt=False,
+    )
+    return cast(Function, jit(function))

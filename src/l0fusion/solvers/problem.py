@@ -1,5 +1,6 @@
 """What a solver is given: the least-squares problem, the constraints and the options."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, Self
@@ -8,6 +9,7 @@ import numpy as np
 
 from l0fusion._arrays import Floats
 from l0fusion._parallel import serial_blas
+from l0fusion.solvers.solution import Solution
 
 SolverName = Literal["native", "gurobi"]
 Objective = Literal["least_squares", "label_cost"]
@@ -114,6 +116,8 @@ class Options:
     time_limit : seconds for one call
     deadline : a `time.time()` at which to stop, such as the end of a cluster job; unlike
         `time_limit` it never lifts the work budget
+    warm_start : whether heuristics supply groupings; without them the search starts cold
+    on_progress : called now and then with the seconds so far and the best solution
     """
 
     solver: SolverName = "native"
@@ -123,3 +127,5 @@ class Options:
     deadline: float | None = None
     threads: int = 1
     seed: int = 0
+    warm_start: bool = True
+    on_progress: Callable[[float, Solution], None] | None = None

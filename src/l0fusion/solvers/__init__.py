@@ -1,0 +1,78 @@
+"""Solvers for one L0-Fusion problem. Kernels and Gurobi load only when a solve needs them."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+
+import numpy as np
+
+from l0fusion._arrays import Ints
+from l0fusion._parallel import serial_blas
+from l0fusion.solvers.gurobi_licence import check_licence, gurobi_session
+from l0fusion.solvers.label_cost import label_cost
+from l0fusion.solvers.links import check_constraints
+from l0fusion.solvers.problem import Constraints, Options, Problem
+from l0fusion.solvers.solution import InfeasibleError, Solution, SolutionPath
+
+__all__ = [
+    "Constraints",
+    "InfeasibleError",
+    "Options",
+    "Problem",
+    "Solution",
+    "SolutionPath",
+    "check_constraints",
+    "check_solver",
+    "compile_kernels",
+    "label_cost",
+    "solve",
+    "solve_path",
+    "solver_session",
+]
+
+
+def solve(
+    problem: Problem,
+    constraints: Constraints,
+    options: Options | None = None,
+    start: Ints | None = None,
+) -> Solution:
+    """Find the best grouping. `start` may give labels of shape (p,) to begin from."""
+    from l0fusion.solvers.dispatch import solve_one
+
+    with serial_blas():
+        return solve_one(problem, constraints, options or Options(), start)
+
+
+def solve_path(
+    problem: Problem,
+    constraints: Constraints,
+    sizes: Sequence[int] | Ints,
+    options: Options | None = None,
+) -> SolutionPath:
+    """Find a grouping for each limit in `sizes`, which replace `constraints.max_nonzero`."""
+    from l0fusion.solvers.dispatch import solve_sizes
+
+    with serial_blas():
+        return solve_sizes(problem, constraints, np.asarray(sizes, np.int64), options or Options())
+
+
+def check_solver(name: str, n_features: int, n_groups: int) -> None:
+    """Raise an error that names the way out if the solver cannot take a problem of this size."""
+    if name == "gurobi":
+        check_licence(n_features, n_groups)
+
+
+def solver_session(name: str) -> AbstractContextManager[None]:
+    """Share one Gurobi environment among all solves in the block."""
+    return gurobi_session() if name == "gurobi" else nullcontext()
+
+
+def compile_kernels() -> None:
+    """Compile every kernel into the cache, or load it from there."""
+    from l0fusion.solvers.projection import squared_distances
+
+    rng = np.random.default_rng(0)
+    problem = Problem.from_data(rng.normal(size=(12, 4)), rng.normal(size=12))
+    solve(problem, Constraints(2))
+    solve_path(problem, Constraints(2), [1, 2])
+    squared_distances(problem.target, 2, 2, True)

@@ -1,0 +1,167 @@
+"""Prior knowledge: merging must-links into units, and finding contradictions."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from l0fusion._arrays import Ints
+from l0fusion.errors import L0FusionError
+from l0fusion.solvers.problem import Constraints
+from l0fusion.solvers.solution import InfeasibleError
+
+
+@dataclass(frozen=True)
+class Units:
+    """Features merged by their must-links. The solvers label units, not features.
+
+    Attributes
+    ----------
+    of_feature : array of shape (p,), each feature's unit
+    weight : array of shape (u,), the number of features in each unit
+    rivals : for each unit with a cannot-link, the units that it must differ from
+    sparsest : array of shape (u,), allowed labels with the fewest non-zero features
+    """
+
+    of_feature: Ints
+    weight: Ints
+    rivals: dict[int, set[int]]
+    sparsest: Ints
+
+    @property
+    def fewest_nonzero(self) -> int:
+        return int(self.weight[self.sparsest > 0].sum())
+
+
+def check_constraints(constraints: Constraints, n_features: int) -> None:
+    """Raise `InfeasibleError`, naming the features, if no grouping is allowed."""
+    merge_links(constraints, n_features)
+
+
+def merge_links(constraints: Constraints, n_features: int) -> Units:
+    """Form the units, and prove that some grouping meets the constraints."""
+    _check_ranges(constraints, n_features)
+    of_feature = _components(n_features, constraints.must_link)
+    weight = np.bincount(of_feature)
+    rivals = _rivals(constraints, of_feature)
+    sparsest = np.full(len(weight), 0 if constraints.allow_zero else 1)
+    if rivals and (constraints.cannot_link_zero or not constraints.allow_zero):
+        component = _components(len(weight), [(unit, *rivals[unit]) for unit in rivals])
+        for part in np.unique(component[list(rivals)]):
+            members = np.flatnonzero(component == part)
+            labels = _colour(members.tolist(), rivals, weight, constraints)
+            if labels is None:
+                features = np.flatnonzero(np.isin(of_feature, members))
+                raise _too_few_groups(constraints, features)
+            sparsest[list(labels)] = list(labels.values())
+    units = Units(of_feature, weight, rivals, sparsest)
+    _check_sparsity(constraints, units)
+    return units
+
+
+def _names(constraints: Constraints, features: Iterable[int]) -> str:
+    names = [repr(constraints.names[j]) if constraints.names else f"column {j}" for j in features]
+    return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
+
+
+def _check_ranges(constraints: Constraints, n_features: int) -> None:
+    if constraints.n_groups < 1:
+        raise L0FusionError(f"n_groups must be at least 1, not {constraints.n_groups}.")
+    if constraints.max_nonzero is not None and constraints.max_nonzero < 0:
+        raise L0FusionError(f"max_nonzero must be at least 0, not {constraints.max_nonzero}.")
+    for linked in (*constraints.must_link, *constraints.cannot_link):
+        for feature in linked:
+            if not 0 <= feature < n_features:
+                raise L0FusionError(
+                    f"A link names column {feature}, but the columns are 0 to {n_features - 1}."
+                )
+
+
+def _components(count: int, sets: Sequence[Sequence[int]]) -> Ints:
+    """Number the connected components in order of their first member."""
+    component = np.arange(count)
+    if not sets:
+        return component
+    for members in filter(len, sets):
+        joined = component[list(members)]
+        component[np.isin(component, joined)] = joined.min()
+    return np.unique(component, return_inverse=True)[1]
+
+
+def _rivals(constraints: Constraints, of_feature: Ints) -> dict[int, set[int]]:
+    rivals: dict[int, set[int]] = {}
+    for apart in constraints.cannot_link:
+        features = sorted(set(apart))
+        for pair in combinations(features, 2):
+            first, second = (int(of_feature[feature]) for feature in pair)
+            if first == second:
+                raise InfeasibleError(
+                    f"must_link joins {_names(constraints, pair)}, but cannot_link keeps them "
+                    "apart. Remove one of the links."
+                )
+            rivals.setdefault(first, set()).add(second)
+            rivals.setdefault(second, set()).add(first)
+    return rivals
+
+
+def _colour(
+    members: list[int], rivals: dict[int, set[int]], weight: Ints, constraints: Constraints
+) -> dict[int, int] | None:
+    """Label connected rivals, all apart, with the fewest non-zero features, by backtracking."""
+    order = [max(members, key=lambda unit: len(rivals[unit]))]
+    while len(order) < len(members):
+        placed = set(order)
+        waiting = (unit for unit in members if unit not in placed)
+        order.append(max(waiting, key=lambda unit: len(rivals[unit] & placed)))
+    labels: dict[int, int] = {}
+
+    def choices(unit: int) -> Iterator[int]:
+        taken = {labels.get(rival) for rival in rivals[unit]}
+        highest = min(max(labels.values(), default=0) + 1, constraints.n_groups)
+        lowest = 0 if constraints.allow_zero else 1
+        return iter([label for label in range(lowest, highest + 1) if label not in taken])
+
+    best, least = None, np.inf
+    stack = [choices(order[0])]
+    while stack:
+        unit = order[len(stack) - 1]
+        labels.pop(unit, None)
+        if (label := next(stack[-1], None)) is None:
+            stack.pop()
+            continue
+        labels[unit] = label
+        nonzero = sum(weight[other] for other in labels if labels[other])
+        if nonzero >= least:
+            continue
+        if len(stack) < len(order):
+            stack.append(choices(order[len(stack)]))
+        elif constraints.allow_zero:
+            best, least = dict(labels), nonzero
+        else:
+            return labels
+    return best
+
+
+def _too_few_groups(constraints: Constraints, features: Iterable[int]) -> InfeasibleError:
+    return InfeasibleError(
+        f"cannot_link needs more than {constraints.n_groups} group(s) to keep "
+        f"{_names(constraints, features)} apart. Allow more groups or remove a link."
+    )
+
+
+def _check_sparsity(constraints: Constraints, units: Units) -> None:
+    limit = constraints.max_nonzero
+    if limit is None or units.fewest_nonzero <= limit:
+        return
+    if not constraints.allow_zero:
+        raise InfeasibleError(
+            f"allow_zero=False keeps all {len(units.of_feature)} features, but max_nonzero is "
+            f"{limit}. Remove max_nonzero or allow zeros."
+        )
+    features = np.flatnonzero(np.isin(units.of_feature, list(units.rivals)))
+    raise InfeasibleError(
+        f"cannot_link needs {units.fewest_nonzero} non-zero coefficients to keep "
+        f"{_names(constraints, features)} apart, but max_nonzero is {limit}. "
+        "Raise max_nonzero or remove a link."
+    )

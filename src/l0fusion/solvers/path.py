@@ -1,0 +1,93 @@
+"""Solving for many sparsity limits at once, as cross-validation needs."""
+
+from contextlib import closing
+
+import numpy as np
+
+from l0fusion._arrays import Floats, Ints
+from l0fusion.solvers.budget import Budget
+from l0fusion.solvers.frontier import Crew, root_node
+from l0fusion.solvers.instance import Instance
+from l0fusion.solvers.local_search import LocalSearch
+from l0fusion.solvers.problem import Options
+from l0fusion.solvers.refit import must_beat
+from l0fusion.solvers.restarts import Restarts
+from l0fusion.solvers.solution import SolutionPath
+from l0fusion.solvers.tree import plain_tree
+
+_TOP_WORK = 40_000
+_WALK_SWEEPS = 12
+_PROOF_STEPS = 3_000
+_FAILED_PROOFS = 2
+
+
+class Path:
+    """Labels (S, u), RSS and bounds for the feasible sizes, which fall from the first row."""
+
+    def __init__(self, instance: Instance, sizes: Ints, options: Options, budget: Budget) -> None:
+        self.instance, self._asked = instance, np.minimum(sizes, instance.capacity)
+        feasible = self._asked[self._asked >= instance.units.fewest_nonzero]
+        self.sizes = np.unique(feasible)[::-1].astype(np.int64)
+        # A time limit cannot buy a path unlimited work, for most of its fits are never proven.
+        self._effort = 1.0 if options.effort is None else options.effort
+        self._budget = budget
+        self.labels = self._walk(options)
+        self.rss = instance.fit_each(self.labels)[1]
+        self.bound = np.full(len(self.sizes), instance.columns.floor)
+        self.proven = np.zeros(len(self.sizes), dtype=bool)
+        self.timed_out = budget.out_of_time
+
+    def _walk(self, options: Options) -> Ints:
+        search = LocalSearch(self.instance, options.objective, options.seed)
+        with closing(Crew(self.instance, 1)) as crew:
+            restarts = Restarts(search, crew)
+            while restarts.work < _TOP_WORK * max(self._effort, 1) and not restarts.settled(2):
+                if self._budget.out_of_time:
+                    break
+                restarts.run_batch()
+        return search.walk(self.sizes, restarts.labels, _WALK_SWEEPS)
+
+    def prove_easy_sizes(self) -> None:
+        """Search each size briefly, from the smallest up, until the proofs get too long."""
+        steps, failures = int(_PROOF_STEPS * self._effort), 0
+        if steps == 0:
+            return
+        tree = plain_tree(self.instance, self.labels[0])
+        self.bound[:] = tree.floor
+        root, crew = root_node(self.instance.n_units), Crew(self.instance, 1)
+        for at in reversed(range(len(self.sizes))):
+            self.timed_out = self._budget.out_of_time
+            if failures == _FAILED_PROOFS or self.timed_out:
+                break
+            radius = must_beat(self.rss[at])
+            found, still_open = crew.explore(tree, root, int(self.sizes[at]), radius, steps)
+            self.offer(at, found.labels, found.rss)
+            self.proven[at] = len(still_open) == 0
+            failures += not self.proven[at]
+
+    def offer(self, at: int, labels: Ints, rss: float) -> None:
+        """Keep `labels` for row `at` and every larger size at which they are better."""
+        better = np.flatnonzero(self.rss[: at + 1] > rss)
+        self.labels[better], self.rss[better] = labels, rss
+
+    def result(self) -> SolutionPath:
+        """Give one row for each size that was asked for, in the problem's terms."""
+        instance = self.instance
+        values, rss = instance.fit_each(self.labels)
+        # What bounds a larger size bounds a smaller one.
+        bound = np.minimum(np.maximum.accumulate(np.where(self.proven, rss, self.bound)), rss)
+        rows = np.minimum(np.searchsorted(-self.sizes, -self._asked), len(self.sizes) - 1)
+        feasible = self.sizes[rows] == self._asked
+        labels = self.labels[:, instance.units.of_feature][rows] * feasible[:, None]
+
+        def in_rss_units(scaled: Floats) -> Floats:
+            return np.where(feasible, scaled[rows] * instance.rss_scale, np.inf)
+
+        return SolutionPath(
+            labels,
+            np.take_along_axis(values[rows], labels, axis=1) * instance.value_scale,
+            in_rss_units(rss),
+            in_rss_units(bound),
+            self.proven[rows] & feasible,
+            self.timed_out,
+        )

@@ -1,0 +1,108 @@
+"""The nearest vector with at most K distinct non-zero values and at most s non-zero entries.
+
+In sorted order the nearest vector is: runs that share their mean, a stretch of zeros, more
+runs. A run of m entries with sum S saves S²/m of the squared distance, so two dynamic
+programmes, one from each end, find it in O(p log p + K s²).
+"""
+
+import numpy as np
+
+from l0fusion._arrays import Floats, Ints
+from l0fusion._jit import inner_kernel, vector_kernel
+
+
+def project(
+    point: Floats, n_groups: int, max_nonzero: int | None = None, allow_zero: bool = True
+) -> Floats:
+    """Return the nearest vector of K = `n_groups` values, as an array of shape (p,)."""
+    point = np.asarray(point, dtype=np.float64)
+    labels = project_labels(point, n_groups, max_nonzero, allow_zero)
+    means = np.bincount(labels, point) / np.maximum(np.bincount(labels), 1)
+    return np.where(labels > 0, means[labels], 0.0)
+
+
+def project_labels(
+    point: Floats, n_groups: int, max_nonzero: int | None = None, allow_zero: bool = True
+) -> Ints:
+    """Return the nearest vector's labels, 0 for a zero."""
+    order = np.argsort(point, kind="stable")
+    saving, cut = _tables(point[order], n_groups, max_nonzero)
+    in_order, labels = np.zeros((2, len(point)), dtype=np.int64)
+    _read_labels(saving, cut, allow_zero, in_order)
+    labels[order] = in_order
+    return labels
+
+
+def squared_distances(point: Floats, n_groups: int, max_nonzero: int, allow_zero: bool) -> Floats:
+    """Return the squared distance to the nearest vector for each s from 0 to `max_nonzero`."""
+    saving, _ = _tables(np.sort(point), n_groups, max_nonzero)
+    best = np.zeros(max_nonzero + 1)
+    if allow_zero:
+        _savings_by_size(saving, best)
+    else:
+        best[:] = saving[0, -1, -1]
+    return point @ point - np.maximum.accumulate(best)
+
+
+def _tables(ascending: Floats, n_groups: int, max_nonzero: int | None) -> tuple[Floats, Ints]:
+    size = len(ascending) if max_nonzero is None else min(max_nonzero, len(ascending))
+    shape = (2, min(n_groups, size) + 1, size + 1)
+    saving, cut = np.full(shape, -np.inf), np.zeros(shape, dtype=np.int64)
+    _fill_tables(ascending, saving, cut, np.zeros((2, size + 1)))
+    return saving, cut
+
+
+@vector_kernel
+def _fill_tables(ascending: Floats, saving: Floats, cut: Ints, scratch: Floats) -> None:
+    """Fill saving[end, k, m]: the most that k runs or fewer save on the m entries at one end."""
+    total, run_saving = scratch[0], scratch[1]
+    for end in range(2):
+        for k in range(saving.shape[1]):
+            saving[end, k, 0] = 0.0
+        for m in range(1, saving.shape[2]):
+            total[m] = total[m - 1] + ascending[len(ascending) - m if end else m - 1]
+            for first in range(m):
+                run_saving[first] = (total[m] - total[first]) ** 2 / (m - first)
+            for k in range(1, saving.shape[1]):
+                saving[end, k, m], cut[end, k, m] = _best_cut(saving[end, k - 1], run_saving, m)
+
+
+@inner_kernel
+def _best_cut(before: Floats, run_saving: Floats, m: int) -> tuple[float, int]:
+    best, where = -np.inf, 0
+    for first in range(m):
+        if before[first] + run_saving[first] > best:
+            best, where = before[first] + run_saving[first], first
+    return best, where
+
+
+@vector_kernel
+def _savings_by_size(saving: Floats, best: Floats) -> None:
+    n_groups, size = saving.shape[1] - 1, saving.shape[2] - 1
+    for k in range(n_groups + 1):
+        for low in range(size + 1):
+            for high in range(size + 1 - low):
+                both = saving[0, k, low] + saving[1, n_groups - k, high]
+                best[low + high] = max(best[low + high], both)
+
+
+@vector_kernel
+def _read_labels(saving: Floats, cut: Ints, allow_zero: bool, labels: Ints) -> None:
+    n_groups, size = saving.shape[1] - 1, saving.shape[2] - 1
+    best, low_groups, n_low, n_high = -np.inf, n_groups, size, 0
+    for k in range(n_groups + 1 if allow_zero else 0):
+        high = 0
+        for low in range(size, -1, -1):
+            if saving[1, n_groups - k, size - low] > saving[1, n_groups - k, high]:
+                high = size - low
+            both = saving[0, k, low] + saving[1, n_groups - k, high]
+            if both >= best:
+                best, low_groups, n_low, n_high = both, k, low, high
+    label = 0
+    for end in range(2):
+        k, m = (n_groups - low_groups, n_high) if end else (low_groups, n_low)
+        while m > 0:
+            label += 1
+            for i in range(cut[end, k, m], m):
+                labels[len(labels) - 1 - i if end else i] = label
+            k, m = k - 1, cut[end, k, m]
