@@ -32,9 +32,12 @@ class Simulation:
 
     @property
     def labels(self) -> Ints:
-        """0 for a zero coefficient, else 1..K by rising value."""
-        values = np.unique(self.coef[self.coef != 0])
-        return np.where(self.coef == 0, 0, np.searchsorted(values, self.coef) + 1)
+        return labels_of(self.coef)
+
+
+def labels_of(coef: Floats) -> Ints:
+    """0 for a zero coefficient, else 1..K by rising value."""
+    return np.where(coef == 0, 0, np.searchsorted(np.unique(coef[coef != 0]), coef) + 1)
 
 
 def simulate(

@@ -12,24 +12,36 @@ StudyName = Literal["group_sizes", "warm_start", "ultra_high", "semi_simulation"
 class Repetitions(Section):
     """Data sets per setting of each study."""
 
-    group_sizes: PositiveInt = Field(3, description="Equal and unequal groups; the paper has 200.")
-    warm_start: PositiveInt = Field(3, description="Warm and cold starts; the paper has 200.")
-    ultra_high: PositiveInt = Field(2, description="20,000 features; the paper has 100.")
-    semi_simulation: PositiveInt = Field(3, description="The semi-simulation; the paper has 100.")
+    group_sizes: PositiveInt = Field(
+        default=3, description="Equal and unequal groups; the paper has 200."
+    )
+    warm_start: PositiveInt = Field(
+        default=3, description="Warm and cold starts; the paper has 200."
+    )
+    ultra_high: PositiveInt = Field(default=2, description="20,000 features; the paper has 100.")
+    semi_simulation: PositiveInt = Field(
+        default=3, description="The semi-simulation; the paper has 100."
+    )
 
 
 class StudySettings(Section):
     """The paper's simulation studies, which `snakemake studies` runs."""
 
     run: tuple[StudyName, ...] = Field(
-        ("group_sizes", "warm_start", "ultra_high", "semi_simulation"),
+        default=("group_sizes", "warm_start", "ultra_high", "semi_simulation"),
         min_length=1,
         description="The studies to run.",
     )
     repetitions: Repetitions = Field(
         default_factory=Repetitions, description="Data sets per setting of each study."
     )
-    batch: PositiveInt = Field(5, description="Repetitions of one setting in one job.")
+    batch: PositiveInt = Field(default=5, description="Repetitions of one setting in one job.")
     size: Literal["paper", "tiny"] = Field(
-        "paper", description="The paper's designs, or tiny ones that only check a set-up."
+        default="paper", description="The paper's designs, or tiny ones that only check a set-up."
+    )
+    timed_solvers: tuple[Literal["native", "gurobi"], ...] = Field(
+        default=("native", "gurobi"), description="The solvers that the warm-start study times."
+    )
+    timed_seconds: float = Field(
+        default=2, gt=0, allow_inf_nan=False, description="The time limit of each timed solve."
     )

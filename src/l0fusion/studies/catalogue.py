@@ -1,0 +1,75 @@
+"""The settings of each study. Planning reads this, so it imports nothing heavy."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+from l0fusion.studies.settings import StudyName, StudySettings
+
+# One method's results on one data set, by column name.
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One design of one experiment. The warm-start study has two experiments.
+
+    Attributes
+    ----------
+    varied : the arguments that tell this setting from the experiment's others
+    fixed : the experiment's other arguments
+    """
+
+    experiment: str
+    varied: dict[str, Any]
+    fixed: dict[str, Any]
+
+    @property
+    def name(self) -> str:
+        return "-".join(
+            [self.experiment, *(f"{key}_{value}" for key, value in self.varied.items())]
+        )
+
+    @property
+    def label(self) -> str:
+        return ", ".join(
+            value if isinstance(value, str) else f"{key.replace('rho', 'ρ')} = {value:g}"
+            for key, value in self.varied.items()
+        )
+
+
+def settings_of(study: StudyName, settings: StudySettings) -> list[Setting]:
+    tiny = settings.size == "tiny"
+    match study:
+        case "group_sizes":
+            grid = _grid(sizes=["equal", "unequal"], rho=[0.0, 0.5], r=[0.5, 0.8])
+            shape = {"n": 40, "p": 12} if tiny else {"n": 120, "p": 80}
+            return [Setting(study, varied, shape) for varied in (grid[1::6] if tiny else grid)]
+        case "warm_start":
+            return list(_warm_start_settings(settings))
+        case "ultra_high":
+            grid = _grid(r=[1.0] if tiny else [0.15, 0.2, 0.25, 0.3])
+            shape = {"p": 300, "group_size": 3} if tiny else {"p": 20_000, "group_size": 15}
+            return [Setting(study, varied, shape) for varied in grid]
+        case "semi_simulation":
+            shape = {"group_size": 2 if tiny else 5}
+            return [
+                Setting(study, varied, shape) for varied in _grid(r=[1.0] if tiny else [1.0, 0.5])
+            ]
+
+
+def _warm_start_settings(settings: StudySettings) -> Iterator[Setting]:
+    tiny = settings.size == "tiny"
+    for p in [12] if tiny else [40, 80, 120, 160]:
+        yield Setting("warm_start", {"p": p}, {"rows": [30, 200] if tiny else [100, 200, 400, 800]})
+    # 32 features are the most that Gurobi's free licence takes at K = 4; n / p is the paper's.
+    shapes = {"native": (250, 120), "gurobi": (67, 32)}
+    for solver in dict.fromkeys(settings.timed_solvers):
+        n, p = (40, 8) if tiny else shapes[solver]
+        varied = {"solver": solver, "n": n, "p": p}
+        yield Setting("solver_progress", varied, {"seconds": settings.timed_seconds})
+
+
+def _grid(**values: list[Any]) -> list[dict[str, Any]]:
+    return [dict(zip(values, each, strict=True)) for each in product(*values.values())]

@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+
+from l0fusion.selection import ChainSettings, Design, run_chain
+from l0fusion.studies import designs, names
+from l0fusion.studies.entries import competitor_fits, our_fits
+from l0fusion.studies.measures import nmi
+
+ENTRIES = {
+    names.DEFAULT: {},
+    names.BIC: {"cv": {"criterion": "bic"}},
+    names.BIC_LABEL_COST: {"cv": {"criterion": "bic_label_cost"}},
+    names.LABEL_COST: {"model": {"objective": "label_cost"}},
+    names.PAPER_PROTOCOL: {"cv": {"protocol": "paper"}},
+}
+
+
+@pytest.fixture(scope="module")
+def data():
+    return designs.ultra_high(0, r=0.7, p=150, group_size=2)
+
+
+def test_each_entry_is_what_a_user_gets_with_its_setting(data):
+    design = Design.build(data.X, data.y)
+    fits = our_fits(design, seed=3)
+    assert list(fits) == list(ENTRIES)
+    assert len({fit.coef.tobytes() for fit in fits.values()}) > 1
+    for name, changes in ENTRIES.items():
+        expected = run_chain(design, ChainSettings(seed=3, **changes)).fit
+        np.testing.assert_array_equal(fits[name].coef, expected.coef, err_msg=name)
+
+
+def test_competitors_keep_to_the_screened_columns_and_can_drop_false_ones():
+    data = designs.ultra_high(0, r=2, p=150, group_size=2)
+    support = np.r_[:8, 20, 40, 60]
+    fits = competitor_fits(data.X, data.y, support, seed=0)
+    for fit in fits.values():
+        assert set(range(8)) <= set(np.flatnonzero(fit.coef)) <= set(support)
+    assert len(np.unique(fits["OLS+"].coef[support])) == 4
+    assert nmi(fits["OLS+"].coef, data.coef) < nmi(fits["OLS+ with zero"].coef, data.coef) == 1
