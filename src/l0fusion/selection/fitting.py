@@ -1,6 +1,5 @@
 """The stages that call the solver: scoring one K on one fold, and the final fit."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,9 +11,7 @@ from l0fusion._parallel import derive_seed, serial_blas, thread_map
 from l0fusion.selection.records import ALL_ROWS, Fit, Score, Screened
 from l0fusion.selection.settings import ChainSettings
 from l0fusion.solvers.problem import RANK_TOLERANCE, Options, Problem
-from l0fusion.solvers.solution import InfeasibleError, Solution, SolutionPath
-
-logger = logging.getLogger(__name__)
+from l0fusion.solvers.solution import SolutionPath
 
 
 def solver_options(
@@ -28,24 +25,6 @@ def solver_options(
     )
 
 
-def _empty_path(screened: Screened, rss: float) -> SolutionPath:
-    shape = len(screened.sizes), len(screened.support)
-    each = np.full(shape[0], rss)
-    proven = np.ones(shape[0], np.bool_)
-    return SolutionPath(np.zeros(shape, np.int64), np.zeros(shape), each, each, proven, False)
-
-
-def _solve_path(screened: Screened, n_groups: int, options: Options) -> SolutionPath:
-    if len(screened.support) == 0:
-        return _empty_path(screened, screened.problem.null_rss)
-    constraints = replace(screened.constraints, n_groups=n_groups)
-    try:
-        return solvers.solve_path(screened.problem, constraints, screened.sizes, options)
-    except InfeasibleError as error:
-        logger.info("K = %d is left out in fold %d: %s", n_groups, screened.fold, error)
-        return _empty_path(screened, np.inf)
-
-
 def _information_criteria(problem: Problem, path: SolutionPath) -> tuple[Floats, Floats]:
     """Give n log(RSS/n) + K log n, without and with the label cost. K counts the groups used."""
     n = problem.n_samples
@@ -54,8 +33,6 @@ def _information_criteria(problem: Problem, path: SolutionPath) -> tuple[Floats,
     ordered = np.sort(path.labels, axis=1)
     used = np.count_nonzero(np.diff(ordered, axis=1, prepend=0), axis=1)
     bic = n * np.log(rss / n) + used * np.log(n)
-    if problem.n_features == 0:
-        return bic, bic
     costs = [solvers.label_cost(labels, problem.n_screened_out) for labels in path.labels]
     return bic, bic + np.array(costs)
 
@@ -70,11 +47,9 @@ def score(
     """Fit one K at every limit s on one fold. Reads `solver`, `model.objective` and `seed`."""
     fold, held_out = screened.fold, screened.held_out
     options = solver_options(settings, "cv", fold, n_groups, threads=threads, deadline=deadline)
-    if options.effort is None:
-        # A time limit only shortens CV. Lifting the budget would spend it on every fit.
-        options = replace(options, effort=1.0)
+    constraints = replace(screened.constraints, n_groups=n_groups)
     with serial_blas():
-        path = _solve_path(screened, n_groups, options)
+        path = solvers.solve_path(screened.problem, constraints, screened.sizes, options)
         feasible = np.isfinite(path.rss)
         nothing = np.zeros(len(feasible))
         if held_out is None:
@@ -135,17 +110,11 @@ def refit(
     start: Ints | None = None,
 ) -> Fit:
     """Fit one K and s. Reads `solver`, `model.objective` and `seed`."""
-    problem = screened.problem
-    if problem.n_features == 0:
-        rss = problem.null_rss
-        solution = Solution(np.empty(0, np.int64), np.empty(0), rss, rss, "proof")
-    else:
-        constraints = replace(screened.constraints, n_groups=n_groups, max_nonzero=max_nonzero)
-        options = solver_options(settings, "refit", n_groups, threads=threads, deadline=deadline)
-        with solvers.solver_session(options.solver):
-            solution = solvers.solve(problem, constraints, options, start)
-    with serial_blas():
-        unfused = _unfused(problem)
+    constraints = replace(screened.constraints, n_groups=n_groups, max_nonzero=max_nonzero)
+    options = solver_options(settings, "refit", n_groups, threads=threads, deadline=deadline)
+    with serial_blas(), solvers.solver_session(options.solver):
+        solution = solvers.solve(screened.problem, constraints, options, start)
+        unfused = _unfused(screened.problem)
         return Fit(
             solution=solution,
             support=screened.support,
