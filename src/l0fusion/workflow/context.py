@@ -2,6 +2,7 @@
 
 import fcntl
 import importlib
+import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
@@ -20,6 +21,11 @@ class JobContext:
     note: Callable[[str], None]
     held: ExitStack
     ready: set[str] = field(default_factory=set)
+    heeds_deadline: bool = False
+
+    @property
+    def is_overdue(self) -> bool:
+        return self.heeds_deadline and self.deadline is not None and time.time() >= self.deadline
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,7 @@ class Context:
 
     @property
     def deadline(self) -> float | None:
+        self.job.heeds_deadline = True
         return self.job.deadline
 
     def input(self, role: str) -> Path:

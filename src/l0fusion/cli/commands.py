@@ -1,0 +1,164 @@
+"""The commands and their flags. Each imports its work late, so that --help is quick."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from l0fusion import __version__
+from l0fusion.cli.terminal import INTERRUPTED, say, warn
+from l0fusion.errors import L0FusionError
+
+app = typer.Typer(
+    help="Find which predictors matter, and which of them share one effect.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def dispatch() -> None:
+    """Run the command line. What follows `run ... --` is Snakemake's."""
+    words = sys.argv[1:]
+    cut = words.index("--") if words[:1] == ["run"] and "--" in words else len(words)
+    try:
+        app(words[:cut], prog_name="l0fusion", obj=words[cut + 1 :])
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    except (L0FusionError, OSError, MemoryError) as error:
+        from l0fusion.workflow.logs import ERROR, explain
+
+        warn(ERROR + explain(error))
+        sys.exit(1)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        say(f"l0fusion {__version__}")
+        raise typer.Exit
+
+
+def _option(flag: str, metavar: str, text: str, **options: Any) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, show_default=False, **options)
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version)
+    ] = False,
+) -> None:
+    # Only the jobs do linear algebra, and an idle BLAS pool costs a thread for every core.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+
+@app.command(options_metavar="[OPTIONS] [-- SNAKEMAKE ARGS]")
+def run(
+    context: typer.Context,
+    config: Annotated[Path | None, _option("--config", "FILE", "Settings, as YAML.")] = None,
+    data: Annotated[
+        list[str] | None, _option("--data", "FILE", "A data file. Repeat it to join several.")
+    ] = None,
+    outcome: Annotated[str | None, _option("--outcome", "COL", "Column to predict.")] = None,
+    covariates: Annotated[
+        list[str] | None, _option("--covariates", "A,B", "Columns to adjust for.")
+    ] = None,
+    features: Annotated[
+        list[str] | None,
+        _option("--features", "GLOB,...", "Candidates; by default all other numeric columns."),
+    ] = None,
+    id: Annotated[str | None, _option("--id", "COL", "Column of sample IDs.")] = None,
+    assignments: Annotated[
+        list[str] | None, _option("--set", "KEY=VALUE", "A dotted config key and a YAML value.")
+    ] = None,
+    out: Annotated[str | None, _option("--out", "DIR", "Result folder; default: results.")] = None,
+    cores: Annotated[
+        int | None, _option("--cores", "N", "Cores to use here; default: all.", min=1)
+    ] = None,
+    slurm: Annotated[bool, typer.Option("--slurm", help="Send the jobs to SLURM.")] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show how the data is understood, and the jobs.")
+    ] = False,
+) -> None:
+    """Run an analysis, or finish one that was stopped.
+
+    Without --config or --data, this uses ./config.yaml or else runs the simulated example.
+    """
+    from l0fusion.cli import launcher
+    from l0fusion.config import parse_override
+
+    flags = {
+        "data.files": data or None,
+        "data.outcome": outcome,
+        "data.covariates": _split(covariates),
+        "data.features": _split(features),
+        "data.id": id,
+        "out": out,
+    }
+    overrides = [parse_override(text) for text in assignments or []]
+    overrides += [(key, value) for key, value in flags.items() if value is not None]
+    settings = launcher.gather_config(config, overrides)
+    if dry_run:
+        launcher.preview(settings, context.obj)
+    else:
+        raise typer.Exit(launcher.launch(settings, context.obj, cores, slurm))
+
+
+def _split(lists: list[str] | None) -> list[str] | None:
+    if not lists:
+        return None
+    return [name.strip() for names in lists for name in names.split(",") if name.strip()]
+
+
+@app.command()
+def init(
+    file: Annotated[Path, typer.Argument(metavar="[FILE]", help="Where to write it.")] = Path(
+        "config.yaml"
+    ),
+) -> None:
+    """Write a config that lists and explains every setting."""
+    from l0fusion._files import write_text
+    from l0fusion.config import template
+
+    if file.exists():
+        raise L0FusionError(f"{file} exists already. Remove it, or give another name.")
+    try:
+        write_text(file, template())
+    except OSError as error:
+        raise L0FusionError(f"Cannot write {file}: {error.strerror}.") from None
+    say(f"Wrote {file}. Set data.files and data.outcome in it, then: l0fusion run --config {file}")
+
+
+@app.command()
+def predict(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A finished result folder.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="The new data.")],
+    out: Annotated[Path | None, _option("--out", "FILE", "CSV to write; default: print.")] = None,
+) -> None:
+    """Apply a stored model to new data."""
+    from l0fusion import results
+
+    if out and out.resolve() in {file.resolve() for file in files}:
+        raise L0FusionError(f"--out would replace the input {out}. Give another name.")
+    predictions = results.predict(folder, files)
+    for note in predictions.notes:
+        warn(f"note: {note}")
+    if out:
+        predictions.write(out)
+        warn(f"Wrote {out}")
+    else:
+        sys.stdout.buffer.write(predictions.to_csv().encode())
+
+
+@app.command()
+def status(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")],
+) -> None:
+    """Show what is done, what is left, and the log of anything that failed."""
+    from l0fusion.cli.status import describe_status
+
+    say(describe_status(folder))

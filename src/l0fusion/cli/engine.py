@@ -1,0 +1,126 @@
+"""Snakemake as a child process that, with all its local jobs, cannot outlive the launcher."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from types import FrameType
+from typing import Self
+
+from l0fusion.workflow.layout import BUNDLE, ResultFolder
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_ERROR_LINE = re.compile(r"^\S*(error|exception)\b|^error in ", re.I)
+_COMPLAINT_LINES = 6
+
+
+class Engine:
+    """Keeps Snakemake's messages off the terminal, and passes on a request to stop."""
+
+    def __init__(self, folder: ResultFolder, options: Sequence[str]) -> None:
+        self._folder = folder
+        self._lines: list[str] = []
+        self.interrupted = False
+        self._command = [
+            *(sys.executable, "-P", "-m", __name__),
+            *("--snakefile", str(BUNDLE / "Snakefile"), "--directory", str(folder.cache)),
+            # The default scheduler starts an integer solver for every round of jobs.
+            *("--scheduler", "greedy", "--nolock", "--drop-metadata"),
+            *options,
+        ]
+
+    def __enter__(self) -> Self:
+        self._process = subprocess.Popen(
+            self._command,
+            stdin=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            errors="replace",
+            start_new_session=True,
+        )
+        # A signal that the user has us ignore, as nohup does, stays ignored.
+        self._handlers = {
+            number: signal.signal(number, self._stop)
+            for number in _STOP_SIGNALS
+            if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN
+        }
+        self._reader = threading.Thread(target=self._keep_messages, daemon=True)
+        self._reader.start()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._signal(signal.SIGKILL)  # whatever is left of the group
+        self._process.wait()
+        self._reader.join(timeout=5)
+        for number, handler in self._handlers.items():
+            signal.signal(number, handler)
+
+    def wait(self, seconds: float) -> bool:
+        """Wait a moment. Tell whether Snakemake has ended."""
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(seconds)
+        return self._process.returncode is not None
+
+    @property
+    def status(self) -> int:
+        return self._process.returncode
+
+    @property
+    def output(self) -> str:
+        return "".join(self._lines)
+
+    @property
+    def ran_jobs(self) -> bool:
+        return any(line.startswith("Execute ") for line in self._lines)
+
+    def complaint(self) -> str:
+        """Pick Snakemake's own error out of its output."""
+        if self.status < 0:
+            return f"Snakemake was killed by signal {-self.status}."
+        lines = [line.rstrip() for line in self._lines if line.strip()]
+        errors = [i for i, line in enumerate(lines) if _ERROR_LINE.search(line)]
+        first = errors[0] if errors else len(lines) - 1
+        return "\n".join(["Snakemake stopped:", *lines[first : first + _COMPLAINT_LINES]])
+
+    def _stop(self, number: int, frame: FrameType | None) -> None:
+        """Let Snakemake cancel its jobs. Asked a second time, do not wait for that."""
+        self._signal(signal.SIGKILL if self.interrupted else signal.SIGINT)
+        self.interrupted = True
+
+    def _signal(self, number: int) -> None:
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(self._process.pid, number)
+
+    def _keep_messages(self) -> None:
+        """Keep them in memory as well, because on a full disk the log cannot tell the cause."""
+        log, messages = self._folder.snakemake_log, self._process.stderr or ()
+        for line in messages:
+            with suppress(OSError):
+                log.parent.mkdir(exist_ok=True)
+                with log.open("a" if self._lines else "w", encoding="utf-8") as file:
+                    file.write(line)
+            self._lines.append(line)
+
+
+def _die_with_launcher(lifeline: int) -> None:
+    """The launcher never writes to the pipe, so the read returns only when it is gone."""
+    os.read(lifeline, 1)
+    os.killpg(0, signal.SIGKILL)
+
+
+def _main() -> None:
+    lifeline = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    threading.Thread(target=_die_with_launcher, args=[lifeline], daemon=True).start()
+    # A shell starts background commands with this signal ignored, and children inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    from snakemake.cli import main
+
+    main(sys.argv[1:])
+
+
+if __name__ == "__main__":
+    _main()

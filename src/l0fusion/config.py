@@ -1,0 +1,236 @@
+"""The whole config: reading it, checking it, and writing it out with its comments."""
+
+import difflib
+import math
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import BaseModel, Field, ValidationError
+
+from l0fusion._section import Section
+from l0fusion.cluster import SlurmSettings
+from l0fusion.data.settings import (
+    DataSettings,
+    FileSettings,
+    PreprocessSettings,
+    input_files,
+    with_absolute_paths,
+)
+from l0fusion.errors import L0FusionError
+from l0fusion.inference.settings import (
+    IntervalSettings,
+    MarginSettings,
+    PredictionSettings,
+    StabilitySettings,
+)
+from l0fusion.report.settings import ReportSettings
+from l0fusion.selection.settings import CVSettings, ModelSettings, ScreeningSettings, SolverSettings
+from l0fusion.studies.settings import StudySettings
+from l0fusion.workflow.settings import ResourceSettings
+
+Override = tuple[str, Any]
+
+EXAMPLE: dict[str, Any] = {"data": {"example": "simulated"}}
+_MOST_ERRORS = 5
+
+
+class Config(Section):
+    """Every setting of a run."""
+
+    out: str = Field(
+        "results", min_length=1, description="The result folder, from where the command is run."
+    )
+    seed: int = Field(0, ge=0, description="Decides the folds, subsamples and random searches.")
+    data: DataSettings = Field(default_factory=DataSettings)
+    preprocess: PreprocessSettings = Field(default_factory=PreprocessSettings)
+    screening: ScreeningSettings = Field(default_factory=ScreeningSettings)
+    cv: CVSettings = Field(default_factory=CVSettings)
+    solver: SolverSettings = Field(default_factory=SolverSettings)
+    model: ModelSettings = Field(default_factory=ModelSettings)
+    stability: StabilitySettings = Field(default_factory=StabilitySettings)
+    margins: MarginSettings = Field(default_factory=MarginSettings)
+    intervals: IntervalSettings = Field(default_factory=IntervalSettings)
+    prediction: PredictionSettings = Field(default_factory=PredictionSettings)
+    report: ReportSettings = Field(default_factory=ReportSettings)
+    resources: ResourceSettings = Field(default_factory=ResourceSettings)
+    slurm: SlurmSettings = Field(default_factory=SlurmSettings)
+    studies: StudySettings = Field(default_factory=StudySettings)
+
+
+class _Loader(yaml.SafeLoader):
+    """YAML in which a repeated key is an error, because the later one would silently win."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode) and key.value in seen:
+                raise yaml.MarkedYAMLError(
+                    problem=f"the key {key.value!r} appears twice", problem_mark=key.start_mark
+                )
+            seen.add(str(key.value))
+        return super().construct_mapping(node, deep)
+
+
+def read_config(path: Path) -> dict[str, Any]:
+    try:
+        settings = _parse(path.read_bytes(), f"The config file {path}")
+    except OSError as error:
+        raise L0FusionError(
+            f"Cannot read the config file {path}: {error.strerror}. `l0fusion init` writes one."
+        ) from None
+    if not isinstance(settings, dict | None):
+        raise L0FusionError(f"The config file {path} must hold `key: value` lines.")
+    return settings or {}
+
+
+def parse_override(text: str) -> Override:
+    """Split `--set`'s KEY=VALUE."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise L0FusionError(f"--set takes KEY=VALUE, such as cv.folds=5, not {text!r}.")
+    return key.strip(), _parse(value, f"The value of --set {key}")
+
+
+def resolve(
+    settings: Mapping[str, Any], overrides: Sequence[Override] = (), source: Path | None = None
+) -> Config:
+    """Apply dotted overrides, check everything, and make all paths absolute.
+
+    Data files named in the config file `source` are sought beside it, then in the current folder.
+    """
+    merged = dict(settings)
+    for key, value in overrides:
+        merged = _assign(merged, key.split("."), value)
+    # A section whose lines are all commented out reads as null.
+    merged = {key: value for key, value in merged.items() if not _is_empty_section(key, value)}
+    try:
+        config = Config.model_validate(merged)
+    except ValidationError as error:
+        raise L0FusionError(_describe(error)) from None
+    data = with_absolute_paths(config.data, Path.cwd())
+    if source and not any(key in ("data", "data.files") for key, _ in overrides):
+        beside = with_absolute_paths(config.data, source.parent)
+        if _found(beside) >= _found(data):
+            data = beside
+    out = Path(config.out).expanduser().absolute()
+    return config.model_copy(update={"data": data, "out": str(out)})
+
+
+def render(config: Config) -> str:
+    """Write every setting as YAML, each under its description."""
+    return "\n".join(_lines(Config, config.model_dump(mode="json"), "")).lstrip() + "\n"
+
+
+def template() -> str:
+    """Give the text of config.yaml."""
+    head = (
+        "# Every setting of l0fusion with its default; any may be left out. As it stands, this\n"
+        "# file runs a SIMULATED example. For your own data, set data.files and data.outcome.\n\n"
+    )
+    return head + render(Config.model_validate(EXAMPLE))
+
+
+def dotted_keys(model: type[BaseModel] = Config, prefix: str = "") -> Iterator[str]:
+    for name in model.model_fields:
+        yield prefix + name
+        if section := _section(model, name):
+            yield from dotted_keys(section, f"{prefix}{name}.")
+
+
+def _parse(text: str | bytes, what: str) -> Any:
+    try:
+        return yaml.load(text, _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = f" (line {error.problem_mark.line + 1})" if error.problem_mark else ""
+        raise L0FusionError(
+            f"{what} is not valid YAML{line}: {error.problem}. "
+            "Indent with spaces, and quote text that holds * : { [ or #."
+        ) from None
+    except (yaml.YAMLError, ValueError):
+        raise L0FusionError(f"{what} is not valid YAML in UTF-8.") from None
+
+
+def _assign(settings: Any, path: list[str], value: Any) -> dict[str, Any]:
+    first, *rest = path
+    copy = dict(settings) if isinstance(settings, Mapping) else {}
+    return copy | {first: _assign(copy.get(first), rest, value) if rest else value}
+
+
+def _section(model: type[BaseModel], name: str) -> type[BaseModel] | None:
+    kind = model.model_fields[name].annotation
+    return kind if isinstance(kind, type) and issubclass(kind, BaseModel) else None
+
+
+def _is_empty_section(key: str, value: Any) -> bool:
+    return value is None and key in Config.model_fields and _section(Config, key) is not None
+
+
+def _found(data: DataSettings) -> int:
+    return sum(path.exists() for path in input_files(data))
+
+
+def _describe(error: ValidationError) -> str:
+    keys = list(dotted_keys())
+    problems: dict[str, str] = {}
+    for found in error.errors():
+        parts = [str(part) for part in found["loc"]]
+        if found["type"] in ("extra_forbidden", "invalid_key"):
+            key = ".".join(parts)
+            problems[key] = f"Unknown config key {key!r}. Did you mean {_nearest(parts, keys)!r}?"
+            continue
+        # Past the key, pydantic names list positions and the branches of unions.
+        key = max((k for k in keys if k.split(".") == parts[: k.count(".") + 1]), key=len)
+        reason = found["msg"].removeprefix("Value error, ")
+        if found["type"] == "model_type":
+            reason = "it is a section, which holds `key: value` lines"
+        elif found["type"] == "missing":
+            reason = f"it needs `{parts[-1]}`"
+        elif found["type"] == "string_type" and not isinstance(found["input"], list | dict | None):
+            reason = "YAML did not read it as text, so put it in quotes"
+        value = textwrap.shorten(repr(found["input"]), 60)
+        problems.setdefault(key, f"Bad value {value} for the config key {key!r}: {reason}.")
+    return "\n".join(list(problems.values())[:_MOST_ERRORS])
+
+
+def _nearest(parts: list[str], keys: list[str]) -> str:
+    """Find the key that was meant: misspelt, or right but in the wrong section."""
+    *parents, name = parts
+    if parents[:2] == ["data", "files"]:
+        keys = [".".join([*parents, key]) for key in FileSettings.model_fields]
+
+    def likeness(key: str) -> float:
+        *its_parents, its_name = key.split(".")
+        spelling = max(
+            difflib.SequenceMatcher(None, name.lower(), other).ratio() for other in (its_name, key)
+        )
+        return spelling + 0.3 * (its_parents == parents)
+
+    return max(keys, key=likeness)
+
+
+def _lines(model: type[BaseModel], values: dict[str, Any], indent: str) -> Iterator[str]:
+    # A section's own settings matter more than those it inherits, so they come first.
+    for name in sorted(model.model_fields, key=lambda name: name not in model.__annotations__):
+        field = model.model_fields[name]
+        section = _section(model, name)
+        if not indent:
+            yield ""
+        about = field.description or (section and section.__doc__) or ""
+        comment = f"{indent}# "
+        yield from textwrap.wrap(
+            about.splitlines()[0], 96, initial_indent=comment, subsequent_indent=comment
+        )
+        if section:
+            yield f"{indent}{name}:"
+            yield from _lines(section, values[name], indent + "  ")
+        else:
+            yield f"{indent}{name}: {_flow(values[name])}"
+
+
+def _flow(value: Any) -> str:
+    """Write a value on one line, as the only entry of a list would be written."""
+    text = yaml.safe_dump([value], default_flow_style=True, allow_unicode=True, width=math.inf)
+    return text.strip()[1:-1]

@@ -1,0 +1,39 @@
+"""Opening what the scripts of the chain read."""
+
+from functools import lru_cache
+from pathlib import Path
+
+from l0fusion.data.dataset import Dataset
+from l0fusion.selection.design import Design
+from l0fusion.selection.records import ChainResult
+from l0fusion.selection.settings import ChainSettings
+from l0fusion.workflow.context import Context
+
+
+def chain_settings(task: Context) -> ChainSettings:
+    """Fill the settings that the task's key leaves out with defaults. Its stage never reads them."""
+    sections = task.params.keys() & ChainSettings.model_fields.keys()
+    return ChainSettings.model_validate({name: task.params[name] for name in sections})
+
+
+def design_of(task: Context) -> Design:
+    return _design(task.input("data"))
+
+
+def fit_of(task: Context) -> ChainResult:
+    return ChainResult.load(task.input("fit") / "fit.npz")
+
+
+def ready_to_fit(task: Context) -> ChainSettings:
+    """Get ready for a task that both screens and solves."""
+    settings = chain_settings(task)
+    # The solver's kernels come first, since the sparsity job may be compiling the others.
+    task.use_solver(settings.solver.name)
+    task.use_kernels("screening")
+    return settings
+
+
+@lru_cache(maxsize=1)
+def _design(folder: Path) -> Design:
+    data = Dataset.load(folder)
+    return Design.build(data.X, data.y, data.covariates, data.feature_names)

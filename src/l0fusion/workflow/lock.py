@@ -1,0 +1,86 @@
+"""One run per result folder. The operating system lifts the lock when its holder dies."""
+
+import errno
+import fcntl
+import json
+import os
+import socket
+import time
+from contextlib import suppress
+from typing import IO, Any
+
+import psutil
+
+from l0fusion.errors import L0FusionError
+from l0fusion.workflow.layout import ResultFolder
+
+# `l0fusion status` holds the lock for a moment, and a killed run needs one to go.
+_PATIENCE_SECONDS = 1.0
+
+
+def lock_folder(folder: ResultFolder) -> IO[str]:
+    """Lock the folder for as long as the returned file is open."""
+    try:
+        folder.cache.mkdir(parents=True, exist_ok=True)
+        file = (folder.cache / "lock").open("a+", encoding="utf-8")
+    except OSError as error:
+        raise L0FusionError(
+            f"Cannot write to the result folder {folder.root}: {error.strerror}. "
+            "Choose another with --out."
+        ) from None
+    give_up = time.monotonic() + _PATIENCE_SECONDS
+    while not _try_lock(file, fcntl.LOCK_EX):
+        if time.monotonic() > give_up:
+            with file:
+                raise L0FusionError(
+                    f"Another run is still working in {folder.root} ({_describe(file)}). "
+                    "Wait for it, stop it, or choose another folder with --out."
+                )
+        time.sleep(0.05)
+    return file
+
+
+def sign(lock: IO[str]) -> None:
+    """Record who holds the lock, for the message that a second run gets."""
+    me = {"host": socket.gethostname(), "pid": os.getpid(), "born": psutil.Process().create_time()}
+    lock.truncate(0)
+    os.write(lock.fileno(), json.dumps(me).encode())
+
+
+def live_run(folder: ResultFolder) -> str | None:
+    """Describe the process that is working in the folder, if there is one."""
+    with suppress(OSError), (folder.cache / "lock").open(encoding="utf-8") as file:
+        if not _try_lock(file, fcntl.LOCK_SH):
+            return _describe(file)
+    return None
+
+
+def _try_lock(file: IO[str], kind: int) -> bool:
+    try:
+        fcntl.flock(file, kind | fcntl.LOCK_NB)
+    except OSError as error:
+        if error.errno in (errno.EAGAIN, errno.EACCES):
+            return False
+        # Some cluster file systems have no locks. The signature still shows a run on this host.
+        return not _lives_here(_signature(file))
+    return True
+
+
+def _signature(file: IO[str]) -> dict[str, Any]:
+    file.seek(0)
+    with suppress(ValueError):
+        return json.loads(file.read())
+    return {}
+
+
+def _lives_here(holder: dict[str, Any]) -> bool:
+    if holder.get("host") != socket.gethostname():
+        return False
+    with suppress(psutil.Error):
+        return abs(psutil.Process(holder["pid"]).create_time() - holder["born"]) < 1
+    return False
+
+
+def _describe(file: IO[str]) -> str:
+    holder = _signature(file)
+    return f"process {holder['pid']} on {holder['host']}" if holder else "it is just starting"

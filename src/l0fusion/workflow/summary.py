@@ -1,0 +1,77 @@
+"""What the user is told when a run ends."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+from l0fusion.data.wording import counted, listed
+from l0fusion.results import StoredModel, load_model
+from l0fusion.workflow.logs import ERROR, STOPPED, describe_failures, failures
+from l0fusion.workflow.plan import Plan
+from l0fusion.workflow.publishing import holds_results
+
+_MEMBERS_SHOWN = 6
+
+
+def describe_success(plan: Plan) -> str:
+    root, lines = plan.folder.root, []
+    if "all" in plan.goals and plan.is_finished(plan.jobs[plan.goals["all"]]):
+        lines += [*_model_lines(load_model(root)), "", f"Report: {root / 'report.html'}"]
+    if "studies" in plan.goals and plan.is_finished(plan.jobs[plan.goals["studies"]]):
+        lines.append(f"Studies: {root / 'studies'}")
+    return "\n".join(lines)
+
+
+def describe_failure(plan: Plan, output: str = "", otherwise: str = "") -> str:
+    """Give the causes that the jobs logged, or else the text `otherwise`.
+
+    A job that cannot write its log says why in Snakemake's `output`.
+    """
+    failed = failures(plan)
+    if unlogged := re.search(f"^{ERROR}(.*)", output, re.M):
+        otherwise = unlogged[0]
+        if all(failure.cause == STOPPED for failure in failed):
+            failed = [replace(failure, cause=unlogged[1]) for failure in failed]
+    return f"{describe_failures(failed) or otherwise}\n{what_is_left(plan)}".strip()
+
+
+def what_is_left(plan: Plan) -> str:
+    text = "Finished jobs are kept, and the same command goes on from there."
+    if "all" in plan.goals and holds_results(plan.folder.root):
+        text += f" The result files in {plan.folder.root} are those of an earlier run."
+    return text
+
+
+def _model_lines(model: StoredModel) -> Iterator[str]:
+    preparation = model.preparation
+    if preparation.simulated:
+        yield "These data are SIMULATED."
+    yield from (f"note: {note}" for note in preparation.notes)
+    yield from (f"warning: {warning}" for warning in preparation.warnings)
+    yield from (f"note: {name} was skipped. {why}" for name, why in model.skipped.items())
+    yield ""
+    about = f"{preparation.outcome_label}, {counted(model.n_samples, 'row')}"
+    if not model.groups:
+        yield f"{about}: no feature was selected, so the model has only intercept and covariates."
+        return
+    groups = counted(model.n_groups, "group")
+    yield f"{about}: {model.n_nonzero} of {counted(model.n_features, 'feature')} in {groups}."
+    yield ""
+    yield "group  size  coefficient  group effect  members"
+    for group in model.groups:
+        yield (
+            f"{group.label:>5}  {group.size:>4}  {group.coefficient:>11.4g}  "
+            f"{group.group_effect:>12.4g}  {listed(group.members, _MEMBERS_SHOWN)}"
+        )
+    yield ""
+    yield _solver_line(model)
+    if model.tuning.timed_out:
+        yield "warning: A time limit cut some cross-validation fits short."
+
+
+def _solver_line(model: StoredModel) -> str:
+    if model.status == "optimal":
+        return "Solver: optimal, proven for the screened features at the chosen K and s."
+    gap = (model.rss - model.lower_bound) / model.rss if model.rss else 0.0
+    cut = " A time limit cut the search short." if model.stopped_by == "time_limit" else ""
+    return f"Solver: feasible; a better grouping could lower the RSS by {gap:.1%} at most.{cut}"
