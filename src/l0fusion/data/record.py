@@ -26,10 +26,14 @@ class InputFile(_Record):
 
 
 class Covariate(_Record):
-    """One covariate column. A categorical one has `levels`, the first being the reference."""
+    """One covariate column. A categorical one has `levels`, the first being the reference.
+
+    `unused_levels` occurred only in rows that were dropped.
+    """
 
     name: str
     levels: list[str] = []
+    unused_levels: list[str] = []
 
     @property
     def terms(self) -> list[str]:

@@ -1,5 +1,6 @@
 """The `data` and `preprocess` sections of the config."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -159,15 +160,14 @@ def input_files(settings: DataSettings) -> list[Path]:
 
 def with_absolute_paths(settings: DataSettings, base: Path) -> DataSettings:
     """Resolve relative paths against the folder `base`."""
+    return with_paths(settings, lambda path: str((base / Path(path).expanduser()).absolute()))
 
-    def anchored(file: FileSettings) -> FileSettings:
+
+def with_paths(settings: DataSettings, change: Callable[[str], str]) -> DataSettings:
+    """Pass every path through `change`."""
+
+    def changed(file: FileSettings) -> FileSettings:
         paths = {"path": file.path, "column_names": file.column_names}
-        return file.model_copy(
-            update={
-                key: str((base / Path(path).expanduser()).absolute())
-                for key, path in paths.items()
-                if path
-            }
-        )
+        return file.model_copy(update={key: change(path) for key, path in paths.items() if path})
 
-    return settings.model_copy(update={"files": [anchored(file) for file in settings.files]})
+    return settings.model_copy(update={"files": [changed(file) for file in settings.files]})

@@ -1,0 +1,16 @@
+# Body mass index and 16 urinary phthalate metabolites in NHANES 2015-2016: three SAS files.
+# Credit: CDC/NCHS, which publishes them as PHTHTE_I, BMX_I and DEMO_I. Copies with these names:
+# https://github.com/unewsome/Demographic-Phthalate-Intake-, folder Data.
+# The fit uses no survey weights, so it describes the sample and not the US population.
+data:
+  files:
+    - data/nhanes_phthalates_xpt/PHTHTE_I_15-16.XPT
+    - data/nhanes_phthalates_xpt/BMX_I_1516.XPT
+    - data/nhanes_phthalates_xpt/DEMO_I_1516.XPT
+  id: SEQN
+  outcome: BMXBMI
+  features: ["URX*"]  # not URD*LC, which flag values below the detection limit
+  covariates: [RIDAGEYR, RIAGENDR, RIDRETH3, INDFMPIR]
+  categorical: [RIAGENDR, RIDRETH3]
+preprocess:
+  log_features: true

@@ -1,0 +1,86 @@
+"""From the `data` settings to tables with one row per sample."""
+
+import hashlib
+from pathlib import Path
+
+from l0fusion.data.formats import check_file, read_table
+from l0fusion.data.layout import feature_name_column, one_row_per_sample, without_clutter
+from l0fusion.data.names import NameIndex, folded
+from l0fusion.data.record import InputFile
+from l0fusion.data.settings import DataSettings, FileSettings, input_files
+from l0fusion.data.table import Table
+from l0fusion.data.wording import listed
+from l0fusion.errors import L0FusionError
+
+
+def check_files(settings: DataSettings) -> None:
+    """Stop if there is no data, no outcome or a missing file. Nothing is read."""
+    if not settings.files and not settings.example:
+        raise L0FusionError(
+            "No data: give `--data FILE` (`data.files`), or set `data.example` to simulated or "
+            "diabetes."
+        )
+    for path in input_files(settings):
+        check_file(path)
+    if settings.files and not settings.outcome:
+        raise L0FusionError("No outcome: name its column with `--outcome` (`data.outcome`).")
+
+
+def load_tables(settings: DataSettings) -> tuple[list[Table], list[InputFile]]:
+    """Read and reshape every file, and describe it for the record."""
+    files = settings.resolved_files()
+    roles = folded([settings.outcome or "", *settings.covariates])
+    tables = []
+    for file in files:
+        expected = roles | folded(filter(None, [file.id, file.name_column, file.value_column]))
+        table = without_clutter(read_table(file, expected))
+        _suggest_transposing(table, file, settings.outcome or "")
+        tables.append(one_row_per_sample(table, file, expected))
+    check_ids(tables, [file.id for file in files])
+    return tables, [_described(table, file) for table, file in zip(tables, files, strict=True)]
+
+
+def check_ids(tables: list[Table], wanted: list[str | None]) -> None:
+    """Stop if a named ID column is absent, or if files cannot be joined."""
+    headed = [table for table in tables if table.read_as != ["NumPy"]]
+    for table, name in zip(tables, wanted, strict=True):
+        stands_in = len(tables) > 1 and (table.ids is not None or table.read_as == ["NumPy"])
+        if name and not table.is_reshaped and not stands_in:
+            NameIndex(table.names, table.source).require(name, "the ID")
+    keyless = [table for table in headed if table.ids is None]
+    if keyless and len(headed) > 1:
+        shared = [name for name in headed[0].names if all(name in t.names for t in headed[1:])]
+        raise L0FusionError(
+            f"Several files are joined on an ID, but {keyless[0].source} has none. Name its column "
+            "with `--id` (`data.id`)." + (f" The files share {listed(shared)}." if shared else "")
+        )
+
+
+def checksum(path: Path) -> str:
+    """Give a file's SHA-256."""
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def _suggest_transposing(table: Table, file: FileSettings, outcome: str) -> None:
+    if file.layout != "samples_in_rows" or folded([outcome]) & folded(table.names):
+        return
+    column = feature_name_column(table)
+    if table.codes[:, column].any() and outcome in table.spelled(column):
+        raise L0FusionError(
+            f"{table.source} has no column {outcome!r}, but a row of that name. Set `data.layout` "
+            "to samples_in_columns, or to long."
+        )
+
+
+def _described(table: Table, file: FileSettings) -> InputFile:
+    return InputFile(
+        name=table.source,
+        sha256=checksum(Path(file.path)),
+        n_rows=table.n_rows,
+        n_columns=len(table.names),
+        read_as=", ".join(table.read_as),
+        id_column=table.id_column,
+        array_columns=len(table.names) if table.is_bare_array else None,
+        array_names=table.names if table.is_bare_array and file.column_names else [],
+    )

@@ -1,0 +1,121 @@
+"""Matching the names and globs of a config to columns."""
+
+import difflib
+import fnmatch
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+from l0fusion.data.table import tidy
+from l0fusion.data.wording import listed
+from l0fusion.errors import L0FusionError
+
+_MOST_COMMAS = 12
+
+
+def repeated(names: Iterable[str]) -> list[str]:
+    """List the names that occur more than once."""
+    return [name for name, count in Counter(names).items() if count > 1 and name]
+
+
+def folded(names: Iterable[str]) -> set[str]:
+    """Give the forms in which names are compared when letter case does not count."""
+    return {tidy(name).casefold() for name in names}
+
+
+class NameIndex:
+    """The columns of `source`. An exact name wins, then another letter case, then a glob."""
+
+    def __init__(self, names: Sequence[str], source: str) -> None:
+        self.names = [name for name in names if name]
+        self.source = source
+        self._exact = set(self.names)
+
+    @cached_property
+    def _by_case(self) -> dict[str, list[str]]:
+        groups = defaultdict(list)
+        for name in self.names:
+            groups[name.casefold()].append(name)
+        return dict(groups)
+
+    def find(self, name: str) -> str | None:
+        """Give the column's own spelling, or None."""
+        name = tidy(name)
+        if name in self._exact:
+            return name
+        fits = self._by_case.get(name.casefold(), [])
+        if len(fits) > 1:
+            raise L0FusionError(
+                f"{name!r} fits several columns of {self.source}: {listed(fits)}. "
+                "Give the name in its exact letter case."
+            )
+        return fits[0] if fits else None
+
+    def require(self, name: str, setting: str) -> str:
+        """Find a column, or stop with the nearest names."""
+        found = self.find(name)
+        if found is None:
+            raise self._unknown(name, setting)
+        return found
+
+    def require_all(self, names: Sequence[str], setting: str) -> list[str]:
+        """Find each column once."""
+        return list(dict.fromkeys(self.require(name, setting) for name in self.rejoined(names)))
+
+    def matching(self, pattern: str) -> list[str]:
+        """List the columns that a name or a glob stands for."""
+        if (found := self.find(pattern)) is not None:
+            return [found]
+        pattern = tidy(pattern)
+        if not set(pattern) & set("*?["):
+            return []
+        # Brackets are common in the names of compounds, so they are first taken as they stand.
+        for flags in (0, re.IGNORECASE):
+            for glob in (pattern.replace("[", "[[]"), pattern):
+                fits = re.compile(fnmatch.translate(glob), flags).match
+                if matches := [name for name in self.names if fits(name)]:
+                    return matches
+        return []
+
+    def select(self, patterns: Sequence[str], setting: str | None) -> set[str]:
+        """Collect the matches. If `setting` is named, a pattern that matches nothing is an error."""
+        selected: set[str] = set()
+        for pattern in self.rejoined(patterns):
+            matches = self.matching(pattern)
+            if setting and not matches:
+                raise self._unknown(pattern, setting)
+            selected.update(matches)
+        return selected
+
+    def rejoined(self, pieces: Sequence[str]) -> list[str]:
+        """Mend names such as `2,4-D`, which a list on the command line cuts at the comma."""
+        names, start = [], 0
+        while start < len(pieces):
+            name, length = pieces[start], 1
+            for end in range(start + 2, min(start + _MOST_COMMAS, len(pieces)) + 1):
+                if not self._with_commas:
+                    break
+                if whole := self._with_commas.get(_squeezed(",".join(pieces[start:end]))):
+                    name, length = whole, end - start
+            if length > 1 and all(self.find(piece) for piece in pieces[start : start + length]):
+                name, length = pieces[start], 1
+            names.append(name)
+            start += length
+        return names
+
+    @cached_property
+    def _with_commas(self) -> dict[str, str]:
+        return {_squeezed(name): name for name in self.names if "," in name}
+
+    def _unknown(self, name: str, setting: str) -> L0FusionError:
+        near = difflib.get_close_matches(name.casefold(), list(self._by_case)[:20_000], n=3)
+        if near:
+            advice = f"Did you mean {listed([self._by_case[key][0] for key in near])}?"
+        else:
+            advice = f"The columns are {listed(self.names)}."
+        return L0FusionError(f"No column {name!r} ({setting}) in {self.source}. {advice}")
+
+
+def _squeezed(name: str) -> str:
+    return tidy(name).casefold().replace(" ", "")

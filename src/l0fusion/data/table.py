@@ -1,0 +1,116 @@
+"""A table as read: one matrix of numbers, with the few text cells held beside it."""
+
+import re
+import unicodedata
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from l0fusion._arrays import Bools, Ints
+from l0fusion.data.wording import shortened
+
+Codes = NDArray[np.int32]
+
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+_WHOLE_FLOAT = re.compile(r"(-?\d+)[.,]0+")
+
+
+def tidy(text: str) -> str:
+    """Make text that looks the same compare the same."""
+    return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
+
+
+def number_text(value: float) -> str:
+    """Write a number exactly, and a whole one without `.0`."""
+    return repr(float(value) + 0.0).removesuffix(".0")
+
+
+def id_text(text: str) -> str:
+    """Let the ID `7.0`, as pandas writes it, match `7`."""
+    whole = _WHOLE_FLOAT.fullmatch(text)
+    return whole[1] if whole else text
+
+
+class Vocabulary:
+    """Numbers each distinct text from 1; code 0 stands for no text."""
+
+    def __init__(self) -> None:
+        self.texts = [""]
+        self._codes = {"": 0}
+
+    def code(self, text: str) -> int:
+        if text not in self._codes:
+            self._codes[text] = len(self.texts)
+            self.texts.append(text)
+        return self._codes[text]
+
+
+@dataclass
+class Table:
+    """Cell (i, j) is a number if `values[i, j]` is not NaN, else the text `texts[codes[i, j]]`.
+
+    With neither it is missing. A number can have a text as well: its spelling where it may be an
+    ID or a name, or its label if the column is in `labelled`. A column with no name is called "".
+    """
+
+    source: str
+    names: list[str]
+    values: NDArray[Any]
+    codes: Codes
+    texts: list[str]
+    read_as: list[str]
+    lines: Ints | None = None
+    decimal: str = "."
+    labelled: set[str] = field(default_factory=set)
+    row_names: set[str] = field(default_factory=set)
+    is_bare_array: bool = False
+    ids: list[str] | None = None
+    id_column: str | None = None
+    is_reshaped: bool = False
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.values)
+
+    def spelled(self, column: int) -> list[str]:
+        """Give a column as text, with "" where it is missing."""
+        cells = zip(self.values[:, column].tolist(), self.codes[:, column].tolist(), strict=True)
+        return [
+            self.texts[code] if code or value != value else number_text(value)
+            for value, code in cells
+        ]
+
+    def filled(self, column: int) -> Bools:
+        """Mark the cells of a column that are not missing."""
+        return ~np.isnan(self.values[:, column]) | (self.codes[:, column] > 0)
+
+    def place(self, row: int) -> str:
+        """Say where a user finds a row."""
+        sample = shortened(self.ids[row]) if self.ids else ""
+        if self.is_reshaped:
+            return f"sample {sample}"
+        details = [f"line {self.lines[row]}"] if self.lines is not None else []
+        details += [f"ID {sample}"] if sample else []
+        return f"row {row + 1}" + (f" ({', '.join(details)})" if details else "")
+
+    def with_columns(self, columns: list[int]) -> "Table":
+        """Keep these columns, in rising order."""
+        index = column_index(np.array(columns, dtype=np.int64))
+        names = [self.names[column] for column in columns]
+        return replace(self, names=names, values=self.values[:, index], codes=self.codes[:, index])
+
+
+def column_index(columns: Ints) -> slice | Ints:
+    """Prefer a slice, which copies nothing."""
+    if len(columns) and (np.diff(columns) == 1).all():
+        return slice(int(columns[0]), int(columns[-1]) + 1)
+    return columns
+
+
+def no_text(shape: tuple[int, ...]) -> Codes:
+    """Give the codes of a table of numbers, in no memory."""
+    return np.broadcast_to(np.int32(0), shape)
