@@ -41,4 +41,4 @@ install --no-compile --requirement "$requirements"
 install --editable "$checkout"
 # Every job is a new process, so bytecode matters. Unlike pip, this uses all cores and skips tests.
 # A few packages ship templates that do not compile.
-"$venv/bin/python" -m compileall -qq -j0 -x '/site-packages/.*/tests/' "$venv/lib" || true
+"$venv/bin/python" -m compileall -qq -j0 -x '/site-packages/.*/tests/' "$venv/lib" "$checkout/src" || true

@@ -5,11 +5,12 @@ import os
 import shutil
 import subprocess
 import time
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from l0fusion._files import write_text
-from l0fusion.cluster import SlurmSettings
+from l0fusion.cluster import SlurmSettings, parse_duration
 from l0fusion.errors import L0FusionError
 
 # Holds the SLURM job name of a run for as long as that run may have jobs in the queue.
@@ -38,6 +39,25 @@ def adapt_executor(workflow: Any, settings: SlurmSettings, out: Path) -> None:
         from l0fusion.cli import slurm_executor
 
         slurm_executor.install(workflow, settings, out)
+
+
+@cache
+def partition_limits(partition: str | None) -> dict[str, int]:
+    """Give the most `runtime` and `mem_mb` that a partition offers, as far as SLURM tells."""
+    chosen = [f"--partition={partition}"] if partition else []
+    try:
+        table = _ask_slurm("sinfo", "--noheader", "--exact", "--format=%P %l %m", *chosen)
+    except (OSError, subprocess.SubprocessError):
+        return {}
+    rows = [row for line in table.splitlines() if len(row := line.split()) == 3]
+    rows = [row for row in rows if partition or row[0].endswith("*")]  # * marks the default
+    limits = {}
+    seconds = [limit for _, text, _ in rows if (limit := parse_duration(text))]
+    if rows and len(seconds) == len(rows):
+        limits["runtime"] = max(1, max(seconds) // 60)
+    if memory := [int(text) for _, _, text in rows if text.isdigit()]:
+        limits["mem_mb"] = max(memory)
+    return limits
 
 
 def job_name_prefix(out: Path) -> str:
@@ -89,7 +109,7 @@ def _ask_slurm(*command: str) -> str:
     environment = {
         name: value
         for name, value in os.environ.items()
-        if not name.startswith(("SQUEUE_", "SCANCEL_"))
+        if not name.startswith(("SQUEUE_", "SCANCEL_", "SINFO_"))
     }
     answer = subprocess.run(
         command, capture_output=True, text=True, env=environment, timeout=60, check=True

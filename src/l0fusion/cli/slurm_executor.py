@@ -14,12 +14,14 @@ from typing import Any, ClassVar
 
 import snakemake_executor_plugin_slurm as slurm_plugin
 import snakemake_executor_plugin_slurm_jobstep as jobstep_plugin
+from snakemake_executor_plugin_slurm.utils import get_job_wildcards
 from snakemake_interface_executor_plugins import utils as plugin_utils
 from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
 
-from l0fusion.cli.slurm import cancel_leftover_jobs, job_name_prefix, record_run
+from l0fusion.cli.slurm import cancel_leftover_jobs, job_name_prefix, partition_limits, record_run
 from l0fusion.cluster import SlurmSettings
 from l0fusion.errors import L0FusionError
+from l0fusion.workflow.logs import ERROR
 
 _POLL_SECONDS = 2.0
 _TICK_SECONDS = 0.2
@@ -39,15 +41,26 @@ def _quote_value(value: Any, quote: bool = False, base64_encode: bool = False) -
     return _format_value(value, quote=quote, base64_encode=base64_encode)
 
 
-def explain_failure(message: str) -> str | None:
-    """Put the plugin's message in plain words; None when the job's own log holds the cause."""
+def _explain_failure(message: str, slurm_log: str | None) -> str:
+    """Put the plugin's message in plain words."""
     if refusal := re.search(r"The error message was '(.*?)'\.\n", message, re.DOTALL):
         cause = "; ".join(refusal[1].replace("sbatch: error: ", "").splitlines())
         return f"SLURM refused the job: {cause}. Check the settings under slurm and resources."
     state = re.search(r"SLURM-job '(\w+)'.*status is: '(\w+)", message, re.DOTALL)
-    if state and state[2] in _ADVICE:
+    if state is None:
+        return message
+    if state[2] in _ADVICE:
         return f"SLURM ended job {state[1]} because {_ADVICE[state[2]]}."
-    return None
+    return (
+        f"SLURM job {state[1]} failed without a message. It may have run out of memory, or its "
+        f"node may not see the install or the result folder. SLURM's own log is {slurm_log}"
+    )
+
+
+def _literal_path(path: Path) -> str:
+    """Keep SLURM from reading % and \\ in a folder's name as parts of a file name pattern."""
+    text = str(path)
+    return text.replace("\\", "\\\\") if "\\" in text else text.replace("%", "%%")
 
 
 class _StepExecutor(jobstep_plugin.Executor):
@@ -78,6 +91,17 @@ class _Executor(slurm_plugin.Executor):
             self._recorded = True
         super().run_jobs(jobs)
 
+    def run_job(self, job: Any) -> None:
+        """Ask no more than the partition offers: a job over its time limit would wait for ever."""
+        partition = job.resources.get("slurm_partition") or self.settings.partition
+        for resource, limit in partition_limits(partition).items():
+            if (wanted := job.resources.get(resource) or 0) > limit:
+                self.logger.warning(
+                    f"{job.name} wants {resource}={wanted}, and gets the partition's most, {limit}."
+                )
+                setattr(job.resources, resource, limit)
+        super().run_job(job)
+
     def get_python_executable(self) -> str:
         return shlex.quote(super().get_python_executable())
 
@@ -95,7 +119,15 @@ class _Executor(slurm_plugin.Executor):
             partition
             + _option("qos", self.settings.qos)
             + _option("constraint", self.settings.constraint)
+            + self._output_option(job)
         )
+
+    def _output_option(self, job: Any) -> str:
+        """Repeat the plugin's --output, where SLURM would misread it and fail the job."""
+        folder = _literal_path(self.slurm_logdir)
+        if folder == str(self.slurm_logdir) or job.is_group():
+            return ""
+        return _option("output", Path(folder, f"rule_{job.name}", get_job_wildcards(job), "%j.log"))
 
     async def sleep(self) -> None:
         """Wait a tenth of the plugin's growing pause, and wake on Ctrl-C.
@@ -108,13 +140,15 @@ class _Executor(slurm_plugin.Executor):
                 await asyncio.sleep(_TICK_SECONDS)
 
     def report_job_error(self, job_info: Any, msg: str | None = None, **details: Any) -> None:
-        """Add SLURM's reason to the rule's log, where users are sent to look."""
-        if (cause := explain_failure(msg or "")) and job_info.job.log:
-            log = Path(next(iter(job_info.job.log)))
+        """Add SLURM's reason to the rule's log, unless the job has given its own."""
+        slurm_log = next(iter(details.get("aux_logs", [])), None)
+        for log in map(Path, job_info.job.log[:1]):
             with suppress(OSError):
                 log.parent.mkdir(parents=True, exist_ok=True)
-                with log.open("a", encoding="utf-8") as stream:
-                    stream.write(f"error: {cause}\n")
+                with log.open("a+", encoding="utf-8", errors="replace") as stream:
+                    stream.seek(0)
+                    if not any(line.startswith(ERROR) for line in stream):
+                        stream.write(f"{ERROR}{_explain_failure(msg or '', slurm_log)}\n")
         super().report_job_error(job_info, msg=msg, **details)
 
     def shutdown(self) -> None:
