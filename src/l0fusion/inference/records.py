@@ -1,14 +1,13 @@
 """What the four analyses return. Features are column numbers of the whole matrix."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
-from pathlib import Path
-from typing import Any, Literal, NamedTuple, Self
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from l0fusion._arrays import Floats, Ints
-from l0fusion._files import atomic_path
+from l0fusion.selection.storage import Stored
 
 Verdict = Literal["better", "worse", "unclear"]
 
@@ -16,29 +15,19 @@ METHODS = ("fusion", "covariates", "unfused", "mcp", "lasso")
 NO_MOVE = -1
 
 
-def _no_ints() -> Any:
-    return field(default_factory=lambda: np.empty(0, np.int64))
+def _no_ints() -> Ints:
+    return np.empty(0, np.int64)
 
 
-def _no_floats() -> Any:
-    return field(default_factory=lambda: np.empty(0))
+def _no_floats() -> Floats:
+    return np.empty(0)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Analysis:
+class Analysis(Stored):
     """A result. `skipped` says why the analysis could not run, and is empty if it ran."""
 
     skipped: str = ""
-
-    def save(self, path: Path) -> None:
-        with atomic_path(path) as temporary, temporary.open("wb") as file:
-            np.savez(file, **{item.name: getattr(self, item.name) for item in fields(self)})
-
-    @classmethod
-    def load(cls, path: Path) -> Self:
-        with np.load(path) as stored:
-            values = dict(stored)
-        return cls(**{name: a.item() if a.ndim == 0 else a for name, a in values.items()})
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -55,9 +44,9 @@ class Stability(Analysis):
     n_features: int = 0
     n_rows: int = 0
     n_subsamples: int = 0
-    subsample: Ints = _no_ints()
-    feature: Ints = _no_ints()
-    label: Ints = _no_ints()
+    subsample: Ints = field(default_factory=_no_ints)
+    feature: Ints = field(default_factory=_no_ints)
+    label: Ints = field(default_factory=_no_ints)
 
     @property
     def selection_frequency(self) -> Floats:
@@ -104,10 +93,10 @@ class Margins(Analysis):
     noise_variance : the fit's RSS over its residual degrees of freedom
     """
 
-    feature: Ints = _no_ints()
-    group: Ints = _no_ints()
-    next_group: Ints = _no_ints()
-    rss_rise: Floats = _no_floats()
+    feature: Ints = field(default_factory=_no_ints)
+    group: Ints = field(default_factory=_no_ints)
+    next_group: Ints = field(default_factory=_no_ints)
+    rss_rise: Floats = field(default_factory=_no_floats)
     noise_variance: float = np.nan
 
     @property
@@ -130,12 +119,12 @@ class Intervals(Analysis):
 
     level: float = 0.95
     n_selection_rows: int = 0
-    estimation_rows: Ints = _no_ints()
-    labels: Ints = _no_ints()
-    estimate: Floats = _no_floats()
-    se: Floats = _no_floats()
-    lower: Floats = _no_floats()
-    upper: Floats = _no_floats()
+    estimation_rows: Ints = field(default_factory=_no_ints)
+    labels: Ints = field(default_factory=_no_ints)
+    estimate: Floats = field(default_factory=_no_floats)
+    se: Floats = field(default_factory=_no_floats)
+    lower: Floats = field(default_factory=_no_floats)
+    upper: Floats = field(default_factory=_no_floats)
 
     @property
     def n_groups(self) -> int:
@@ -173,11 +162,11 @@ class Comparison(Analysis):
     n_nonzero : array of shape (folds, M); the features that each model used
     """
 
-    rows: Ints = _no_ints()
-    fold: Ints = _no_ints()
-    y: Floats = _no_floats()
-    predictions: Floats = _no_floats()
-    n_nonzero: Ints = _no_ints()
+    rows: Ints = field(default_factory=_no_ints)
+    fold: Ints = field(default_factory=_no_ints)
+    y: Floats = field(default_factory=_no_floats)
+    predictions: Floats = field(default_factory=_no_floats)
+    n_nonzero: Ints = field(default_factory=_no_ints)
 
     @property
     def methods(self) -> tuple[str, ...]:

@@ -1,0 +1,125 @@
+"""Coverage of the split-sample intervals, and false wins of the held-out comparison.
+
+Every run draws new data and repeats the whole procedure. Features and the covariate have a known
+covariance, so the target of any grouping is known exactly.
+"""
+
+import argparse
+from concurrent.futures import ProcessPoolExecutor
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from l0fusion import solvers
+from l0fusion._arrays import Floats, Ints
+from l0fusion._parallel import available_cores, derive_seed, serial_blas
+from l0fusion.inference.holdout import predict_folds
+from l0fusion.inference.settings import IntervalSettings, PredictionSettings
+from l0fusion.inference.splitting import split_intervals
+from l0fusion.selection import ChainSettings, CVSettings, Design
+
+N_SAMPLES = 200
+CORRELATION = 0.4
+CHAIN = ChainSettings(cv=CVSettings(groups=[1, 2, 3], folds=3))
+
+
+class Case(NamedTuple):
+    name: str
+    n_features: int = 10
+    signal: float = 0.3
+    uneven: bool = False
+    skewed: bool = False
+    curved: bool = False
+    protocol: str = "nested"
+
+
+CASES = (
+    Case("Weak signal"),
+    Case("Pure noise", signal=0),
+    Case("Pure noise, groups forced (paper protocol)", signal=0, protocol="paper"),
+    Case("Noise that grows with the features", uneven=True),
+    Case("Skewed noise, and a curve that the model lacks", skewed=True, curved=True),
+    Case("120 features, screened", n_features=120, signal=0.5),
+)
+
+
+def covariance(case: Case) -> Floats:
+    """Of the covariate, which comes first, and the features."""
+    positions = np.arange(case.n_features + 1)
+    return CORRELATION ** np.abs(positions[:, None] - positions)
+
+
+def true_coef(case: Case) -> Floats:
+    coef = np.zeros(case.n_features + 1)
+    coef[:7] = case.signal * np.array([1, 1, 1, 0.5, -0.5, -1, -1])
+    return coef
+
+
+def draw(case: Case, run: int) -> Design:
+    rng = np.random.default_rng(derive_seed(0, case.name, run))
+    columns = rng.normal(size=(N_SAMPLES, case.n_features + 1))
+    columns = columns @ np.linalg.cholesky(covariance(case)).T
+    noise = rng.exponential(size=N_SAMPLES) - 1 if case.skewed else rng.normal(size=N_SAMPLES)
+    if case.uneven:
+        noise *= 0.2 + np.abs(columns[:, 1:4].sum(axis=1)) / 2
+    # A square is uncorrelated with every normal column, so it leaves the target alone.
+    curve = 0.5 * columns[:, 1] ** 2 if case.curved else 0
+    return Design.build(columns[:, 1:], columns @ true_coef(case) + curve + noise, columns[:, 0])
+
+
+def group_targets(case: Case, labels: Ints) -> Floats:
+    """Regress, in the population, on the covariate and the groups' sums."""
+    terms = np.eye(labels.max() + 2)[np.concatenate([[0], labels + 1])]
+    terms = np.delete(terms, 1, axis=1)
+    moments = terms.T @ covariance(case)
+    return np.linalg.solve(moments @ terms, moments @ true_coef(case))[1:]
+
+
+def coverage_row(case: Case, wanted: int) -> str:
+    """Run until there are `wanted` intervals of groups; some runs choose no group."""
+    cv = CHAIN.cv.model_copy(update={"protocol": case.protocol})
+    chain = CHAIN.model_copy(update={"cv": cv})
+    covered: list[bool] = []
+    with serial_blas():
+        for runs in count(1):  # noqa: B007
+            found = split_intervals(draw(case, runs), chain, IntervalSettings())
+            target, groups = group_targets(case, found.labels), slice(found.n_groups)
+            covered.extend((found.lower[groups] <= target) & (target <= found.upper[groups]))
+            if len(covered) >= wanted:
+                break
+    share = np.mean(covered)
+    figure = f"{share:.1%} of {len(covered):,} intervals in {runs:,} runs"
+    return row(f"Coverage: {case.name}", figure, "93–97%", 0.93 <= share <= 0.97)
+
+
+def false_wins_row(runs: int) -> str:
+    settings = PredictionSettings()
+    wins = sum(
+        predict_folds(draw(CASES[1], run), CHAIN, settings, range(settings.folds)).verdict
+        == "better"
+        for run in range(runs)
+    )
+    name = 'Verdict "better" in pure noise'
+    return row(name, f"{wins} of {runs} runs", "at most 2.5%", wins <= 0.025 * runs)
+
+
+def row(name: str, figure: str, floor: str, met: bool) -> str:
+    return f"| {name} | {figure} | {floor} | {'met' if met else 'missed'} |"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="too few runs to judge the floors")
+    quick = parser.parse_args().quick
+    solvers.compile_kernels()
+    print("| Case | Figure | Floor | Result |\n|---|---|---|---|")
+    with ProcessPoolExecutor(1 if quick else min(available_cores(), len(CASES))) as pool:
+        rows = [pool.submit(coverage_row, case, 50 if quick else 1500) for case in CASES]
+        rows.append(pool.submit(false_wins_row, 5 if quick else 200))
+        for pending in rows:
+            print(pending.result(), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+from sklearn.linear_model import LassoCV, LinearRegression
+from sklearn.model_selection import PredefinedSplit, cross_val_predict
+
+from l0fusion import L0FusionCV, L0FusionError
+from l0fusion.inference import compare, holdout
+from l0fusion.inference.records import METHODS, Comparison
+from l0fusion.inference.settings import PredictionSettings
+from l0fusion.selection import ChainSettings, Design
+
+
+def small_model(**options):
+    return L0FusionCV(n_groups=[1, 2, 3], cv=3, **options)
+
+
+def column(found, method):
+    return found.predictions[:, METHODS.index(method)]
+
+
+def test_simpler_methods_match_scikit_learn(study):
+    X, y, covariates = study()
+    found = compare(small_model(), X, y, covariates, folds=3)
+    folds = PredefinedSplit(found.fold)
+    for method, columns in ("covariates", covariates), ("unfused", np.hstack([X, covariates])):
+        expected = cross_val_predict(LinearRegression(), columns, y, cv=folds)
+        np.testing.assert_allclose(column(found, method), expected)
+    assert found.verdict == "better"
+
+
+def test_the_lasso_is_as_good_as_scikit_learns(study):
+    X, y, _ = study(n=150, p=120)
+    found = compare(small_model(), X, y, folds=3)
+    theirs = cross_val_predict(LassoCV(cv=3, eps=0.02), X, y, cv=PredefinedSplit(found.fold))
+    assert found.mse[METHODS.index("lasso")] == pytest.approx(np.mean((y - theirs) ** 2), rel=0.1)
+
+
+@pytest.mark.parametrize("protocol", ["nested", "paper"])
+def test_no_method_sees_the_outcomes_that_it_predicts(study, protocol):
+    X, y, covariates = study(p=150)
+    first = compare(small_model(protocol=protocol), X, y, covariates, folds=2)
+    held_out = first.fold == 0
+    y[held_out] = 10 * X[held_out, 20]
+    second = compare(small_model(protocol=protocol), X, y, covariates, folds=2)
+    np.testing.assert_array_equal(second.predictions[held_out], first.predictions[held_out])
+    assert (second.predictions[~held_out] != first.predictions[~held_out]).all()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_noise_never_beats_the_covariates(study, seed):
+    assert compare(small_model(), *study(seed, signal=0), folds=3).verdict != "better"
+
+
+@pytest.mark.parametrize(
+    ("gain", "fold_spread", "verdict"),
+    [(1, 0, "better"), (-1, 0, "worse"), (0.05, 0, "unclear"), (1, 3, "unclear")],
+)
+def test_the_verdict_weighs_the_gain_against_both_kinds_of_scatter(gain, fold_spread, verdict):
+    fold = np.repeat(np.arange(4), 50)
+    gains = gain + np.tile([-1, 1], 100) + fold_spread * (-1) ** fold
+    predictions = np.full((200, len(METHODS)), 3.0)
+    predictions[:, METHODS.index("covariates")] = np.sqrt(9 + gains)
+    found = Comparison(fold=fold, y=np.zeros(200), predictions=predictions)
+    assert found.against("covariates").gain == pytest.approx(gain)
+    assert found.verdict == verdict
+    assert found.against("lasso").verdict == "unclear"
+
+
+def test_batches_threads_and_storage_change_nothing(study, tmp_path):
+    X, y, covariates = study(p=130)
+    design = Design.build(X, y, np.column_stack([covariates, np.arange(120) == 7]))
+    inputs = design, ChainSettings(cv={"groups": [2], "folds": 2}), PredictionSettings(folds=3)
+    whole = holdout.predict_folds(*inputs, range(3))
+    holdout.predict_folds(*inputs, [2, 0], threads=2).save(tmp_path / "part.npz")
+    parts = [holdout.predict_folds(*inputs, [1]), Comparison.load(tmp_path / "part.npz")]
+    np.testing.assert_equal(vars(holdout.combine(parts)), vars(whole))
+    assert whole.mse[0] < 2
+
+
+@pytest.mark.parametrize("options", [{"n": 14}, {"n": 30, "folds": 31}])
+def test_too_few_rows(study, options):
+    with pytest.raises(L0FusionError, match=r"Too few rows.*prediction\.folds"):
+        compare(small_model(), *study(n=options["n"]), folds=options.get("folds", 5))

@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from l0fusion.inference.robust import robust_fit
+
+
+def draw(seed, n=40):
+    rng = np.random.default_rng(seed)
+    columns = np.column_stack([np.ones(n), rng.exponential(size=(n, 3))])
+    return columns, columns[:, 1] * (1 + rng.normal(size=n))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_matches_the_formulas_written_with_full_matrices(seed):
+    columns, y = draw(seed)
+    weights = np.linalg.inv(columns.T @ columns) @ columns.T
+    annihilator = np.eye(len(y)) - columns @ weights
+    fit = robust_fit(columns, y, 0.9)
+    for j, row in enumerate(weights):
+        form = annihilator @ np.diag(row**2 / np.diag(annihilator)) @ annihilator
+        eigenvalues = np.linalg.eigvalsh(form)
+        df = eigenvalues.sum() ** 2 / (eigenvalues**2).sum()
+        expected = stats.t.interval(0.9, df, row @ y, np.sqrt(y @ form @ y))
+        np.testing.assert_allclose([fit.lower[j], fit.upper[j]], expected)
+
+
+def test_a_mean_gets_students_interval():
+    y = np.random.default_rng(0).normal(size=12)
+    fit = robust_fit(np.ones((12, 1)), y, 0.95)
+    expected = stats.ttest_1samp(y, 0).confidence_interval()
+    np.testing.assert_allclose([fit.lower[0], fit.upper[0]], expected)
+
+
+def test_units_do_not_matter():
+    columns, y = draw(0)
+    units = np.array([1, 1e-9, 1e9, 3])
+    scaled = np.array(robust_fit(columns * units, y, 0.95))
+    np.testing.assert_allclose(scaled * units, robust_fit(columns, y, 0.95))
+
+
+def test_absent_and_repeated_columns_have_no_estimate_and_leave_the_rest():
+    columns, y = draw(1)
+    fit = np.array(robust_fit(np.column_stack([columns, columns[:, 3], 0 * y]), y, 0.95))
+    assert np.isnan(fit[:, 3:]).all()
+    np.testing.assert_allclose(fit[:, :3], np.array(robust_fit(columns, y, 0.95))[:, :3])
+
+
+def test_a_category_of_one_row_has_no_interval_and_takes_that_row_out():
+    columns, y = draw(2)
+    fit = np.array(robust_fit(np.column_stack([columns, np.arange(40) == 0]), y, 0.95))
+    assert np.isfinite(fit[0, 4]) and np.isnan(fit[1:, 4]).all()
+    np.testing.assert_allclose(fit[:, :4], robust_fit(columns[1:], y[1:], 0.95))
+
+
+def test_no_interval_without_residuals():
+    columns, y = draw(3, n=4)
+    assert np.isnan(robust_fit(columns, y, 0.95).lower).all()
