@@ -1,7 +1,6 @@
-"""L0-Fusion from a user's table to fused groups and a report. See docs/workflow.md.
-
-snakemake --cores 2 [--configfile FILE]
-"""
+# L0-Fusion from a user's table to fused groups and a report. See docs/workflow.md.
+#
+#     snakemake --cores 2 [--configfile FILE]
 
 from l0fusion.workflow.session import Session
 

@@ -1,7 +1,6 @@
-"""What all rules share. A rule's wildcard names one job of the plan, and its output is a receipt.
-
-The settings reach a job through the plan, so no text of the user's is ever in a path or a command.
-"""
+# What all rules share. A rule's wildcard names one job of the plan, and its output is a receipt.
+#
+# The settings reach a job through the plan, so no text of the user's is ever in a path or a command.
 
 import sys
 
@@ -33,7 +32,9 @@ def threads_of(rule):
 
 def resources_of(rule):
     return {
-        "mem_mb": lambda wildcards, attempt: RUN.memory_mb(rule, wildcards.job, attempt),
+        "mem_mb": lambda wildcards, attempt: RUN.memory_mb(
+            rule, wildcards.job, attempt
+        ),
         "runtime": lambda wildcards, attempt: RUN.minutes(rule, wildcards.job, attempt),
         "attempt": lambda wildcards, attempt: attempt,
     }

@@ -1,4 +1,4 @@
-"""From the user's files to matrices that the chain can work on."""
+# From the user's files to matrices that the chain can work on.
 
 
 rule prepare:

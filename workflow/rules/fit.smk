@@ -1,4 +1,4 @@
-"""The chain. Most other jobs wait for it, so it goes first."""
+# The chain. Most other jobs wait for it, so it goes first.
 
 
 rule sparsity:

@@ -1,4 +1,4 @@
-"""How sure the grouping is, how large its effects are, and whether it predicts better."""
+# How sure the grouping is, how large its effects are, and whether it predicts better.
 
 
 rule stability:

@@ -1,4 +1,4 @@
-"""The files that the user reads."""
+# The files that the user reads.
 
 
 rule tables:
@@ -54,24 +54,5 @@ rule publish:
         **resources_of("publish"),
     params:
         launch=launch("publish"),
-    shell:
-        COMMAND
-
-
-rule publish_studies:
-    """Replace the files in the result folder's studies/, all or none."""
-    input:
-        upstream("publish_studies"),
-    output:
-        "receipts/publish_studies/{job}",
-    log:
-        "../logs/publish_studies/{job}.log",
-    localrule: True
-    conda:
-        "../../envs/environment.yaml"
-    resources:
-        **resources_of("publish_studies"),
-    params:
-        launch=launch("publish_studies"),
     shell:
         COMMAND

@@ -11,7 +11,7 @@ from l0fusion.workflow.context import Context
 
 
 def chain_settings(task: Context) -> ChainSettings:
-    """Fill the settings that the task's key leaves out with defaults. Its stage never reads them."""
+    """Settings that the task's key leaves out get defaults; its stage never reads them."""
     sections = task.params.keys() & ChainSettings.model_fields.keys()
     return ChainSettings.model_validate({name: task.params[name] for name in sections})
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from l0fusion.config import Config
 from l0fusion.workflow.layout import ResultFolder
 from l0fusion.workflow.plan import Plan
-from l0fusion.workflow.stages import analysis_jobs, prepare_job
+from l0fusion.workflow.stages import analysis_jobs
 from l0fusion.workflow.tasks import Job
 
 
@@ -16,7 +16,7 @@ def wanted_jobs(config: Config, arguments: Sequence[str]) -> dict[str, list[Job]
     if "studies" in arguments:
         from l0fusion.workflow.study_plan import study_jobs
 
-        targets["studies"] = study_jobs(config.studies, config.seed, lambda: prepare_job(config))
+        targets["studies"] = study_jobs(config)
     if "all" in _positional(arguments) or not targets:
         targets["all"] = analysis_jobs(config)
     return targets

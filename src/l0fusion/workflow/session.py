@@ -73,7 +73,7 @@ def _short_errors() -> Iterator[None]:
 
 
 class Session:
-    """Holds the plan. `l0fusion run` and cluster jobs bring one; plain `snakemake` makes its own."""
+    """Holds the plan. `l0fusion run` and cluster jobs bring one; plain `snakemake` makes one."""
 
     def __init__(self, workflow: Any, config: dict[str, Any]) -> None:
         self._workflow = workflow

@@ -22,8 +22,8 @@ def analysis_jobs(config: Config) -> list[Job]:
     return _Analysis(config).jobs
 
 
-def prepare_job(config: Config) -> Job:
-    """Give the job that turns the user's files into matrices."""
+def prepare_task(config: Config) -> Task:
+    """Give the task that turns the user's files into matrices."""
     check_files(config.data)
     located = config.data.model_dump(mode="json")
     params = {
@@ -31,7 +31,7 @@ def prepare_job(config: Config) -> Job:
         "preprocess": config.preprocess.model_dump(mode="json"),
         "checksums": [_input_checksum(path) for path in input_files(config.data)],
     }
-    return Job.of([Task.new("prepare", "all", params).with_unhashed(data=located)])
+    return Task.new("prepare", "all", params).with_unhashed(data=located)
 
 
 class _Analysis:
@@ -39,10 +39,10 @@ class _Analysis:
         self.config = config
         self.settings = config.model_dump(mode="json")
         self.settings["data"] = _without_folders(self.settings["data"])
-        self.jobs = [prepare_job(config)]
+        self.jobs: list[Job] = []
         self.checks: list[Task] = []
 
-        (self.data,) = self.jobs[0].tasks
+        (self.data,) = self._add([prepare_task(config)], 1)
         self._check_design()
         sparsity, screened = self._screen()
         if config.solver.name == "gurobi":

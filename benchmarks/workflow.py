@@ -1,0 +1,92 @@
+"""Whole runs of `l0fusion run` on 2 cores: python benchmarks/workflow.py [--quick]"""
+
+import argparse
+import os
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from l0fusion.results import load_model
+from l0fusion.studies.designs import ultra_high
+
+CORES = 2
+ANALYSES = ("stability", "margins", "intervals", "prediction")
+WITHOUT_ANALYSES = [f"--set={name}.enabled=false" for name in ANALYSES]
+QUICK = ["--set=cv.groups=[3, 4]", "--set=cv.folds=3", "--set=stability.subsamples=4"]
+
+
+def megabytes_of(process: psutil.Process) -> float:
+    """Add up the resident memory of a process and all its descendants."""
+    total = 0
+    with suppress(psutil.Error):
+        for member in [process, *process.children(recursive=True)]:
+            with suppress(psutil.Error):
+                total += member.memory_info().rss
+    return total / 1e6
+
+
+def measure(out: Path, words: list[str]) -> tuple[float, float]:
+    """Give one run's wall seconds and peak megabytes."""
+    command = [sys.executable, "-m", "l0fusion", "run", f"--cores={CORES}", f"--out={out}", *words]
+    began, peak = time.perf_counter(), 0.0
+    with tempfile.TemporaryFile("w+") as output:
+        process = psutil.Popen(command, stdout=output, stderr=output, cwd=out.parent)
+        while process.poll() is None:
+            peak = max(peak, megabytes_of(process))
+            time.sleep(0.1)
+        if process.returncode:
+            output.seek(0)
+            sys.exit(output.read())
+    return time.perf_counter() - began, peak
+
+
+def write_wide_data(folder: Path, p: int) -> list[str]:
+    """Write the paper's ultra-high-dimensional design, and give the flags that analyse it."""
+    study = ultra_high(0, p=p)
+    np.save(folder / "features.npy", study.X)
+    np.savetxt(folder / "outcome.csv", study.y, header="y", comments="")
+    return [
+        "--data=features.npy",
+        "--data=outcome.csv",
+        "--outcome=y",
+        "--set=preprocess.scale=none",
+    ]
+
+
+def row(name: str, value: float, unit: str, most: float | None = None) -> None:
+    floor = (
+        "| |" if most is None else f"| ≤ {most:g} {unit} | {'met' if value <= most else 'missed'}"
+    )
+    print(f"| {name} | {value:.1f} {unit} {floor} |", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="small sizes, to check the script")
+    quick = parser.parse_args().quick
+    scale, p = (QUICK, 1000) if quick else ([], 20_000)
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:CORES])
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        measure(folder / "compiling", [*QUICK, *WITHOUT_ANALYSES])
+        print("| Run on 2 cores, kernels compiled | Figure | Floor | |\n|---|---|---|---|")
+        seconds, _ = measure(folder / "fit", [*scale, *WITHOUT_ANALYSES])
+        row("Example, without the four analyses", seconds, "s", 30)
+        row("Example, with the defaults", measure(folder / "all", scale)[0], "s", 60)
+        row("The same command again", measure(folder / "all", scale)[0], "s")
+        wide = [*write_wide_data(folder, p), *scale]
+        for which, off in (("without the four analyses", WITHOUT_ANALYSES), ("defaults", [])):
+            seconds, megabytes = measure(folder / which, [*wide, *off])
+            about = f"p = {p:,}, {which} (K = {load_model(folder / which).n_groups})"
+            row(f"{about}: time", seconds, "s", 60)
+            row(f"{about}: memory of all processes", megabytes, "MB", 1500)
+
+
+if __name__ == "__main__":
+    main()

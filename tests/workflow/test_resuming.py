@@ -1,0 +1,164 @@
+"""Real signals and real write failures, after which the same command must finish the run."""
+
+import os
+import resource
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager, suppress
+
+import psutil
+import pytest
+from workflow.running import (
+    L0FUSION,
+    SNAKEMAKE,
+    command,
+    results,
+    run,
+    stamps,
+    wait_until,
+    write_project,
+)
+
+from l0fusion.workflow.plan import PLAN_VARIABLE
+
+LAUNCHER = [*L0FUSION, "run", "--config", "config.yaml", "--cores", "2"]
+PLAIN = [*SNAKEMAKE, "--cores", "2", "--configfile", "config.yaml"]
+
+
+@contextmanager
+def caught_in(rule, folder, program=LAUNCHER):
+    """Start a run, and give it and its descendants as soon as a job of `rule` has begun."""
+    logs = folder / "results" / "logs" / rule
+    before = stamps(logs)
+    process = psutil.Popen(
+        program, cwd=folder, stderr=subprocess.PIPE, text=True, start_new_session=True
+    )
+    family = []
+    try:
+        wait_until(lambda: stamps_differ(logs, before) or process.poll() is not None)
+        assert process.poll() is None, process.stderr.read()
+        family = process.children(recursive=True)
+        yield process, family
+        process.wait(60)
+        wait_until(lambda: not any(map(lives, family)), 20)
+    finally:
+        for member in [process, *family]:
+            with suppress(psutil.NoSuchProcess):
+                member.kill()
+        process.stderr.close()
+
+
+def stamps_differ(logs, before):
+    with suppress(FileNotFoundError):
+        return bool(stamps(logs).items() - before.items())
+
+
+def lives(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+
+
+def job_among(family):
+    return [member for member in family if "l0fusion.workflow.job" in member.cmdline()][-1]
+
+
+def test_one_run_survives_every_kind_of_crash_and_redoes_no_finished_job(tmp_path, finished):
+    out = write_project(tmp_path) / "results"
+    done = {}
+
+    def check_and_note():
+        assert not (out / "model.json").exists()
+        assert done.items() <= stamps(out).items()
+        done.update(stamps(out, "cache/tasks/**/*"))
+        for receipt in out.glob("cache/receipts/*/*"):
+            done.update(stamps(out, f"logs/{receipt.parent.name}/{receipt.name}.log"))
+
+    with caught_in("prepare", tmp_path) as (launcher, _):
+        launcher.kill()
+    check_and_note()
+
+    with caught_in("sparsity", tmp_path) as (launcher, _):
+        os.killpg(launcher.pid, signal.SIGINT)  # what a terminal does on Ctrl-C
+        assert launcher.wait(60) == 130
+        assert "the same command goes on" in launcher.stderr.read()
+    check_and_note()
+
+    with caught_in("cv", tmp_path, PLAIN) as (snakemake, _):
+        snakemake.kill()
+    assert list(out.glob("cache/.snakemake/locks/*"))
+    check_and_note()
+
+    with caught_in("refit", tmp_path) as (launcher, family):
+        for member in [launcher, *family]:
+            with suppress(psutil.NoSuchProcess):
+                member.kill()
+    check_and_note()
+    status = command(tmp_path, "status", out).stdout
+    assert "cv         1 done" in status and "publish    1 left" in status
+
+    with caught_in("report", tmp_path) as (launcher, family):
+        wait_until(lambda: list(out.glob("cache/receipts/tables/*")))
+        job_among(list(filter(lives, launcher.children(recursive=True)))).kill()
+        assert launcher.wait(60) == 1
+        assert "stopped before it finished" in launcher.stderr.read()
+    check_and_note()
+
+    command(tmp_path, program=PLAIN)
+    assert done.items() <= stamps(out).items()
+    assert results(out) == results(finished / "results")
+    assert not [*out.rglob(".partial-*"), *out.rglob("unfinished-*")]
+
+
+def test_a_second_run_is_refused_while_the_first_lives(project):
+    with caught_in("report", project, [*LAUNCHER, "--set=report.title=A"]) as (first, family):
+        for member in family:
+            member.suspend()
+        for program in (LAUNCHER, PLAIN):
+            refusal = command(project, program=program, status=1).stderr
+            assert f"Another run is still working in {project}" in refusal
+            assert f"process {first.pid}" in refusal
+        status = command(project, "status", "results").stdout
+        assert status.startswith("Running") and "1 running" in status
+        for member in family:
+            member.resume()
+        assert first.wait(120) == 0
+
+
+@pytest.mark.parametrize("program", [LAUNCHER, PLAIN], ids=["launcher", "plain"])
+def test_a_failed_write_keeps_the_old_results_and_says_why(project, program):
+    out = project / "results"
+    before = results(out)
+    config = project / "config.yaml"
+    config.write_text(config.read_text().replace("dpi: 50", "dpi: 51"))
+
+    def leave_little_room():
+        limit = len(before["report.html"]) // 2
+        resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
+
+    message = command(project, program=program, status=1, preexec_fn=leave_little_room).stderr
+    (log,) = (
+        line.split("log: ")[1] for line in message.splitlines() if line.startswith("  log: /")
+    )
+    assert "Is the disk full?" in message and "those of an earlier run" in message
+    assert results(out) == before
+    if program is LAUNCHER:
+        assert len(message.splitlines()) <= 5
+        status = command(project, "status", out).stdout
+        assert log in status and "  | error: Cannot write" in status
+        run(project)
+        assert "dpi: 51" in (out / "config.resolved.yaml").read_text()
+
+
+def test_a_job_of_a_superseded_run_writes_nothing(project):
+    out = project / "results"
+    (old_plan,) = out.glob("cache/runs/*/plan.json")
+    run(project)
+    (receipt,) = out.glob("cache/receipts/refit/*")
+    before = stamps(out)
+    job = [sys.executable, "-m", "l0fusion.workflow.job", f"refit/{receipt.name}", "1", "1"]
+    stale = os.environ | {PLAN_VARIABLE: str(old_plan)}
+    assert "newer run" in command(project, os.getpid(), program=job, status=1, env=stale).stderr
+    on_a_node = [*PLAIN, "--forceall", "--mode", "remote"]
+    assert "newer run" in command(project, program=on_a_node, status=1, env=stale).stderr
+    assert stamps(out) == before
