@@ -13,7 +13,7 @@ def run(task: Context) -> None:
     setting = Setting(**task.params["setting"])
     task.use_kernels("screening")
     task.use_solver(setting.varied.get("solver", "native"))
-    inputs = {"dataset": Dataset.load(folder) for folder in task.inputs("data")}
+    inputs = {"dataset": Dataset.load(task.input("data"))} if task.inputs("data") else {}
     began = time.process_time()
     rows = run_repetition(setting, task.params["repetition"], task.params["seed"], **inputs)
     seconds = time.process_time() - began
