@@ -24,6 +24,7 @@ from l0fusion.selection import (
     screen_folds,
     select,
 )
+from l0fusion.studies.designs import simulate as simulate_groups
 from l0fusion.studies.measures import nmi
 
 
@@ -259,3 +260,18 @@ def test_both_solvers_make_the_same_choice():
     )
     np.testing.assert_allclose(gurobi.selection.mse, native.selection.mse)
     np.testing.assert_array_equal(gurobi.fit.labels, native.fit.labels)
+
+
+@pytest.mark.parametrize("criterion", ["cv", "bic_label_cost"])
+def test_a_needless_zero_group_is_dropped_and_a_real_one_is_kept(criterion, tmp_path):
+    chosen = settings(cv={"groups": [2], "folds": 10, "criterion": criterion})
+    data = simulate_groups(0, 70, 50, [25, 25], [-0.3, 0.3], rho=0.5)
+    design = Design.build(data.X, data.y)
+    result = run_chain(design, chosen)
+    with_zeros = refit(result.screened, 2, 50, chosen)
+    assert result.selection.no_zero
+    assert result.fit.labels.all()
+    assert nmi(result.fit.labels, data.coef) > nmi(with_zeros.labels, data.coef)
+    score(result.screened, 2, chosen).save(tmp_path / "score.npz")
+    assert Score.load(tmp_path / "score.npz").no_zero.labels.all()
+    assert not run_chain(simulate(p=20)[0], chosen).selection.no_zero

@@ -37,6 +37,8 @@ class L0FusionCV(FusionRegressor):
     ----------
     max_nonzero_ : int
         The chosen limit on non-zero coefficients; 0 is the model of the covariates alone.
+    no_zero_ : bool
+        Whether tuning chose the model without a zero group, which it tries when not screening.
     screened_ : array of int
         The columns that screening kept on all rows.
     cv_results_ : dict of arrays
@@ -106,6 +108,7 @@ class L0FusionCV(FusionRegressor):
         fit, selection = self._chain.fit, self._chain.selection
         self._store(fit.solution, fit.labels, fit.coef, fit.covariate_coef)
         self.max_nonzero_ = selection.max_nonzero
+        self.no_zero_ = selection.no_zero
         self.screened_ = fit.support
         groups, sizes = np.meshgrid(selection.groups, selection.sizes, indexing="ij")
         self.cv_results_ = {"n_groups": groups.ravel(), "max_nonzero": sizes.ravel()} | {

@@ -4,7 +4,7 @@ from l0fusion.selection.chain import run_chain
 from l0fusion.selection.checks import check_design, check_screened
 from l0fusion.selection.choice import select
 from l0fusion.selection.design import Design
-from l0fusion.selection.fitting import refit, score, score_many
+from l0fusion.selection.fitting import refit, refit_choice, score, score_many
 from l0fusion.selection.folds import assign_folds
 from l0fusion.selection.records import (
     ALL_ROWS,
@@ -47,6 +47,7 @@ __all__ = [
     "estimate_sparsity",
     "penalised_cv",
     "refit",
+    "refit_choice",
     "run_chain",
     "score",
     "score_many",

@@ -4,7 +4,7 @@ from l0fusion import solvers
 from l0fusion.selection.checks import check_design, check_screened
 from l0fusion.selection.choice import select
 from l0fusion.selection.design import Design
-from l0fusion.selection.fitting import refit, score_many
+from l0fusion.selection.fitting import refit_choice, score_many
 from l0fusion.selection.records import ALL_ROWS, ChainResult
 from l0fusion.selection.reduction import screen_folds
 from l0fusion.selection.settings import ChainSettings
@@ -22,6 +22,5 @@ def run_chain(
         check_screened(folds, settings)
         tasks = [(screened, n_groups) for screened in folds for n_groups in settings.cv.groups]
         selection = select(score_many(tasks, settings, threads, deadline), settings.cv.criterion)
-        K, s, screened = selection.n_groups, selection.max_nonzero, folds[ALL_ROWS]
-        fit = refit(screened, K, s, settings, threads, deadline, selection.start)
-    return ChainResult(sparsity, screened, selection, fit)
+        fit = refit_choice(folds[ALL_ROWS], selection, settings, threads, deadline)
+    return ChainResult(sparsity, folds[ALL_ROWS], selection, fit)

@@ -2,6 +2,8 @@
 
 import logging
 from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -49,11 +51,43 @@ def _smallest_best(values: Floats, criterion: Criterion) -> tuple[int, int]:
     return int(row), int(column)
 
 
+def _prefers_no_zero(scores: list[Score], criterion: Criterion) -> bool:
+    """Say whether, at s = p, the model without a zero group is clearly the better one.
+
+    When every feature matters, a zero group only soaks up noise, and no limit on s rules it
+    out. `scores` are those of one K: `ALL_ROWS`, then the folds.
+    """
+    others = [score.no_zero for score in scores if score.no_zero]
+    if not others or not np.isfinite(others[0].bic[0]):
+        return False
+    if criterion != "cv":
+        usual, other = getattr(scores[0], criterion)[-1], getattr(others[0], criterion)[0]
+        return bool(other < usual - _TIE * (1 + abs(usual)))
+    usual = np.array([score.test_sse[-1] for score in scores[1:]])
+    gain = usual - np.array([other.test_sse[0] for other in others[1:]])
+    return bool(gain.mean() > gain.std(ddof=1) / np.sqrt(len(gain)) + _TIE * usual.mean())
+
+
+def _with_no_zero(score: Score) -> Score:
+    """Put the fit without a zero group in the place of s = p."""
+    spliced: dict[str, Any] = {
+        name: np.concatenate([getattr(score, name)[:-1], getattr(score.no_zero, name)])
+        for name in ("test_sse", "bic", "bic_label_cost", "labels", "proven", "gap")
+    }
+    return replace(score, **spliced)
+
+
 def select(scores: Iterable[Score], criterion: Criterion = "cv") -> Selection:
     """Choose K and s, given the score of every K on `ALL_ROWS` and on every fold."""
     by_task = {(score.fold, score.n_groups): score for score in scores}
     folds = sorted({fold for fold, _ in by_task} - {ALL_ROWS})
     groups = sorted({n_groups for _, n_groups in by_task})
+    no_zero = {
+        K
+        for K in groups
+        if _prefers_no_zero([by_task[f, K] for f in (ALL_ROWS, *folds)], criterion)
+    }
+    by_task |= {task: _with_no_zero(score) for task, score in by_task.items() if task[1] in no_zero}
     all_rows = [by_task[ALL_ROWS, n_groups] for n_groups in groups]
     held_out = [[by_task[fold, n_groups] for n_groups in groups] for fold in folds]
     sizes = all_rows[0].sizes
@@ -77,4 +111,5 @@ def select(scores: Iterable[Score], criterion: Criterion = "cv") -> Selection:
         gap=_table(held_out, "gap", sizes),
         start=all_rows[row].labels[column],
         timed_out=any(score.timed_out for score in by_task.values()),
+        no_zero=groups[row] in no_zero and column == len(sizes) - 1,
     )

@@ -8,7 +8,7 @@ import numpy as np
 from l0fusion import solvers
 from l0fusion._arrays import Floats, Ints
 from l0fusion._parallel import derive_seed, serial_blas, thread_map
-from l0fusion.selection.records import ALL_ROWS, Fit, Score, Screened
+from l0fusion.selection.records import ALL_ROWS, Fit, Score, Screened, Selection
 from l0fusion.selection.settings import ChainSettings
 from l0fusion.solvers.problem import RANK_TOLERANCE, Options, Problem
 from l0fusion.solvers.solution import SolutionPath
@@ -37,6 +37,38 @@ def _information_criteria(problem: Problem, path: SolutionPath) -> tuple[Floats,
     return bic, bic + np.array(costs)
 
 
+def _without_zeros(screened: Screened) -> Screened:
+    constraints = replace(screened.constraints, allow_zero=False)
+    return replace(screened, constraints=constraints, sizes=screened.sizes[-1:])
+
+
+def _score(screened: Screened, n_groups: int, options: Options) -> Score:
+    constraints, held_out = replace(screened.constraints, n_groups=n_groups), screened.held_out
+    path = solvers.solve_path(screened.problem, constraints, screened.sizes, options)
+    feasible = np.isfinite(path.rss)
+    test_sse = bic = bic_label_cost = np.zeros(len(feasible))
+    if held_out is None:
+        bic, bic_label_cost = _information_criteria(screened.problem, path)
+    else:
+        misfit = held_out.target - path.coef @ held_out.factor.T
+        test_sse = held_out.floor + np.square(misfit).sum(axis=1)
+    has_gap = feasible & (path.rss > 0)
+    gap = 1 - np.divide(path.lower_bound, path.rss, out=np.ones(len(feasible)), where=has_gap)
+    return Score(
+        fold=screened.fold,
+        n_groups=n_groups,
+        sizes=screened.sizes,
+        n_test=0 if held_out is None else held_out.n_samples,
+        test_sse=np.where(feasible, test_sse, np.inf),
+        bic=bic,
+        bic_label_cost=bic_label_cost,
+        labels=path.labels if screened.fold == ALL_ROWS else path.labels[:, :0],
+        proven=path.proven & feasible,
+        gap=np.maximum(gap, 0.0),
+        timed_out=path.timed_out,
+    )
+
+
 def score(
     screened: Screened,
     n_groups: int,
@@ -45,37 +77,14 @@ def score(
     deadline: float | None = None,
 ) -> Score:
     """Fit one K at every limit s on one fold. Reads `solver`, `model.objective` and `seed`."""
-    fold, held_out = screened.fold, screened.held_out
-    options = solver_options(settings, "cv", fold, n_groups, threads=threads, deadline=deadline)
-    constraints = replace(screened.constraints, n_groups=n_groups)
+    task = "cv", screened.fold, n_groups
+    options = solver_options(settings, *task, threads=threads, deadline=deadline)
     with serial_blas():
-        path = solvers.solve_path(screened.problem, constraints, screened.sizes, options)
-        feasible = np.isfinite(path.rss)
-        nothing = np.zeros(len(feasible))
-        if held_out is None:
-            test_sse, (bic, bic_label_cost) = nothing, _information_criteria(screened.problem, path)
-        else:
-            misfit = held_out.target - path.coef @ held_out.factor.T
-            test_sse, bic, bic_label_cost = (
-                held_out.floor + (misfit**2).sum(axis=1),
-                nothing,
-                nothing,
-            )
-    open_gap = feasible & (path.rss > 0)
-    gap = 1 - np.divide(path.lower_bound, path.rss, out=np.ones(len(feasible)), where=open_gap)
-    return Score(
-        fold=fold,
-        n_groups=n_groups,
-        sizes=screened.sizes,
-        n_test=0 if held_out is None else held_out.n_samples,
-        test_sse=np.where(feasible, test_sse, np.inf),
-        bic=bic,
-        bic_label_cost=bic_label_cost,
-        labels=path.labels if fold == ALL_ROWS else path.labels[:, :0],
-        proven=path.proven & feasible,
-        gap=np.maximum(gap, 0.0),
-        timed_out=path.timed_out,
-    )
+        result = _score(screened, n_groups, options)
+        if not screened.tries_no_zero:
+            return result
+        no_zero = _score(_without_zeros(screened), n_groups, options)
+    return replace(result, no_zero=no_zero, timed_out=result.timed_out or no_zero.timed_out)
 
 
 def score_many(
@@ -124,3 +133,17 @@ def refit(
             unfused_coef=screened.widen(unfused),
             unfused_covariate_coef=screened.covariate_coef(unfused),
         )
+
+
+def refit_choice(
+    screened: Screened,
+    selection: Selection,
+    settings: ChainSettings,
+    threads: int = 1,
+    deadline: float | None = None,
+) -> Fit:
+    """Fit the model that tuning chose, starting from the grouping that it found."""
+    if selection.no_zero:
+        screened = _without_zeros(screened)
+    K, s = selection.n_groups, selection.max_nonzero
+    return refit(screened, K, s, settings, threads, deadline, selection.start)

@@ -71,6 +71,7 @@ class Screened(Stored):
     constraints : the links and names in the problem's column numbers; its K is a placeholder
     covariate_fit : array of shape (q, m + 1), the regression of [X, y] on Z
     sizes : the limits s on the number of non-zero coefficients that tuning tries
+    tries_no_zero : whether tuning also tries the model that has no zero group
     """
 
     fold: int
@@ -80,6 +81,7 @@ class Screened(Stored):
     constraints: Constraints
     covariate_fit: Floats
     sizes: Ints
+    tries_no_zero: bool
 
     def covariate_coef(self, coef: Floats) -> Floats:
         """Give the α that goes with the screened features' `coef`."""
@@ -102,6 +104,7 @@ class Score(Stored):
     bic, bic_label_cost : the criteria on the training rows
     labels : array of shape (S, m) for `ALL_ROWS`, and (S, 0) otherwise
     proven, gap : whether each fit is a proven optimum, and its relative gap in RSS
+    no_zero : the one fit that has no zero group, where that is tried
     """
 
     fold: int
@@ -115,6 +118,7 @@ class Score(Stored):
     proven: Bools
     gap: Floats
     timed_out: bool
+    no_zero: "Score | None" = None
 
 
 @dataclass(frozen=True)
@@ -129,6 +133,7 @@ class Selection(Stored):
     proven, gap : arrays of shape (F, G, S), the solver's status in the CV fits
     start : the chosen grouping of the screened features on all rows, which the refit improves
     timed_out : whether a time limit or a deadline cut any CV fit short
+    no_zero : whether tuning chose to put every feature in a group, though zeros were allowed
     """
 
     n_groups: int
@@ -144,6 +149,7 @@ class Selection(Stored):
     gap: Floats
     start: Ints
     timed_out: bool
+    no_zero: bool = False
 
     @property
     def chosen(self) -> tuple[int, int]:

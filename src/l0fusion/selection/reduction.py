@@ -81,7 +81,8 @@ def screen(
             support = with_linked(_support(design, sparsity, seen, threads), constraints)
         problem, held_out, on_covariates = _reduce(design, support, rows)
     constraints, sizes = restrict(constraints, support), _sizes(len(support), settings)
-    return Screened(fold, support, problem, held_out, constraints, on_covariates, sizes)
+    no_zero = sparsity.skipped and len(sizes) > 1
+    return Screened(fold, support, problem, held_out, constraints, on_covariates, sizes, no_zero)
 
 
 def screen_folds(
