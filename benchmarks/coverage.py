@@ -82,7 +82,7 @@ def coverage_row(case: Case, wanted: int) -> str:
     chain = CHAIN.model_copy(update={"cv": cv})
     covered: list[bool] = []
     with serial_blas():
-        for runs in count(1):  # noqa: B007
+        for runs in count(1):
             found = split_intervals(draw(case, runs), chain, IntervalSettings())
             target, groups = group_targets(case, found.labels), slice(found.n_groups)
             covered.extend((found.lower[groups] <= target) & (target <= found.upper[groups]))
