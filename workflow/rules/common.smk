@@ -16,25 +16,27 @@ def goal(target):
     return RUN.goal(target)
 
 
-def upstream(rule):
+def upstream(stage):
     """A job's key already covers its inputs, so their time stamps must not count."""
-    return lambda wildcards: ancient(RUN.upstream(rule, wildcards.job))
+    return lambda wildcards: ancient(RUN.upstream(stage, wildcards.job))
 
 
-def launch(rule):
+def launch(stage):
     python = [sys.executable, "-P", "-m", "l0fusion.workflow.job"]
-    return lambda wildcards: [*python, f"{rule}/{wildcards.job}"]
+    return lambda wildcards: [*python, f"{stage}/{wildcards.job}"]
 
 
-def threads_of(rule):
-    return RUN.threads(rule)
+def threads_of(stage):
+    return RUN.threads(stage)
 
 
-def resources_of(rule):
+def resources_of(stage):
     return {
         "mem_mb": lambda wildcards, attempt: RUN.memory_mb(
-            rule, wildcards.job, attempt
+            stage, wildcards.job, attempt
         ),
-        "runtime": lambda wildcards, attempt: RUN.minutes(rule, wildcards.job, attempt),
+        "runtime": lambda wildcards, attempt: RUN.minutes(
+            stage, wildcards.job, attempt
+        ),
         "attempt": lambda wildcards, attempt: attempt,
     }

@@ -106,7 +106,7 @@ def _run(plan: Plan, job: Job, threads: int, note: Callable[[str], None]) -> Non
         shared = JobContext(threads // at_once, job_deadline(), note, held)
         thread_map(lambda t: _run_task(plan, t, script["run"], shared, forced), tasks, at_once)
     write_receipt(plan.folder.receipt(job.id))
-    print(f"{FINISHED}{time.monotonic() - began:.1f} s")
+    print(f"{FINISHED}{time.monotonic() - began:.1f} s, with {time.process_time():.1f} s of CPU")
 
 
 def _run_task(
