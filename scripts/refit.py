@@ -1,6 +1,6 @@
 """Fit the chosen model on all rows."""
 
-from l0fusion.selection import ChainResult, Screened, Selection, Sparsity, refit
+from l0fusion.selection import ChainResult, Screened, Selection, Sparsity, refit_choice
 from l0fusion.workflow.chain_inputs import chain_settings
 from l0fusion.workflow.context import Context
 
@@ -11,13 +11,5 @@ def run(task: Context) -> None:
     sparsity = Sparsity.load(task.input("sparsity") / "sparsity.npz")
     screened = Screened.load(task.input("screened") / "screened.npz")
     choice = Selection.load(task.input("selection") / "selection.npz")
-    fit = refit(
-        screened,
-        choice.n_groups,
-        choice.max_nonzero,
-        settings,
-        task.threads,
-        task.deadline,
-        choice.start,
-    )
+    fit = refit_choice(screened, choice, settings, task.threads, task.deadline)
     ChainResult(sparsity, screened, choice, fit).save(task.out / "fit.npz")

@@ -91,7 +91,7 @@ def test_the_fingerprint_covers_lazy_imports_and_templates_and_no_more():
 
     assert {"solvers", "selection", "_jit.py", "numba", "numpy"} <= parts("cv")
     assert {"templates", "matplotlib", "results"} <= parts("report")
-    assert {"data", "pandas"} <= parts("prepare")
+    assert {"data", "pyarrow"} <= parts("prepare")
     assert not {"solvers", "inference", "report"} & parts("prepare")
     assert not {"inference", "results", "report", "matplotlib"} & parts("cv")
     assert "report" not in parts("tables")

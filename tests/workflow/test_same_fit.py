@@ -53,8 +53,8 @@ def test_diabetes(tmp_path):
 
 def test_rat_eye(tmp_path, shared):
     file = shared / "data" / "rat_eye_trim32" / "eyedata.csv"
-    out = run_on(tmp_path, "--data", file, "--outcome", "trim32")
-    assert_same_fit(out, pd.read_csv(file), "trim32")
+    out = run_on(tmp_path, "--data", file, "--outcome", "y")
+    assert_same_fit(out, pd.read_csv(file), "y")
 
 
 def test_complete_rows_of_nhanes(tmp_path, shared):
