@@ -16,6 +16,7 @@ from l0fusion.data.new_files import read_new_tables, readings
 from l0fusion.data.record import Covariate, Preparation
 from l0fusion.data.samples import ABSENT, join
 from l0fusion.data.settings import FileSettings
+from l0fusion.data.table import HEADER, ROW_NAMES
 from l0fusion.data.wording import counted, listed, shortened
 from l0fusion.errors import L0FusionError
 
@@ -83,9 +84,7 @@ class _Application:
         complete = usable & measured & self._fit_has_other_columns()
         complete &= False if y is None else ~np.isnan(y)
         keyed = [table for table in self.samples.tables if table.ids is not None]
-        named = [
-            table.id_column for table in keyed if table.id_column not in ("the header", "row names")
-        ]
+        named = [table.id_column for table in keyed if table.id_column not in (HEADER, ROW_NAMES)]
         id_name = (named or [self.preparation.data.id or "id"])[0] if keyed else None
         return NewData(
             self.samples.ids, id_name, X, covariates, y, self.problems, complete, self.notes
@@ -125,10 +124,11 @@ class _Application:
         numbers = {name: number for number, name in enumerate(fit.feature_names)}
         chosen = [numbers[name] for name in names]
         X = self.reader.numbers([self._own(name) for name in names])
-        if fit.fill_values and (
-            count := transforms.impute(X, np.array(fit.fill_values)[chosen]).sum()
-        ):
-            self.notes.append(f"Imputed {counted(int(count), 'missing value')} as in the fit.")
+        if fit.fill_values:
+            count = int(transforms.fill_missing(X, np.array(fit.fill_values)[chosen]).sum())
+            self.notes += (
+                [f"Imputed {counted(count, 'missing value')} as in the fit."] if count else []
+            )
         for column, name in enumerate(names):
             self._flag(np.isnan(X[:, column]), f"{name} is missing")
         if fit.logged:

@@ -56,6 +56,9 @@ class ColumnReader:
         found = []
         for block in self._blocks(names):
             is_number = ~np.isnan(block.values)
+            if is_number.all() and not block.table.labelled:
+                found += [Content.NUMBERS] * len(block.names)
+                continue
             n_numbers = is_number.sum(axis=0)
             has_text = (~is_number & (block.codes > 0)).any(axis=0)
             for column, name in enumerate(block.names):
@@ -78,7 +81,9 @@ class ColumnReader:
     def number_blocks(self, names: Sequence[str], strict: bool) -> Iterator[Block]:
         """Give blocks of numbers. Unless `strict`, what is not a number counts as missing."""
         for block in self._blocks(names):
-            is_text = np.isnan(block.values) & (block.codes > 0)
+            is_text = np.isnan(block.values)
+            if is_text.any():
+                is_text &= block.codes > 0
             for column in np.flatnonzero(is_text.any(axis=0)).tolist():
                 rows = np.flatnonzero(is_text[:, column])
                 codes = block.codes[rows, column]
@@ -153,8 +158,8 @@ class ColumnReader:
             )
         if kind is Kind.TEXT:
             return (
-                "which is not a number. Correct it, list it in `data.missing_values`, put the column "
-                "in `data.exclude` or, for a covariate, in `data.categorical`."
+                "which is not a number. Correct it, list it in `data.missing_values`, put the "
+                "column in `data.exclude` or, for a covariate, in `data.categorical`."
             )
         if self._rule == "error":
             return (

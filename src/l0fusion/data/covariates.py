@@ -9,7 +9,7 @@ from l0fusion.data.columns import ColumnReader
 from l0fusion.data.names import NameIndex, repeated
 from l0fusion.data.notes import Notes
 from l0fusion.data.record import Covariate
-from l0fusion.data.spelling import as_number, natural_key
+from l0fusion.data.spelling import Kind, as_number, kind_of, natural_key
 from l0fusion.data.table import number_text, tidy
 from l0fusion.data.wording import listed
 from l0fusion.errors import L0FusionError
@@ -17,6 +17,7 @@ from l0fusion.errors import L0FusionError
 # Shares of a covariate's spread that the earlier ones leave unexplained.
 _REDUNDANT, _NEARLY_REDUNDANT = 1e-7, 0.02
 _MOST_LEVELS = 500
+_AS_YAML_READS = {"True": "yes", "False": "no"}
 
 
 def learn_levels(
@@ -31,26 +32,34 @@ def learn_levels(
             f"({listed(list(counts), 3)}): too many for a category. If it is a quantity, leave "
             "only numbers in it."
         )
-    codes = {cell: value for cell, value in zip(cells, values.tolist(), strict=True)}
     levels = sorted(counts, key=_level_order)
     if reference is not None:
-        first = match_level(
-            reference, levels, {number_text(codes[level]): level for level in levels}
-        )
-        if first is None:
-            raise L0FusionError(
-                f"Covariate {name!r} has no level {reference!r} (`data.reference`) in the rows in "
-                f"use. Its levels are {listed(levels)}."
-            )
+        first = _reference_level(name, reference, levels, dict(zip(cells, values, strict=True)))
         levels.sort(key=lambda level: level != first)
-    if twins := repeated(level.casefold() for level in levels):
-        notes.warn(
-            f"Covariate {name!r} has levels that differ only in letter case: {listed(twins)}."
-        )
-    if single := [level for level in levels if counts[level] == 1]:
-        notes.warn(f"Covariate {name!r} has levels with a single row: {listed(single)}.")
+    _warn_of_odd_levels(name, counts, notes)
     unused = sorted(set(cells) - set(counts) - {""})
     return Covariate(name=name, levels=levels, unused_levels=unused[:_MOST_LEVELS])
+
+
+def _reference_level(name: str, wanted: str, levels: list[str], codes: dict[str, float]) -> str:
+    by_code = {number_text(codes[level]): level for level in levels}
+    for spelling in (wanted, _AS_YAML_READS.get(wanted, wanted)):
+        if level := match_level(spelling, levels, by_code):
+            return level
+    raise L0FusionError(
+        f"Covariate {name!r} has no level {wanted!r} (`data.reference`) in the rows in use. "
+        f"Its levels are {listed(levels)}."
+    )
+
+
+def _warn_of_odd_levels(name: str, counts: Counter[str], notes: Notes) -> None:
+    subject = f"Covariate {name!r} has levels"
+    if twins := repeated(level.casefold() for level in counts):
+        notes.warn(f"{subject} that differ only in letter case: {listed(twins)}.")
+    if single := [level for level, count in counts.items() if count == 1]:
+        notes.warn(f"{subject} with a single row: {listed(single)}.")
+    if blank := [level for level in counts if kind_of(level) is Kind.MISSING]:
+        notes.add(f"{subject} that `data.missing_values` can mark as missing: {listed(blank)}.")
 
 
 def _level_order(level: str) -> tuple[bool, float, object]:

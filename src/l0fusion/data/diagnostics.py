@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from l0fusion._arrays import Bools, Floats
-from l0fusion.data.covariates import is_constant
+from l0fusion.data.covariates import unit_vector
 from l0fusion.data.limits import column_blocks
 from l0fusion.data.notes import Notes
 from l0fusion.data.wording import counted, listed
@@ -46,10 +46,14 @@ def warn_of_leaks(X: Floats, y: Floats, names: list[str], by_default: Bools, not
     """Warn of raw features that follow the raw outcome, or its log, almost exactly."""
     if len(y) < _FEWEST_ROWS:
         return
-    targets = _unit_columns(np.column_stack([y, np.log(y)] if (y > 0).all() else [y]))
+    targets = np.column_stack(
+        [unit_vector(each) for each in ([y, np.log(y)] if (y > 0).all() else [y])]
+    )
     suspects = []
     for part in column_blocks(*X.shape):
-        strength = np.abs(_unit_columns(X[:, part]).T @ targets).max(axis=1)
+        centred = X[:, part] - X[:, part].mean(axis=0)
+        lengths = np.sqrt(np.einsum("ij,ij->j", centred, centred))
+        strength = np.abs(centred.T @ targets).max(axis=1) / np.where(lengths > 0, lengths, np.inf)
         for column in np.flatnonzero((strength >= _ALMOST_THE_OUTCOME) & by_default[part]):
             suspects.append(f"{names[part.start + column]} (|r| = {strength[column]:.3f})")
     if suspects:
@@ -79,9 +83,3 @@ def note_duplicates(X: Floats, names: list[str], notes: Notes) -> None:
             f"Duplicate features, in {counted(len(sets), 'set')}: {listed(shown, 5)}. They are "
             "kept, but the data cannot tell their effects apart."
         )
-
-
-def _unit_columns(block: Floats) -> Floats:
-    centred = block - block.mean(axis=0)
-    lengths = np.sqrt(np.einsum("ij,ij->j", centred, centred))
-    return centred / np.where(is_constant(block) | (lengths == 0), np.inf, lengths)

@@ -5,16 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from l0fusion._arrays import Ints
-from l0fusion.data.limits import check_size
-from l0fusion.data.names import NameIndex, repeated
+from l0fusion.data.names import NameIndex, folded, repeated
+from l0fusion.data.pivoting import pivoted
 from l0fusion.data.settings import FileSettings
-from l0fusion.data.table import Table, id_text
+from l0fusion.data.table import HEADER, ROW_NAMES, Table, id_text
 from l0fusion.data.wording import listed
 from l0fusion.errors import L0FusionError
 
-ROW_NAMES = "row names"
 _ALWAYS_ROW_NAMES = re.compile(r"Unnamed: 0(\.\d+)?|\.\.\.1|row[._]?names|__index_level_\d__", re.I)
+_SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average|median|std|stdev|sd|min|max):?", re.I)
 # R and pandas also give row names these names, but a real column may have them too.
 _ROW_NAMES_IF_COUNTING = {"X", "X.1", "V1", "index", "level_0"}
 
@@ -49,18 +48,18 @@ def counts_rows(table: Table, column: int) -> bool:
 
 def one_row_per_sample(table: Table, file: FileSettings, expected: set[str]) -> Table:
     """Apply the file's layout. IDs are set if the table has them."""
-    if file.layout == "samples_in_columns" and table.read_as != ["NumPy"]:
+    if file.layout == "samples_in_columns" and not table.is_array:
         table = _transposed(table, file)
     else:
         _refuse_repeated_names(table)
-        table = _with_ids(table, file.id)
+        table = _with_ids(_without_summary_rows(table, file), file.id)
         if file.layout == "long":
-            table = _pivoted(table, file, expected)
+            table = pivoted(table, file, expected)
     _refuse_repeated_names(table)
     if twice := repeated(table.ids or []):
         raise L0FusionError(
-            f"{table.source} has duplicate IDs in {table.id_column!r}: {listed(twice)}. Each sample "
-            "needs one row; with one row per measurement, set `data.layout: long`."
+            f"{table.source} has duplicate IDs in {table.id_column!r}: {listed(twice)}. Each "
+            "sample needs one row; with one row per measurement, set `data.layout: long`."
         )
     return table
 
@@ -71,6 +70,21 @@ def _refuse_repeated_names(table: Table) -> None:
             f"{table.source} has duplicate column names: {listed(twice)}. Rename them or, if that "
             "line is not the header, set `data.header_row`."
         )
+
+
+def _without_summary_rows(table: Table, file: FileSettings) -> Table:
+    """Remove totals and means at the foot of a sheet, which would pass for samples."""
+    if table.is_array or file.layout == "long":
+        return table
+    labels = table.spelled(0)
+    end = len(labels)
+    while end > 1 and _SUMMARY.fullmatch(labels[end - 1]) and labels.count(labels[end - 1]) == 1:
+        end -= 1
+    # Min and Max alone could be people.
+    if folded(labels[end:]) <= {"min", "max"}:
+        return table
+    table.warnings.append(f"{table.source}: left out the closing rows {listed(labels[end:])}.")
+    return replace(table, values=table.values[:end], codes=table.codes[:end])
 
 
 def _with_ids(table: Table, wanted: str | None) -> Table:
@@ -112,83 +126,9 @@ def _transposed(table: Table, file: FileSettings) -> Table:
         values=samples.values.T,
         codes=samples.codes.T,
         ids=[id_text(name) for name in samples.names],
-        id_column="the header",
+        id_column=HEADER,
         row_names=set(),
         labelled=set(),
         is_reshaped=True,
         read_as=[*table.read_as, "samples in columns"],
     )
-
-
-def _pivoted(table: Table, file: FileSettings, expected: set[str]) -> Table:
-    if not (file.id and file.name_column and file.value_column):
-        raise L0FusionError(
-            f"{table.source}: the long layout needs `data.id`, `data.name_column` and "
-            f"`data.value_column`. The columns are {listed(table.names, 20)}."
-        )
-    index = NameIndex(table.names, table.source)
-    chosen = {key: getattr(file, key) for key in ("id", "name_column", "value_column")}
-    roles = [table.names.index(index.require(chosen[key], f"`data.{key}`")) for key in chosen]
-    if len(set(roles)) < 3:
-        raise L0FusionError("`data.id`, `data.name_column` and `data.value_column` must differ.")
-    ids, sample = factorised(table, table.ids or [], "ID")
-    features, feature = factorised(table, table.spelled(roles[1]), "name")
-    check_size(f"{table.source}, once reshaped", len(ids), len(features), 24)
-    _refuse_repeated_measurements(table, sample * len(features) + feature, roles[1])
-    others = [j for j, name in enumerate(table.names) if name and j not in roles]
-    others = [j for j in others if table.names[j] not in table.row_names]
-    rows = {j: row_per_sample(table, j, sample) for j in others}
-    constant = {j: chosen_rows for j, chosen_rows in rows.items() if chosen_rows is not None}
-    _report_varying(table, [table.names[j] for j in others if j not in constant], expected)
-    values = np.full((len(ids), len(constant) + len(features)), np.nan, order="F")
-    codes = np.zeros(values.shape, dtype=np.int32, order="F")
-    for wide, long in ((values, table.values), (codes, table.codes)):
-        wide[sample, len(constant) + feature] = long[:, roles[2]]
-        for position, (column, chosen_rows) in enumerate(constant.items()):
-            wide[:, position] = long[chosen_rows, column]
-    names = [table.names[j] for j in constant] + features
-    read_as = [*table.read_as, "long layout"]
-    return replace(
-        table, names=names, values=values, codes=codes, ids=ids, is_reshaped=True, read_as=read_as
-    )
-
-
-def factorised(table: Table, texts: list[str], what: str) -> tuple[list[str], Ints]:
-    """Give the distinct texts of a long table in order of first use, and each row's number."""
-    if "" in texts:
-        raise L0FusionError(f"{table.source}: {table.place(texts.index(''))} has no {what}.")
-    numbers = {text: number for number, text in enumerate(dict.fromkeys(texts))}
-    return list(numbers), np.array([numbers[text] for text in texts])
-
-
-def row_per_sample(table: Table, column: int, sample: Ints) -> Ints | None:
-    """Find the row that gives each sample's value, or None if a sample has several values."""
-    filled = np.flatnonzero(table.filled(column))
-    rows = np.unique(sample, return_index=True)[1]
-    rows[sample[filled]] = filled
-    values, codes, chosen = table.values[:, column], table.codes[:, column], rows[sample[filled]]
-    same_text = np.isnan(values[filled]) & (codes[filled] == codes[chosen])
-    return rows if ((values[filled] == values[chosen]) | same_text).all() else None
-
-
-def _refuse_repeated_measurements(table: Table, cells: Ints, name_column: int) -> None:
-    is_first = np.zeros(len(cells), dtype=bool)
-    is_first[np.unique(cells, return_index=True)[1]] = True
-    if not is_first.all():
-        row = int(is_first.argmin())
-        raise L0FusionError(
-            f"{table.source}: {table.place(row)} is a duplicate measurement of "
-            f"{table.spelled(name_column)[row]!r}. Each ID may have each name once."
-        )
-
-
-def _report_varying(table: Table, varying: list[str], expected: set[str]) -> None:
-    if needed := [name for name in varying if name.casefold() in expected]:
-        raise L0FusionError(
-            f"{table.source}: {listed(needed)} must have one value per ID, but differs between "
-            "the rows of a sample."
-        )
-    if varying:
-        table.notes.append(
-            f"{table.source}: left out {listed(varying)}, which vary between the rows of a sample."
-        )

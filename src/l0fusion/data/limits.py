@@ -8,18 +8,22 @@ from l0fusion.errors import L0FusionError
 
 MAX_CELLS = 2_000_000_000
 MAX_COLUMNS = 5_000_000
-# Work on this many cells at a time, so that temporary arrays stay small.
-BLOCK_CELLS = 1_000_000
+# A table with more columns is never guessed to be in the long layout.
+WIDEST_LONG = 100
+# Work on this many cells at a time, so that temporary arrays stay in the processor's cache.
+BLOCK_CELLS = 100_000
 
 
-def check_size(source: str, n_rows: float, n_columns: int, bytes_per_cell: int) -> None:
-    """Stop if a table is over the limits, or would not fit in the free memory."""
+def check_size(
+    source: str, n_rows: float, n_columns: int, bytes_per_cell: int, held: int = 0
+) -> None:
+    """Stop if a table is over the limits, or if all but the `held` bytes of it would not fit."""
     size = f"{source}: about {n_rows:,.0f} rows × {n_columns:,} columns"
     if n_rows * n_columns > MAX_CELLS or n_columns > MAX_COLUMNS:
         raise L0FusionError(
             f"{size} is too large: the limits are {MAX_CELLS:,} cells and {MAX_COLUMNS:,} columns."
         )
-    check_memory(size, n_rows * n_columns * bytes_per_cell)
+    check_memory(size, n_rows * n_columns * bytes_per_cell - held)
 
 
 def check_memory(subject: str, needed: float) -> None:
@@ -50,5 +54,5 @@ def free_memory() -> float:
 
 def column_blocks(n_rows: int, n_columns: int) -> list[slice]:
     """Cut the columns of a matrix into blocks of about BLOCK_CELLS cells."""
-    step = max(1, BLOCK_CELLS // max(1, n_rows))
+    step = max(8, BLOCK_CELLS // max(1, n_rows))
     return [slice(start, min(start + step, n_columns)) for start in range(0, n_columns, step)]

@@ -42,9 +42,9 @@ def load_tables(settings: DataSettings) -> tuple[list[Table], list[InputFile]]:
 
 def check_ids(tables: list[Table], wanted: list[str | None]) -> None:
     """Stop if a named ID column is absent, or if files cannot be joined."""
-    headed = [table for table in tables if table.read_as != ["NumPy"]]
+    headed = [table for table in tables if not table.is_array]
     for table, name in zip(tables, wanted, strict=True):
-        stands_in = len(tables) > 1 and (table.ids is not None or table.read_as == ["NumPy"])
+        stands_in = len(tables) > 1 and (table.ids is not None or table.is_array)
         if name and not table.is_reshaped and not stands_in:
             NameIndex(table.names, table.source).require(name, "the ID")
     keyless = [table for table in headed if table.ids is None]
@@ -81,6 +81,8 @@ def _described(table: Table, file: FileSettings) -> InputFile:
         n_columns=len(table.names),
         read_as=", ".join(table.read_as),
         id_column=table.id_column,
-        array_columns=len(table.names) if table.is_bare_array else None,
-        array_names=table.names if table.is_bare_array and file.column_names else [],
+        array_columns=table.array_columns,
+        array_names=table.names
+        if table.array_columns == len(table.names) and file.column_names
+        else [],
     )

@@ -1,6 +1,7 @@
 """Choosing the rows and features to keep when values are missing."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from l0fusion._arrays import Bools, Floats, Ints
 from l0fusion.data.limits import column_blocks
 from l0fusion.data.notes import Notes
 from l0fusion.data.settings import PreprocessSettings
+from l0fusion.data.transforms import fill_missing
 from l0fusion.data.wording import counted, listed
 from l0fusion.errors import L0FusionError
 
@@ -40,22 +42,17 @@ def choose_kept(
     features, n_missing = np.ones(len(names), dtype=bool), np.zeros(len(X), dtype=np.int64)
     for part in column_blocks(*X.shape) if eligible.any() else []:
         is_missing = np.isnan(X[:, part])
+        if not is_missing.any():
+            continue
         share = is_missing[eligible].mean(axis=0)
-        features[part] = (share <= settings.max_missing) & (
-            (share < 1) | (settings.impute == "none")
-        )
+        features[part] = share <= settings.max_missing
+        if settings.impute != "none":
+            features[part] &= share < 1
         is_missing[:, ~features[part]] = False
         n_missing += is_missing.sum(axis=1)
         if settings.impute == "none":
-            counts |= {
-                n: c for n, c in zip(names[part], is_missing.sum(axis=0).tolist(), strict=True) if c
-            }
-    _report_sparse(
-        [name for name, kept in zip(names, features, strict=True) if not kept],
-        names,
-        settings,
-        notes,
-    )
+            counts.update(zip(names[part], is_missing.sum(axis=0).tolist(), strict=True))
+    _report_sparse(list(compress(names, ~features)), names, settings, notes)
     measured = has_enough_features(n_missing, int(features.sum()), settings)
     if settings.impute != "none":
         counts["every feature"] = int((~measured).sum())
@@ -74,7 +71,8 @@ def _report_sparse(
         )
     if sparse:
         notes.add(
-            f"Left out {counted(len(sparse), 'feature')} missing in {cap} the rows: {listed(sparse)}."
+            f"Left out {counted(len(sparse), 'feature')} missing in {cap} the rows: "
+            f"{listed(sparse)}."
         )
 
 
@@ -110,19 +108,34 @@ def compacted(X: Floats, kept: Kept) -> Floats:
     return flat[:end].reshape((n_rows, -1), order="F")
 
 
-def fill_values(X: Floats, names: list[str], method: str) -> Floats:
-    """Give what stands in for a missing value of each feature, now or in new files."""
+def impute(X: Floats, names: list[str], method: str, notes: Notes) -> Floats:
+    """Fill `X` in place, and give each feature's fill value, which new files get too."""
+    if method == "none":
+        return np.empty(0)
+    fills = _fill_values(X, names, method)
+    counts = fill_missing(X, fills)
+    notes.add(
+        f"Imputed {counted(int(counts.sum()), 'missing value')} ({counts.sum() / X.size:.1%}) in "
+        f"{counted(int(np.count_nonzero(counts)), 'feature')} by the {method.replace('_', '-')}."
+    )
+    return fills
+
+
+def _fill_values(X: Floats, names: list[str], method: str) -> Floats:
     fills = np.empty(len(names))
     for column, name in enumerate(names):
         values = X[:, column]
         observed = values[~np.isnan(values)]
-        if method == "median" or not (observed > 0).any() or (observed < 0).any():
-            if method != "median" and (observed < 0).any() and len(observed) < len(values):
-                raise L0FusionError(
-                    f"Feature {name!r} has negative values, so half its minimum is no small "
-                    "amount. Use `preprocess.impute: median`."
-                )
+        has_negatives, positive = (observed < 0).any(), observed[observed > 0]
+        if method == "half_minimum" and has_negatives and len(observed) < len(values):
+            raise L0FusionError(
+                f"Feature {name!r} has negative values, so half its minimum is no small amount. "
+                "Use `preprocess.impute: median`."
+            )
+        if method == "median":
             fills[column] = np.median(observed)
+        elif has_negatives:
+            fills[column] = observed.min()
         else:
-            fills[column] = observed[observed > 0].min() / 2
+            fills[column] = positive.min() / 2 if len(positive) else 0.0
     return fills

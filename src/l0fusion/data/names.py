@@ -79,7 +79,7 @@ class NameIndex:
         return []
 
     def select(self, patterns: Sequence[str], setting: str | None) -> set[str]:
-        """Collect the matches. If `setting` is named, a pattern that matches nothing is an error."""
+        """Collect the matches. With a `setting` to blame, every pattern must match."""
         selected: set[str] = set()
         for pattern in self.rejoined(patterns):
             matches = self.matching(pattern)

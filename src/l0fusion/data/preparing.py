@@ -102,9 +102,7 @@ def _open(
     for table in tables:
         notes.notes += table.notes
         notes.warnings += table.warnings
-        if row_names := [
-            name for name in table.names[:3] + table.names[3:][-3:] if name in table.row_names
-        ]:
+        if row_names := sorted(table.row_names):
             notes.add(f"{table.source}: row names are not a feature (column {listed(row_names)}).")
     notes.warnings += unmatched
     return ColumnReader(samples, data, settings, strict=True), data, inputs
@@ -123,9 +121,8 @@ def _note_limits(reader: ColumnReader, settings: PreprocessSettings, notes: Note
     if counts := reader.below_limit:
         became = "missing" if settings.below_limit == "missing" else "the limit over √2"
         worst = listed([f"{name} ({count:,})" for name, count in counts.most_common()], 5)
-        notes.add(
-            f"{counted(counts.total(), 'value')} below a detection limit became {became}: {worst}."
-        )
+        count = counted(counts.total(), "value")
+        notes.add(f"{count} below a detection limit became {became}: {worst}.")
 
 
 def _take_logs(work: _Work, X: Floats, names: list[str], logged: Bools, offset_key: str) -> None:
@@ -133,9 +130,10 @@ def _take_logs(work: _Work, X: Floats, names: list[str], logged: Bools, offset_k
 
     def refuse(rows: Ints, column: int) -> None:
         cell = work.reader.cell(names[column], int(np.flatnonzero(work.rows)[rows[0]]))
+        lowest = abs(X[:, column].min())
         raise L0FusionError(
-            f"{cell} holds {X[rows[0], column]:g}, which has no log ({counted(len(rows), 'such value')} "
-            f"in the column). Set `preprocess.{offset_key}` above {abs(X[:, column].min()):g}, "
+            f"{cell} holds {X[rows[0], column]:g}, which has no log; the column has "
+            f"{counted(len(rows), 'such value')}. Set `preprocess.{offset_key}` above {lowest:g}, "
             "or take no log of it."
         )
 
@@ -179,7 +177,8 @@ def _covariates(
     kept, basis = cov.independent_terms(matrix, terms, work.notes)
     if len(kept) + 2 > len(y):
         raise L0FusionError(
-            f"Too few rows: {len(y)} usable, for an intercept and {counted(len(terms), 'covariate term')}."
+            f"Too few rows: {len(y)} usable, for an intercept and "
+            f"{counted(len(terms), 'covariate term')}."
         )
     if np.linalg.norm(cov.residual(cov.unit_vector(y), basis)) < 1e-10:
         raise L0FusionError(
@@ -192,14 +191,7 @@ def _covariates(
 def _features(work: _Work, X: Floats, names: list[str], raw_outcome: Floats) -> dict[str, Any]:
     """Bring `X` to the fused scale in place, and give the fields that record how."""
     settings, notes = work.settings, work.notes
-    fills = np.empty(0)
-    if settings.impute != "none":
-        fills = missing.fill_values(X, names, settings.impute)
-        counts = transforms.impute(X, fills)
-        notes.add(
-            f"Imputed {counted(int(counts.sum()), 'missing value')} ({counts.sum() / X.size:.1%}) in "
-            f"{counted(np.count_nonzero(counts), 'feature')} by the {settings.impute.replace('_', '-')}."
-        )
+    fills = missing.impute(X, names, settings.impute, notes)
     by_default = np.array([name not in work.roles.named_features for name in names])
     diagnostics.warn_of_ids(X, names, by_default, notes)
     diagnostics.warn_of_leaks(X, raw_outcome, names, by_default, notes)
@@ -210,9 +202,8 @@ def _features(work: _Work, X: Floats, names: list[str], raw_outcome: Floats) -> 
     if constant.all():
         raise L0FusionError(f"Every feature is constant in the rows in use: {listed(constants)}.")
     if constants:
-        notes.add(
-            f"{counted(len(constants), 'constant feature')}, with coefficient 0: {listed(constants)}."
-        )
+        count = counted(len(constants), "constant feature")
+        notes.add(f"{count}, with coefficient 0: {listed(constants)}.")
     diagnostics.note_duplicates(X, names, notes)
     return {
         "feature_names": names,

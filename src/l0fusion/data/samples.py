@@ -10,7 +10,7 @@ from l0fusion._arrays import Floats, Ints
 from l0fusion.data.limits import column_blocks
 from l0fusion.data.names import NameIndex, repeated
 from l0fusion.data.spelling import natural_key
-from l0fusion.data.table import Codes, Table, column_index
+from l0fusion.data.table import GUESSED_ENCODING, LONG, Codes, Table, column_index
 from l0fusion.data.wording import counted, listed
 from l0fusion.errors import L0FusionError
 
@@ -45,7 +45,10 @@ class Samples:
             for column, name in enumerate(table.names)
             if name and name != table.id_column and name not in table.row_names
         }
-        self.index = NameIndex(list(self._location), listed([table.source for table in tables]))
+        source = listed([table.source for table in tables])
+        if any(GUESSED_ENCODING in table.read_as for table in tables):
+            source += f" (read as {GUESSED_ENCODING}; `data.encoding` changes that)"
+        self.index = NameIndex(list(self._location), source)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -59,7 +62,7 @@ class Samples:
             in_order = np.array_equal(rows, np.arange(table.n_rows))
             for part in column_blocks(table.n_rows, len(columns)):
                 index, chosen = column_index(columns[part]), slice(None) if in_order else rows
-                values = np.array(table.values[:, index][chosen], dtype=np.float64, order="F")
+                values = np.array(table.values[:, index][chosen], dtype=np.float64)
                 codes = table.codes[:, index][chosen]
                 if (rows == ABSENT).any():
                     values[rows == ABSENT], codes[rows == ABSENT] = np.nan, 0
@@ -87,7 +90,7 @@ def join(
     if len(keyed) < 2:
         ids = [(anchor.ids[row] if anchor.ids else str(row + 1)) for row in range(anchor.n_rows)]
         order = list(range(len(ids)))
-        if for_fitting and "long layout" in anchor.read_as:
+        if for_fitting and LONG in anchor.read_as:
             order.sort(key=lambda row: natural_key(ids[row]))
         return Samples(tables, [np.array(order)] * len(tables), [ids[row] for row in order]), []
     positions = [{key: row for row, key in enumerate(table.ids or []) if key} for table in keyed]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
@@ -48,6 +48,17 @@ class ReadOptions(Section):
     thousands: Literal[".", ",", " ", "'"] | None = Field(
         None, description="Thousands separator; never guessed."
     )
+
+    @property
+    def stated_decimal(self) -> str | None:
+        """Give the decimal mark, if it is set or follows from the thousands separator."""
+        return self.decimal or {".": ",", ",": "."}.get(self.thousands or "")
+
+    @model_validator(mode="after")
+    def _marks_differ(self) -> Self:
+        if self.decimal and self.decimal == self.thousands:
+            raise ValueError("decimal and thousands must differ")
+        return self
 
     @field_validator("encoding")
     @classmethod
@@ -111,6 +122,21 @@ class DataSettings(ReadOptions):
     missing_values: dict[str, Names] | Names = Field(
         [], description="More spellings of missing, such as -999: a list, or lists by column glob."
     )
+
+    @field_validator("reference", mode="before")
+    @classmethod
+    def _levels_as_text(cls, levels: Any) -> Any:
+        # YAML reads the levels no and FALSE as booleans.
+        if not isinstance(levels, dict):
+            return levels
+        return {
+            key: str(level) if isinstance(level, bool) else level for key, level in levels.items()
+        }
+
+    @model_validator(mode="after")
+    def _files_agree_with_section(self) -> Self:
+        self.resolved_files()
+        return self
 
     def resolved_files(self) -> list[FileSettings]:
         """Give each file the section's reading options, where it has none of its own."""

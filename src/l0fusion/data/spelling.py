@@ -7,10 +7,10 @@ from functools import lru_cache
 
 _MISSING = {
     "", ".", "na", "n/a", "n.a.", "nan", "-nan", "null", "<na>", "nat", "#n/a", "#na", "#null!",
-    "#div/0!", "#value!", "#num!", "\\n",
+    "#div/0!", "#value!", "#num!", "\\n", "?", "missing",
 }  # fmt: skip
 # These are missing among numbers, but can be real levels of a category, as in smoking: none.
-_MISSING_NUMBER = {"none", "missing", "-", "--", "–", "—", "?", "..", "nil"}
+_MISSING_NUMBER = {"none", "-", "--", "–", "—", "..", "nil"}
 _BELOW_LIMIT = re.compile(
     r"(?:[<≤]=?|below) ?(?:l?lo[dq]|[mr]?dl|rl)|l?lo[dq]|b[dq]l|blo[dq]|blq|n\.?d\.?|not detected"
     r"|[<≤]=? ?(?P<limit>\d*[.,]?\d+(?:e[-+]?\d+)?)"

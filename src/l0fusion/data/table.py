@@ -13,6 +13,11 @@ from l0fusion.data.wording import shortened
 
 Codes = NDArray[np.int32]
 
+# Entries of `Table.read_as` that later steps act on.
+GUESSED_ENCODING, NUMPY, LONG = "Windows-1252", "NumPy", "long layout"
+# What stands for the name of IDs that have no named column.
+ROW_NAMES, HEADER = "row names", "the header"
+
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 _WHOLE_FLOAT = re.compile(r"(-?\d+)[.,]0+")
 
@@ -53,6 +58,7 @@ class Table:
 
     With neither it is missing. A number can have a text as well: its spelling where it may be an
     ID or a name, or its label if the column is in `labelled`. A column with no name is called "".
+    `array_columns` counts the columns that come from a matrix without names.
     """
 
     source: str
@@ -65,7 +71,7 @@ class Table:
     decimal: str = "."
     labelled: set[str] = field(default_factory=set)
     row_names: set[str] = field(default_factory=set)
-    is_bare_array: bool = False
+    array_columns: int | None = None
     ids: list[str] | None = None
     id_column: str | None = None
     is_reshaped: bool = False
@@ -75,6 +81,10 @@ class Table:
     @property
     def n_rows(self) -> int:
         return len(self.values)
+
+    @property
+    def is_array(self) -> bool:
+        return self.read_as[0] == NUMPY
 
     def spelled(self, column: int) -> list[str]:
         """Give a column as text, with "" where it is missing."""

@@ -12,7 +12,7 @@ from l0fusion.data.limits import column_blocks
 OnUndefined = Callable[[Ints, int], None]
 
 
-def impute(X: Floats, fills: Floats) -> Ints:
+def fill_missing(X: Floats, fills: Floats) -> Ints:
     """Fill the missing cells, and count them by column."""
     counts = np.zeros(X.shape[1], dtype=np.int64)
     for part in column_blocks(*X.shape):
@@ -38,12 +38,14 @@ def standardise(X: Floats, zscore: bool) -> tuple[Floats, Floats, Bools]:
     constant = np.zeros(X.shape[1], dtype=bool)
     for part in column_blocks(*X.shape):
         block = X[:, part]
-        constant[part] = is_constant(block)
+        low, high = block.min(axis=0), block.max(axis=0)
+        constant[part] = is_constant(np.array([low, high]))
         if zscore:
             centres[part] = block.mean(axis=0)
             # A power of two changes no digit, and keeps tiny values from vanishing when squared.
-            unit = np.ldexp(1.0, np.frexp(np.abs(block).max(axis=0))[1])
-            scales[part] = np.where(constant[part], 1.0, (block / unit).std(axis=0) * unit)
+            unit = np.ldexp(1.0, np.frexp(high - low)[1])
+            squares = np.square((block - centres[part]) / unit)
+            scales[part] = np.where(constant[part], 1.0, np.sqrt(squares.mean(axis=0)) * unit)
         centres[part] = np.where(constant[part], block[0], centres[part])
         rescale(block, centres[part], scales[part])
         block[:, constant[part]] = 0.0

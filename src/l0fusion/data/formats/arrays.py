@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from l0fusion.data.formats import check_file
 from l0fusion.data.limits import check_memory, check_size
 from l0fusion.data.settings import FileSettings
-from l0fusion.data.table import Table, no_text, tidy
+from l0fusion.data.table import NUMPY, Table, no_text, tidy
 from l0fusion.data.wording import counted
 from l0fusion.errors import L0FusionError
 
@@ -42,13 +42,16 @@ def read_arrays(file: FileSettings) -> Table:
                 f"{path.name}: {key!r} has shape {array.shape} and type {array.dtype}; "
                 "expected a matrix of real numbers or a vector."
             )
-    if len(arrays) != 1 or next(iter(arrays.values())).ndim == 1:
-        return _side_by_side(path.name, arrays, names, file.layout)
-    [matrix] = arrays.values()
-    matrix, names = _oriented(path.name, matrix, names, file.layout, "x")
-    return Table(
-        path.name, names, matrix, no_text(matrix.shape), [""], ["NumPy"], is_bare_array=True
-    )
+    matrix = next((array for array in arrays.values() if array.ndim == 2), None)
+    if len(arrays) == 1 and matrix is not None:
+        matrix, all_names = _oriented(path.name, matrix, names, file.layout, "x")
+        table = Table(path.name, all_names, matrix, no_text(matrix.shape), [""], [NUMPY])
+    else:
+        table = _side_by_side(path.name, arrays, names, file.layout)
+        matrix = matrix.T if matrix is not None and file.layout == "samples_in_columns" else matrix
+    if matrix is not None and (file.column_names or not names):
+        table.array_columns = matrix.shape[1]
+    return table
 
 
 def _load_single(path: Path) -> dict[str, Array]:
@@ -122,4 +125,4 @@ def _side_by_side(source: str, arrays: dict[str, Array], given: list[str], layou
             values[:, start], codes[:, start] = parser.parse(cells, np.ones(len(part), dtype=bool))
         else:
             values[:, start : start + part.shape[1]] = part
-    return Table(source, names, values, codes, parser.vocabulary.texts, ["NumPy"])
+    return Table(source, names, values, codes, parser.vocabulary.texts, [NUMPY])

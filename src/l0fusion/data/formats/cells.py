@@ -19,17 +19,16 @@ _EXPONENT = r"([eE][-+]?[0-9]+)?"
 _SAMPLE = 50_000
 
 
-def detect_decimal(cells: pa.Array, thousands: str | None, in_doubt: str) -> str:
-    """Choose the decimal mark that most cells prove; `in_doubt` settles only 1,234 and the like."""
-    if thousands in (".", ","):
-        return "," if thousands == "." else "."
+def detect_decimal(cells: pa.Array) -> tuple[str, str | None]:
+    """Give the decimal mark that most cells prove, or a point; if none does, also a cell such as
+    1,234 that could be read either way."""
     sample = pc.utf8_trim_whitespace(cells[:_SAMPLE])
     doubtful = pc.match_substring_regex(sample, f"^{TWO_READINGS}$")
     clear = sample.filter(pc.invert(doubtful))
     points, commas = (_count(clear, rf"^[-+<]?[\d ']*[{mark}]\d+{_EXPONENT}$") for mark in ".,")
     if points or commas:
-        return "," if commas > points else "."
-    return in_doubt if _count(sample.filter(doubtful), ",") else "."
+        return "," if commas > points else ".", None
+    return ".", next(iter(sample.filter(doubtful)[:1].to_pylist()), None)
 
 
 def _count(cells: pa.Array, pattern: str) -> int:
@@ -66,9 +65,10 @@ class CellParser:
         if skip is not None:
             likely &= ~skip
         candidates = cells.filter(pa.array(likely))
-        if self.decimal == "." and not self.thousands:
+        if not self.thousands:
             try:
-                return likely, candidates.cast(pa.float64()).to_numpy()
+                plain = candidates if self.decimal == "." else _with_marks_swapped(candidates)
+                return likely, plain.cast(pa.float64()).to_numpy()
             except pa.ArrowInvalid:
                 pass  # A date, say: only now is the slower pattern needed.
         confirmed = pc.match_substring_regex(candidates, self._number)
@@ -91,6 +91,15 @@ class CellParser:
         elif _INFINITY.fullmatch(plain):
             value = -np.inf if plain[0] == "-" else np.inf
         return value, self.vocabulary.code(text)
+
+
+def _with_marks_swapped(cells: pa.Array) -> pa.Array:
+    """Turn decimal commas into points, and points into commas so that they are no numbers."""
+    valid, offsets, text = cells.buffers()
+    swapped = pa.py_buffer(bytes(text or b"").translate(bytes.maketrans(b".,", b",.")))
+    return pa.Array.from_buffers(
+        cells.type, len(cells), [valid, offsets, swapped], offset=cells.offset
+    )
 
 
 def _has_numeric_ends(cells: pa.Array) -> Bools:

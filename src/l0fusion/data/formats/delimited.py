@@ -9,13 +9,14 @@ import lzma
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from typing import IO, Any
 
 from l0fusion.data.formats.grid import SEPARATOR, Grid, Row, read_grid
 from l0fusion.data.settings import FileSettings
-from l0fusion.data.table import Table
+from l0fusion.data.table import GUESSED_ENCODING, Table
 from l0fusion.errors import L0FusionError
 
 Line = tuple[int, str]
@@ -26,37 +27,46 @@ _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
 }  # fmt: skip
+_AS_WINDOWS = "l0fusion.windows-1252"
 _LONGEST_LINE = 200_000_000
 _QUOTED = re.compile(r'"[^"]*"')
 
 
 def read_delimited(file: FileSettings, expected: set[str]) -> Table:
-    """Read delimited text. Unmarked text that is not UTF-8 is taken as Windows-1252, and said so."""
+    """Read delimited text. Bytes that are not UTF-8 are taken as Windows-1252, with a warning."""
     source = Path(file.path).name
-    for fallback in ("utf-8", "cp1252"):
-        try:
-            table = _read(file, expected, file.encoding or fallback)
-        except UnicodeError:
-            continue
-        if fallback == "cp1252":
+    with suppress(UnicodeError):
+        return _read(file, expected, "strict")
+    if not file.encoding:
+        codecs.register_error(_AS_WINDOWS, _decode_as_windows)
+        with suppress(UnicodeError):
+            table = _read(file, expected, _AS_WINDOWS)
+            table.read_as[1] = GUESSED_ENCODING
             table.warnings.append(
-                f"{source} is not UTF-8 and was read as Windows-1252. If names look wrong, set "
-                "`data.encoding`, for example to cp1250 or cp1251."
+                f"{source} is not UTF-8 and was read as {GUESSED_ENCODING}. If names look wrong, "
+                "set `data.encoding`, for example to cp1250 or cp1251."
             )
-        return table
+            return table
     raise L0FusionError(
         f"{source} is not valid {file.encoding or 'UTF-8, UTF-16 or Windows-1252'} text. "
         "Set `data.encoding` to the file's code page, for example cp1250 or shift_jis."
     )
 
 
-def _read(file: FileSettings, expected: set[str], encoding: str) -> Table:
+def _decode_as_windows(error: UnicodeError) -> tuple[str, int]:
+    """Mend only the bytes that fail, since a file may have been edited in both encodings."""
+    if not isinstance(error, UnicodeDecodeError) or error.encoding != "utf-8":
+        raise error
+    return error.object[error.start : error.end].decode("cp1252"), error.end
+
+
+def _read(file: FileSettings, expected: set[str], errors: str) -> Table:
     path = Path(file.path)
     size = path.stat().st_size
     with path.open("rb") as raw, _unpacked(raw) as stream:
-        encoding = _marked_encoding(stream.read(400)) or encoding
+        encoding = _marked_encoding(stream.read(400)) or file.encoding or "utf-8"
         stream.seek(0)
-        with io.TextIOWrapper(stream, encoding=encoding) as text:
+        with io.TextIOWrapper(stream, encoding=encoding, errors=errors) as text:
             lines = _lines(text, path.name)
             sample = _first_lines(lines)
             delimiter = file.delimiter or _detect_delimiter([line for _, line in sample])
@@ -64,7 +74,7 @@ def _read(file: FileSettings, expected: set[str], encoding: str) -> Table:
                 _rows(chain(sample, lines), delimiter, path.name),
                 [f"{_DELIMITERS.get(delimiter, repr(delimiter))}-separated text", encoding],
                 share_read=lambda: raw.tell() / size,
-                decimal_in_doubt="," if delimiter == ";" else ".",
+                has_semicolons=delimiter == ";",
             )
             return read_grid(grid, file, expected)
 
@@ -125,10 +135,10 @@ def _detect_delimiter(lines: list[str]) -> str:
 
     best = max(_DELIMITERS, key=agreeing)
     # Ragged rows must not let decimal commas win over a delimiter that every line has.
-    if best == ",":
-        best = next((d for d in "\t;" if lines and all(d in line for line in lines)
-                     and not all("," in line for line in lines)), best)  # fmt: skip
-    if 2 * agreeing(best) >= len(lines) or 2 * sum(best in line for line in lines) > len(lines):
+    everywhere = [mark for mark in _DELIMITERS if all(mark in line for line in lines)]
+    if everywhere and best not in everywhere and best == ",":
+        best = everywhere[0]
+    if agreeing(best) > 2 or 2 * sum(best in line for line in lines) >= len(lines):
         return best
     return " " if all(" " in line.strip() for line in lines) else ","
 
@@ -155,13 +165,14 @@ def _split_quoted(line: str, following: Iterator[Line], delimiter: str) -> str:
     end = line.find(delimiter, line.rfind('"'))
     if end < 0 or line.count('"') % 2:
         end = len(line)
-    quoted = chain([line[start:end]], ("\n" + text for _, text in following), _never_closed())
+    quoted = chain([line[start:end]], _continuation(following))
     cells = next(csv.reader(quoted, delimiter=delimiter, skipinitialspace=True))
     before, after = (part.replace(delimiter, SEPARATOR) for part in (line[:start], line[end:]))
     return before + SEPARATOR.join(cells) + after
 
 
-def _never_closed() -> Iterator[str]:
-    """The csv module would accept the end of the file as a closing quote."""
+def _continuation(lines: Iterator[Line]) -> Iterator[str]:
+    """Go on with a quoted cell. The csv module would take the end of the file for its end."""
+    for _, text in lines:
+        yield "\n" + text
     raise csv.Error
-    yield ""

@@ -69,15 +69,16 @@ def _only_fitting_sheet(workbook: CalamineWorkbook, file: FileSettings, expected
     if len(filled) <= 1:
         return (filled or sheets)[0]
 
-    def fits(sheet: str) -> bool:
+    def names_found(sheet: str) -> int:
         try:
             names = split_header(_rows(workbook, sheet, file), file, expected)[1]
         except L0FusionError:
-            return False
-        return count_expected(names, expected) > 0
+            return 0
+        return count_expected(names, expected)
 
-    fitting = [sheet for sheet in filled if fits(sheet)]
-    if len(fitting) != 1:
+    counts = {sheet: names_found(sheet) for sheet in filled}
+    fitting = [sheet for sheet in filled if counts[sheet] == max(counts.values())]
+    if len(fitting) > 1:
         raise L0FusionError(
             f"{Path(file.path).name} has several sheets: {listed(filled)}. "
             "Choose one with `data.sheet`."
@@ -86,7 +87,7 @@ def _only_fitting_sheet(workbook: CalamineWorkbook, file: FileSettings, expected
 
 
 def _rows(workbook: CalamineWorkbook, sheet: str, file: FileSettings) -> Iterator[Row]:
-    decimal = file.decimal or ("," if file.thousands == "." else ".")
+    decimal = file.stated_decimal or "."
 
     def text(cell: Any) -> str:
         if isinstance(cell, float):

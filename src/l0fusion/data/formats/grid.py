@@ -12,8 +12,14 @@ import pyarrow.compute as pc
 
 from l0fusion._arrays import Bools
 from l0fusion.data.formats.cells import CellParser, detect_decimal
-from l0fusion.data.formats.header import Cells, find_header, lacks_name_for_row_names, used_width
-from l0fusion.data.limits import BLOCK_CELLS, check_size
+from l0fusion.data.formats.header import (
+    Cells,
+    find_header,
+    lacks_name_for_row_names,
+    looks_numeric,
+    used_width,
+)
+from l0fusion.data.limits import BLOCK_CELLS, WIDEST_LONG, check_size
 from l0fusion.data.names import folded
 from l0fusion.data.settings import FileSettings
 from l0fusion.data.table import Table, tidy
@@ -24,8 +30,8 @@ SEPARATOR = "\x1f"
 # A line number, and that line's cells joined by SEPARATOR.
 Row = tuple[int, str]
 
-# A value and a code, twice while the blocks are joined.
-_BYTES_PER_CELL = 24
+# A value and a code, room to grow, and the model's matrix.
+_BYTES_PER_CELL = 22
 _has_content = re.compile(r"[^\s\x1a\ufeff]").search
 
 
@@ -36,44 +42,70 @@ class Grid:
     rows: Iterator[Row]
     read_as: list[str]
     share_read: Callable[[], float] = lambda: 1.0
-    decimal_in_doubt: str = "."
+    has_semicolons: bool = False
 
 
 def read_grid(grid: Grid, file: FileSettings, expected: set[str]) -> Table:
     """Find the header and parse the rows below it."""
     source = Path(file.path).name
-    if file.thousands and file.thousands == file.decimal:
-        raise L0FusionError(f"{source}: `data.decimal` and `data.thousands` must differ.")
     header_line, names, rows, notes = split_header(grid.rows, file, expected)
     keep_spelling = _may_name_things(names, file)
+    # A long table may hold a name such as 100.10 in any column.
+    numeric_names = pa.array(
+        filter(looks_numeric, expected if len(names) <= WIDEST_LONG else []), pa.large_string()
+    )
     parser: CellParser | None = None
     lines: list[int] = []
-    values, codes = [], []
+    warnings: list[str] = []
+    values, codes = bytearray(), bytearray()
     for block in _blocks(_padded(rows, names, source, header_line), len(names)):
         lines += [line for line, _ in block]
-        check_size(source, len(lines) / grid.share_read(), len(names), _BYTES_PER_CELL)
+        check_size(
+            source,
+            len(lines) / grid.share_read(),
+            len(names),
+            _BYTES_PER_CELL,
+            len(values) + len(codes),
+        )
         texts = pa.array([text for _, text in block], pa.large_string())
         cells = pc.split_pattern(texts, SEPARATOR).flatten()
-        parser = parser or CellParser(
-            file.decimal or detect_decimal(cells, file.thousands, grid.decimal_in_doubt),
-            file.thousands,
-        )
-        block_values, block_codes = parser.parse(cells, np.tile(keep_spelling, len(block)))
-        values.append(block_values.reshape(len(block), -1))
-        codes.append(block_codes.reshape(len(block), -1))
+        parser = parser or _choose_parser(cells, grid, file, warnings)
+        as_spelled = np.tile(keep_spelling, len(block))
+        if numeric_names:
+            as_spelled |= pc.is_in(cells, numeric_names).to_numpy(zero_copy_only=False)
+        block_values, block_codes = parser.parse(cells, as_spelled)
+        values += block_values.data
+        codes += block_codes.data
     if parser is None:
         raise L0FusionError(f"{source} has no rows of data below its header (line {header_line}).")
     return Table(
         source,
         names,
-        np.concatenate(values),
-        np.concatenate(codes),
+        np.frombuffer(values, np.float64).reshape(len(lines), -1),
+        np.frombuffer(codes, np.int32).reshape(len(lines), -1),
         parser.vocabulary.texts,
         grid.read_as + (["decimal commas"] if parser.decimal == "," else []),
         lines=np.array(lines),
         decimal=parser.decimal,
         notes=notes,
+        warnings=warnings,
     )
+
+
+def _choose_parser(
+    cells: pa.Array, grid: Grid, file: FileSettings, warnings: list[str]
+) -> CellParser:
+    if file.stated_decimal:
+        return CellParser(file.stated_decimal, file.thousands)
+    decimal, doubtful = detect_decimal(cells)
+    # Semicolons come from countries with either habit. Elsewhere 1,234 stays text, and is refused.
+    if doubtful and grid.has_semicolons:
+        decimal = "," if "," in doubtful else "."
+        warnings.append(
+            f"{Path(file.path).name}: numbers such as {doubtful} are ambiguous, and were read as "
+            f"fractions. If {decimal!r} separates thousands, set `data.thousands`."
+        )
+    return CellParser(decimal, file.thousands)
 
 
 def split_header(
@@ -133,7 +165,8 @@ def _padded(rows: Iterator[Row], names: Cells, source: str, header_line: int) ->
             raise L0FusionError(
                 f"{source}: line {line} has {counted(count, 'cell')}, but the header (line "
                 f"{header_line}) has {named:,}. Mend that line, which starts "
-                f"{shortened(tidy(text[:200]), 30)!r}, or set `data.delimiter` or `data.header_row`."
+                f"{shortened(tidy(text[:200]), 30)!r}, or set `data.delimiter` or "
+                "`data.header_row`."
             )
         yield line, text + SEPARATOR * (width - count)
 
@@ -142,7 +175,7 @@ def _blocks(rows: Iterator[Row], width: int) -> Iterator[list[Row]]:
     block: list[Row] = []
     for row in rows:
         block.append(row)
-        if 4 * len(block) * width >= BLOCK_CELLS:
+        if len(block) * width >= BLOCK_CELLS:
             yield block
             block = []
     if block:

@@ -35,11 +35,16 @@ def _is_title(cells: Cells, below: Cells, expected: set[str]) -> bool:
         return True
     if count_expected(cells, expected) >= max(1, count_expected(below, expected)):
         return False
-    is_fuller = sum(map(bool, below)) > sum(map(bool, cells)) + 1
-    is_text = not any(_NUMBER.fullmatch(cell) for cell in below)
-    # With samples in columns, the first cell of a row of data is a name too.
-    skipped = 0 if is_text or is_fuller else 1
-    return count_expected(below[skipped:], expected) > 0 or (is_text and is_fuller)
+    extra = sum(map(bool, below)) - sum(map(bool, cells))
+    is_text = not any(looks_numeric(cell) for cell in below)
+    # With samples in columns, or in a legend, the first cell of a row of data is a name too.
+    skipped = 0 if extra > 1 or (extra > 0 and is_text) else 1
+    return count_expected(below[skipped:], expected) > 0 or (is_text and extra > 1)
+
+
+def looks_numeric(cell: str) -> bool:
+    """Tell whether a cell is a number with any decimal mark."""
+    return _NUMBER.fullmatch(cell) is not None
 
 
 def count_expected(cells: Cells, expected: set[str]) -> int:

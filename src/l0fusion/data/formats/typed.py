@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from l0fusion._arrays import Floats
-from l0fusion.data.formats.cells import CellParser, detect_decimal
+from l0fusion.data.formats.cells import CellParser
 from l0fusion.data.limits import check_memory, check_size
 from l0fusion.data.settings import FileSettings
 from l0fusion.data.table import Codes, Table, number_text, tidy
@@ -75,9 +75,7 @@ def _assemble(
 ) -> Table:
     values = np.empty((n_rows, len(names)), order="F")
     codes = np.zeros(values.shape, dtype=np.int32, order="F")
-    parser = CellParser(
-        file.decimal or detect_decimal(pa.array([""]), file.thousands, "."), file.thousands
-    )
+    parser = CellParser(file.stated_decimal or ".", file.thousands)
     for index, column in enumerate(columns):
         values[:, index], column_codes = _cells(column, parser)
         if column_codes is not None:
@@ -130,6 +128,6 @@ def _add_labels(table: Table, labels_by_column: dict[str, dict[Any, str]]) -> No
             partly.append(f"{name} ({number_text(known[-1])} = {labels[known[-1]]})")
     if partly:
         table.warnings.append(
-            f"{table.source}: some values have labels but are read as numbers, in {listed(partly)}. "
+            f"{table.source}: labelled values are read as numbers in {listed(partly)}. "
             "If they mean missing, list them in `data.missing_values`."
         )
