@@ -14,6 +14,7 @@ logger = logging.getLogger(__name__)
 # Up to this many features the working set is all of them, and nothing needs checking.
 _ALL_FEATURES = 400
 _SPARE_FEATURES = 60
+_MOST_SPARE_FEATURES = 300
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,9 @@ class Path:
         self.steps += self._proposed[:kept]
         # Features that pulled hardest on the steps ahead are the likeliest to enter next.
         last = self._proposed[-1]
-        likely = [last.columns, largest(strongest, _SPARE_FEATURES + 2 * len(last.columns))]
+        strongest[last.columns] = 0.0
+        spare = min(_SPARE_FEATURES + 2 * len(last.columns), _MOST_SPARE_FEATURES)
+        likely = [last.columns, largest(strongest, spare)]
         if len(failed):
             likely.append(largest(pull[kept] - 1, _SPARE_FEATURES))
         self._work_on(np.concatenate(likely), self._proposed[min(kept, len(pull) - 1)])

@@ -52,5 +52,7 @@ class Design:
         return self.X.shape[1]
 
     def subset(self, rows: Ints | Bools) -> Self:
-        """Copy some of the rows."""
-        return type(self)(self.X[rows], self.y[rows], self.Z[rows], self.names)
+        """Copy some of the rows, keeping the layout of X."""
+        rows = np.arange(self.n_samples)[rows]
+        X = self.X.T.take(rows, axis=1).T if self.X.flags.f_contiguous else self.X[rows]
+        return type(self)(X, self.y[rows], self.Z[rows], self.names)

@@ -20,16 +20,21 @@ _WELL_BELOW = 0.75
 
 
 def penalised_cv(
-    design: Design, seed: int, gamma: float = 3.0, threads: int = 1, max_size: int = 500
+    design: Design,
+    seed: int,
+    gamma: float = 3.0,
+    threads: int = 1,
+    max_size: int = 500,
+    n_folds: int = _FOLDS,
 ) -> PenalisedFit:
-    """Fit MCP, or the lasso with `gamma=inf`, at the penalty with the lowest 10-fold CV error.
+    """Fit MCP, or the lasso with `gamma=inf`, at the penalty with the lowest CV error.
 
     The search ends at the first model of more than `max_size` features.
     """
     from l0fusion.screening.mcp import cross_validate
 
     X, y, Z = design.X, design.y, design.Z
-    folds = assign_folds(len(y), _FOLDS, seed, "penalised")
+    folds = assign_folds(len(y), n_folds, seed, "penalised")
     path = cross_validate(X, y, Z, folds, gamma, max_size, threads=threads)
     coef = path.coef(path.best)
     used = np.flatnonzero(coef)
