@@ -25,6 +25,7 @@ METHOD_NAMES = {
     "mcp": "MCP",
     "lasso": "Lasso",
 }
+_RIVAL_METHODS = {"unfused": "the screened fit without fusion", "mcp": "MCP", "lasso": "the lasso"}
 
 
 def ran(analysis: Found | None) -> Found | None:
@@ -134,6 +135,16 @@ class Facts:
     @property
     def n_fragile(self) -> int:
         return sum(feature.fragile for feature in self.features)
+
+    @property
+    def better_methods(self) -> list[str]:
+        """The other methods with features that clearly beat fusion on held-out rows."""
+        comparison = ran(self.results.comparison)
+        return [
+            words
+            for method, words in _RIVAL_METHODS.items()
+            if comparison and comparison.against(method).verdict == "worse"
+        ]
 
     @property
     def fitted_r2(self) -> tuple[float, float]:

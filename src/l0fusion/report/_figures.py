@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from l0fusion.report import FIGURES
-from l0fusion.report._canvas import house_style, save_figure
+from l0fusion.report._canvas import GREY, house_style, save_figure
 from l0fusion.report._facts import METHOD_NAMES, Facts, Feature, ran
 from l0fusion.report._labels import Lettering
 from l0fusion.report._plot_errors import comparison_figure, residual_figure, tuning_figure
@@ -31,6 +31,10 @@ def write_figures(facts: Facts, folder: Path, dpi: int) -> dict[str, Picture]:
     pictures = {}
     with house_style(lettering.families):
         for number, (name, figure) in enumerate(_figures(facts, lettering), start=1):
+            if facts.results.preparation.simulated:  # a figure may travel without the page
+                figure.text(
+                    0.995, 0.01, "Simulated data", size=6.5, color=GREY, ha="right", va="bottom"
+                )
             png = base64.b64encode(save_figure(figure, folder / name, dpi)).decode()
             pictures[name] = Picture(number, f"data:image/png;base64,{png}")
     for name in set(FIGURES) - pictures.keys():

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import accumulate
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _NO_VALUE = "–"
@@ -20,6 +21,23 @@ def number(value: float, digits: int = 3) -> str:
     else:
         text = f"{mantissa} × 10{str(exponent).translate(_SUPERSCRIPTS)}"
     return text.replace("-", "−")
+
+
+def like(value: float, reference: float, digits: int = 3) -> str:
+    """Print `value` to the decimal place at which `reference` has `digits` digits."""
+    if not (math.isfinite(value) and 1e-4 < abs(reference) < 1e9):
+        return number(value)
+    decimals = max(digits - 1 - math.floor(math.log10(abs(reference))), 0)
+    return f"{value:,.{decimals}f}".replace("-", "−")
+
+
+def interval(estimate: float, lower: float, upper: float) -> tuple[str, str]:
+    """Print an estimate and its interval, to a precision that suits the interval's width."""
+    width = upper - lower
+    if not math.isfinite(width):
+        return number(estimate), _NO_VALUE
+    point, low, high = (like(value, width, 2) for value in (estimate, lower, upper))
+    return point, f"{low} to {high}"
 
 
 def distinct_digits(values: Sequence[float]) -> int:
@@ -53,6 +71,13 @@ def in_words(items: Sequence[str], most: int = 4) -> str:
     if len(shown) > most:
         shown[most - 1 :] = [f"{len(shown) - most + 1:,} more"]
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def head_length(names: Sequence[str]) -> int:
+    """Count the names that fit on about six lines of a table cell; all, if few would be left."""
+    widths = accumulate(len(name) + 3 for name in names)
+    fitting = max(sum(width <= 300 for width in widths), 3)
+    return fitting if len(names) - fitting > 5 else len(names)
 
 
 def span(values: Sequence[int]) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 
 import matplotlib
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
 
 from l0fusion._files import write_text
 from l0fusion._parallel import serial_blas
@@ -46,7 +47,9 @@ def _environment() -> Environment:
         brief=_format.brief,
         counted=counted,
         distinct_digits=_format.distinct_digits,
+        head_length=_format.head_length,
         in_words=_format.in_words,
+        like=_format.like,
         number=_format.number,
         percent=_format.percent,
         span=_format.span,
@@ -54,6 +57,7 @@ def _environment() -> Environment:
     )
     environment.globals.update(
         group_colour=group_colour,
+        interval=_format.interval,
         members_of=members_of,
         fragile_below=f"{FRAGILE_BELOW:g}",
         method_names=METHOD_NAMES,
@@ -79,7 +83,7 @@ def _context(facts: Facts) -> dict[str, Any]:
         "margins": ran(results.margins),
         "intervals": ran(results.intervals),
         "comparison": ran(results.comparison),
-        "outcome": _format.brief(preparation.outcome_label),
+        "outcome": Markup("<bdi><i>{}</i></bdi>").format(_format.brief(preparation.outcome_label)),
         "covariates": [covariate.name for covariate in preparation.covariates],
         "n_samples": len(results.dataset.y),
         "n_features": len(results.labels),

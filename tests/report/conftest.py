@@ -1,0 +1,116 @@
+"""Small real analyses, and a reader for the page."""
+
+from html.parser import HTMLParser
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from l0fusion.data import DataSettings, PreprocessSettings, prepare
+from l0fusion.inference import holdout, moves, splitting, subsampling
+from l0fusion.inference.settings import IntervalSettings, PredictionSettings, StabilitySettings
+from l0fusion.report import _figures, write_report
+from l0fusion.report.settings import ReportSettings
+from l0fusion.results.bundle import Results
+from l0fusion.selection import ChainSettings, Design, run_chain
+
+AWKWARD_NAMES = [
+    "<script>document.title='ran'</script>",
+    r"cost $\frac{$ in $",
+    "=SUM(A1:A9)",
+    "血糖値",
+    "x" * 150 + "A" + "x" * 150,
+    "x" * 150 + "B" + "x" * 150,
+]
+
+
+class Page(HTMLParser):
+    """The tags of a page, and each section's text and table rows."""
+
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.rows, self._text = [], {}, {}
+        self._section, self._in_cell = None, False
+        self.feed(html)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append((tag, dict(attrs)))
+        if tag == "section":
+            self._section = dict(attrs)["id"]
+        elif tag == "tr":
+            self.rows.setdefault(self._section, []).append([])
+        elif tag in ("td", "th"):
+            self.rows[self._section][-1].append("")
+            self._in_cell = True
+
+    def handle_endtag(self, tag):
+        self._in_cell &= tag not in ("td", "th")
+
+    def handle_data(self, data):
+        if self._section:
+            self._text[self._section] = self._text.get(self._section, "") + data
+        if self._in_cell:
+            self.rows[self._section][-1][-1] += data
+
+    @property
+    def sections(self):
+        return {name: " ".join(text.split()) for name, text in self._text.items()}
+
+
+@pytest.fixture(scope="session")
+def analyse(tmp_path_factory):
+    """Simulate a table with these coefficients, and run the real chain on it."""
+
+    def run(coef, names=(), outcome="y", covariate="age", analyses=False, n=120, **settings):
+        rng = np.random.default_rng(0)
+        X, age = rng.normal(size=(n, len(coef))), rng.normal(50, 10, size=n)
+        X /= X.std(axis=0)  # or z-scoring would break the ties
+        table = pd.DataFrame(X, columns=[*names, *(f"f{j}" for j in range(len(names), len(coef)))])
+        table[covariate], table[outcome] = age, X @ coef + 0.1 * age + rng.normal(size=n)
+        path = tmp_path_factory.mktemp("table") / "table.csv"
+        table.to_csv(path, index=False)
+        roles = DataSettings(files=[path], outcome=outcome, covariates=[covariate])
+        data, preparation = prepare(roles, PreprocessSettings())
+        design = Design.build(data.X, data.y, data.covariates, data.feature_names)
+        chain = ChainSettings(**{"cv": {"groups": [1, 2, 3, 4], "folds": 3}} | settings)
+        fit = run_chain(design, chain)
+        if not analyses:
+            return Results(data, preparation, chain, fit)
+        return Results(
+            data,
+            preparation,
+            chain,
+            fit,
+            subsampling.fit_subsamples(design, chain, fit, StabilitySettings(), range(6)),
+            moves.find_margins(design, chain, fit),
+            splitting.split_intervals(design, chain, IntervalSettings()),
+            holdout.predict_folds(design, chain, PredictionSettings(folds=3), range(3)),
+        )
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def awkward(analyse):
+    """Two clear groups, whose members have the names that a page could trip over."""
+    coef = [2, 2, 2, -1, -1, -1, 0, 0]
+    return analyse(coef, AWKWARD_NAMES, "<i>y</i> $^$", "<b>age</b>", analyses=True)
+
+
+@pytest.fixture(scope="session")
+def awkward_folder(awkward, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    write_report(awkward, folder, ReportSettings(dpi=72))
+    return folder
+
+
+@pytest.fixture(scope="session")
+def awkward_page(awkward_folder):
+    return Page((awkward_folder / "report.html").read_text(encoding="utf-8"))
+
+
+@pytest.fixture
+def read(tmp_path, monkeypatch):
+    """Render and parse a page. Its figures are built but not saved, which is the slow part."""
+    monkeypatch.setattr(_figures, "save_figure", lambda *_: b"")
+    return lambda results: Page(write_report(results, tmp_path).read_text(encoding="utf-8"))
