@@ -1,14 +1,15 @@
 """The second stage: cutting each fold down to a small problem."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Ints
+from l0fusion._arrays import Bools, Floats, Ints
 from l0fusion._parallel import serial_blas, thread_map
 from l0fusion.screening.cosamp import cosamp
 from l0fusion.screening.covariates import regress
-from l0fusion.screening.training import take_columns, training_sets
+from l0fusion.screening.training import blocks, take_columns, training_sets
 from l0fusion.selection.design import Design
 from l0fusion.selection.folds import assign_folds
 from l0fusion.selection.links import model_constraints, restrict, with_linked
@@ -42,19 +43,28 @@ def _sizes(n_screened: int, settings: ChainSettings) -> Ints:
     return np.union1d(np.arange(_DENSE_SIZES), thinned)
 
 
-def _reduce(
-    design: Design, support: Ints, rows: Bools
-) -> tuple[Problem, Problem | None, np.ndarray]:
+def _condense(design: Design, support: Ints, rows: Bools) -> tuple[Floats, Floats]:
+    """Give a few rows of Z and of [X, y] that have the same sums of squares as `rows`."""
+    q = design.Z.shape[1]
+    triangle = np.empty((0, q + len(support) + 1))
+    for block in blocks(design.n_samples):
+        columns = [design.Z[block], take_columns(design.X[block], support), design.y[block]]
+        triangle = np.linalg.qr(np.vstack([triangle, np.column_stack(columns)[rows[block]]]), "r")
+    return triangle[:, :q], triangle[:, q:]
+
+
+def _reduce(design: Design, support: Ints, rows: Bools) -> tuple[Problem, Problem | None, Floats]:
     """Give the training problem, the held-out problem and the regression on the covariates."""
-    X = design.X if len(support) == design.n_features else take_columns(design.X, support)
-    train = slice(None) if rows.all() else rows
-    X_test, X, y, Z = X[~rows], X[train], design.y[train], design.Z[train]
-    problem = Problem.from_data(X, y, Z, design.n_features - len(support))
-    on_covariates = np.column_stack([regress(Z, X), regress(Z, y)])
+    n_train, n_out = int(rows.sum()), design.n_features - len(support)
+    Z, Xy = _condense(design, support, rows)
+    problem = replace(Problem.from_data(Xy[:, :-1], Xy[:, -1], Z, n_out), n_samples=n_train)
+    on_covariates = regress(Z, Xy)
     if rows.all():
         return problem, None, on_covariates
-    rest = np.column_stack([X_test, design.y[~rows]]) - design.Z[~rows] @ on_covariates
-    return problem, Problem.from_data(rest[:, :-1], rest[:, -1]), on_covariates
+    Z, Xy = _condense(design, support, ~rows)
+    rest = Xy - Z @ on_covariates
+    held_out = Problem.from_data(rest[:, :-1], rest[:, -1])
+    return problem, replace(held_out, n_samples=len(rows) - n_train), on_covariates
 
 
 def screen(
@@ -95,12 +105,10 @@ def screen_folds(
     """Screen several folds; by default `ALL_ROWS` and then every CV fold."""
     once = settings.cv.protocol == "paper"
     all_rows = screen(design, sparsity, ALL_ROWS, settings, threads) if once else None
-    # Each fold at work holds up to two copies of its screened columns. Together they stay
-    # within the size of X, or of a small matrix.
-    room = max(design.X.size, 2**22) // max(1, 2 * design.n_samples * sparsity.size)
-    at_once = max(1, min(threads, room))
+    wanted = list(range(settings.cv.folds + 1) if folds is None else folds)
+    at_once = max(1, min(threads, len(wanted)))
     return thread_map(
         lambda fold: screen(design, sparsity, fold, settings, threads // at_once, all_rows),
-        range(settings.cv.folds + 1) if folds is None else folds,
+        wanted,
         at_once,
     )
