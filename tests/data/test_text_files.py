@@ -51,6 +51,7 @@ FORMS = {
     "padding": lambda f: each_line(text(f, sep=";"), lambda x: x.replace(";", "\xa0 ; ")),
     "pandas index": lambda f: text(f, index=True),
     "index saved twice": lambda f: text(f.reset_index(names="Unnamed: 0"), index=True),
+    "row numbers with gaps": lambda f: text(f.set_axis(2 * f.index + 1).reset_index(names="X")),
     "reset index": lambda f: text(f.reset_index()),
     "write.table": lambda f: text(f.set_axis(f.index + 1), index=True, index_label=False, sep="\t"),
     "line break in a name": lambda f: text(f.rename(columns={"caféine (µg)": "caféine\n(µg)"})),

@@ -60,7 +60,7 @@ class ColumnReader:
                 found += [Content.NUMBERS] * len(block.names)
                 continue
             n_numbers = is_number.sum(axis=0)
-            has_text = (~is_number & (block.codes > 0)).any(axis=0)
+            has_text = np.count_nonzero(~is_number & (block.codes > 0), axis=0)
             for column, name in enumerate(block.names):
                 if name in block.table.labelled:
                     found.append(Content.TEXT)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from l0fusion._arrays import Floats
 from l0fusion.data.names import NameIndex, folded, repeated
 from l0fusion.data.pivoting import pivoted
 from l0fusion.data.settings import FileSettings
@@ -29,7 +30,7 @@ def without_clutter(table: Table) -> Table:
         table.names[0] = ROW_NAMES
         table.row_names.add(ROW_NAMES)
     for index, name in enumerate(table.names[:3]):
-        is_counter = name in _ROW_NAMES_IF_COUNTING and counts_rows(table, index)
+        is_counter = name in _ROW_NAMES_IF_COUNTING and _counts_up(table.values[:, index])
         if is_counter or _ALWAYS_ROW_NAMES.fullmatch(name):
             table.row_names.add(name)
     if nameless := [str(kept[j] + 1) for j, name in enumerate(table.names) if not name]:
@@ -38,6 +39,14 @@ def without_clutter(table: Table) -> Table:
             f"{listed(nameless)}. Name them, or check `data.header_row`."
         )
     return table
+
+
+def _counts_up(values: Floats) -> bool:
+    """Row numbers have gaps once rows were filtered, but not many."""
+    is_whole = (
+        (values == np.round(values)).all() and values[0] >= 0 and values[-1] <= 5 * len(values)
+    )
+    return bool(is_whole and (values[1:] > values[:-1]).all())
 
 
 def counts_rows(table: Table, column: int) -> bool:

@@ -69,7 +69,7 @@ def _suggest_transposing(table: Table, file: FileSettings, outcome: str) -> None
     if table.codes[:, column].any() and outcome in table.spelled(column):
         raise L0FusionError(
             f"{table.source} has no column {outcome!r}, but a row of that name. Set `data.layout` "
-            "to samples_in_columns, or to long."
+            "to samples_in_columns or long or, if that row is the header, `data.header_row`."
         )
 
 

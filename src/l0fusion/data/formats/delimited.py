@@ -115,7 +115,8 @@ def _lines(text: IO[str], source: str) -> Iterator[Line]:
 
 
 def _first_lines(lines: Iterator[Line]) -> list[Line]:
-    sample, length = [], 0
+    sample: list[Line] = []
+    length = 0
     for line in lines:
         if sample or line[1].strip():
             sample.append(line)
