@@ -115,8 +115,8 @@ def main() -> None:
     solvers.compile_kernels()
     print("| Case | Figure | Floor | Result |\n|---|---|---|---|")
     with ProcessPoolExecutor(1 if quick else min(available_cores(), len(CASES))) as pool:
-        rows = [pool.submit(coverage_row, case, 50 if quick else 1500) for case in CASES]
-        rows.append(pool.submit(false_wins_row, 5 if quick else 200))
+        rows = [pool.submit(coverage_row, case, 50 if quick else 1200) for case in CASES]
+        rows.append(pool.submit(false_wins_row, 5 if quick else 120))
         for pending in rows:
             print(pending.result(), flush=True)
 

@@ -18,6 +18,12 @@ def column(found, method):
     return found.predictions[:, METHODS.index(method)]
 
 
+def with_gains(gains, fold):
+    predictions = np.full((len(fold), len(METHODS)), 3.0)
+    predictions[:, METHODS.index("covariates")] = np.sqrt(9 + gains)
+    return Comparison(fold=fold, y=np.zeros(len(fold)), predictions=predictions)
+
+
 def test_simpler_methods_match_scikit_learn(study):
     X, y, covariates = study()
     found = compare(small_model(), X, y, covariates, folds=3)
@@ -57,13 +63,17 @@ def test_noise_never_beats_the_covariates(study, seed):
 )
 def test_the_verdict_weighs_the_gain_against_both_kinds_of_scatter(gain, fold_spread, verdict):
     fold = np.repeat(np.arange(4), 50)
-    gains = gain + np.tile([-1, 1], 100) + fold_spread * (-1) ** fold
-    predictions = np.full((200, len(METHODS)), 3.0)
-    predictions[:, METHODS.index("covariates")] = np.sqrt(9 + gains)
-    found = Comparison(fold=fold, y=np.zeros(200), predictions=predictions)
+    found = with_gains(gain + np.tile([-1, 1], 100) + fold_spread * (-1) ** fold, fold)
     assert found.against("covariates").gain == pytest.approx(gain)
     assert found.verdict == verdict
     assert found.against("lasso").verdict == "unclear"
+
+
+def test_the_interval_covers_a_skewed_gain_from_both_sides():
+    rng, fold = np.random.default_rng(0), np.arange(100) % 5
+    found = [with_gains(rng.chisquare(1, 100), fold).against("covariates") for _ in range(2000)]
+    assert 0.005 < np.mean([contrast.lower > 1 for contrast in found]) < 0.035
+    assert 0.005 < np.mean([contrast.upper < 1 for contrast in found]) < 0.035
 
 
 def test_batches_threads_and_storage_change_nothing(study, tmp_path):

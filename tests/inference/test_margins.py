@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from l0fusion import L0Fusion, L0FusionError
-from l0fusion.inference import margins
+from l0fusion import L0Fusion, L0FusionCV, L0FusionError
+from l0fusion.inference import margins, stability
 from l0fusion.inference.records import NO_MOVE
 
 
@@ -64,6 +64,18 @@ def test_a_feature_between_two_groups_is_the_fragile_one(study):
     data = X, y + 0.5 * X[:, 6], covariates
     found = margins(L0Fusion(n_groups=2, allow_zero=False).fit(*data), *data)
     assert found.feature[np.argmin(found.scaled_rise)] == 6
+
+
+def test_a_chosen_model_without_zeros_is_judged_by_its_own_rules():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(90, 50))
+    y = X @ np.repeat([-0.3, 0.3], 25) + rng.normal(size=90)
+    model = L0FusionCV(n_groups=[2], cv=5, effort=0).fit(X, y)
+    assert model.no_zero_
+    found = margins(model, X, y)
+    assert (found.next_group == 3 - found.group).all()
+    assert (found.rss_rise > 0).all()
+    assert (stability(model, X, y, subsamples=3).selection_frequency == 1).all()
 
 
 def test_nowhere_to_move(study):

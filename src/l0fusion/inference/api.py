@@ -38,6 +38,8 @@ def stability(
 def margins(model: L0Fusion | L0FusionCV, X: Any, y: Any, covariates: Any = None) -> Margins:
     """Give the rise in RSS when each of a fitted model's features moves to its next best group."""
     design, chain = _fitted_inputs(model, X, y, covariates)
+    if isinstance(model, L0FusionCV):
+        return _ran(moves.find_margins(design, chain, model._chain))
     return _ran(moves.margins_of(design, chain.model, model.labels_))
 
 

@@ -48,7 +48,7 @@ def _predict_fold(
     if isinstance(result, str):
         return Comparison(skipped=result)
     mcp = result.sparsity.mcp or penalised_cv(train, inner.seed, threads=threads)
-    lasso = penalised_cv(train, inner.seed, gamma=math.inf, threads=threads)
+    lasso = penalised_cv(train, inner.seed, math.inf, threads, n_folds=settings.inner_folds)
 
     fit = result.fit
     with serial_blas():

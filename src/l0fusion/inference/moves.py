@@ -7,6 +7,7 @@ import numpy as np
 from l0fusion._arrays import Floats, Ints
 from l0fusion._parallel import serial_blas
 from l0fusion.inference.records import NO_MOVE, Margins
+from l0fusion.inference.resampling import as_chosen
 from l0fusion.selection.design import Design
 from l0fusion.selection.links import model_constraints, restrict, with_linked
 from l0fusion.selection.records import ChainResult
@@ -17,7 +18,7 @@ from l0fusion.solvers.problem import Constraints, Problem, orthonormal_basis
 
 def find_margins(design: Design, chain: ChainSettings, fit: ChainResult) -> Margins:
     """Give the margins of the chain's final fit."""
-    return margins_of(design, chain.model, fit.fit.labels)
+    return margins_of(design, as_chosen(chain, fit).model, fit.fit.labels)
 
 
 def margins_of(design: Design, model: ModelSettings, labels: Ints) -> Margins:
@@ -38,7 +39,7 @@ def margins_of(design: Design, model: ModelSettings, labels: Ints) -> Margins:
         rss = _refitted_rss(problem, current)
         best = [
             _best_move(problem, _moves(current, column, constraints), model)
-            for column in np.flatnonzero(current)
+            for column in np.flatnonzero(current).tolist()
         ]
         free_rows = n - orthonormal_basis(design.Z).shape[1] - int(labels.max())
     return Margins(

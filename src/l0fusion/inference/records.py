@@ -136,6 +136,19 @@ class Intervals(Analysis):
         return np.bincount(self.labels, minlength=1)[1:]
 
 
+def _skewed_quantiles(sample: Floats, normal: Floats) -> Floats:
+    """Turn normal quantiles into those of a skewed sample's t statistic, by Hall's cubic.
+
+    Squared errors have long tails: one outlier predicted well would otherwise hide a clear gain.
+    """
+    spread = sample.std()
+    skew = np.mean(((sample - sample.mean()) / (spread or 1.0)) ** 3) / np.sqrt(len(sample))
+    shifted = normal - skew / 6
+    root = np.cbrt(1 + skew * shifted)
+    # This is 3 (root − 1) / skew, in a form that holds at zero skew.
+    return 3 * shifted / (root**2 + root + 1)
+
+
 class Contrast(NamedTuple):
     """A method's held-out MSE minus fusion's, with a 95% interval. Above 0 favours fusion."""
 
@@ -199,8 +212,8 @@ class Comparison(Analysis):
         gains = errors[:, METHODS.index(method)] - errors[:, 0]
         by_fold = np.array([gains[self.fold == fold].mean() for fold in np.unique(self.fold)])
         se = max(part.std(ddof=1) / np.sqrt(len(part)) for part in (gains, by_fold))
-        gain = float(gains.mean())
-        return Contrast(gain, float(gain - 1.96 * se), float(gain + 1.96 * se))
+        lower, upper = gains.mean() - se * _skewed_quantiles(gains, np.array([1.96, -1.96]))
+        return Contrast(float(gains.mean()), float(lower), float(upper))
 
     @property
     def verdict(self) -> Verdict:

@@ -48,6 +48,13 @@ def inner_settings(
     )
 
 
+def as_chosen(chain: ChainSettings, fit: ChainResult) -> ChainSettings:
+    """Give the rules of the final fit: tuning may have chosen the model without a zero group."""
+    if not fit.selection.no_zero:
+        return chain
+    return chain.model_copy(update={"model": chain.model.model_copy(update={"allow_zero": False})})
+
+
 def tune_and_fit(part: Design, settings: ChainSettings, threads: int) -> ChainResult | str:
     """Run the whole chain on a part of the rows, or say why that part defeats it.
 

@@ -8,7 +8,7 @@ import numpy as np
 from l0fusion import solvers
 from l0fusion._parallel import thread_map
 from l0fusion.inference.records import Stability
-from l0fusion.inference.resampling import inner_settings, shortage, split_rows
+from l0fusion.inference.resampling import as_chosen, inner_settings, shortage, split_rows
 from l0fusion.inference.settings import StabilitySettings
 from l0fusion.selection.design import Design
 from l0fusion.selection.fitting import refit
@@ -37,7 +37,7 @@ def fit_subsamples(
     """Fit a batch of the subsamples, which are numbered from 0, as the chain's final fit was."""
     n_nonzero = fit.selection.max_nonzero if fit.fit.solution.n_groups else 0
     limits = Limits(fit.sparsity, fit.selection.n_groups, n_nonzero)
-    return fit_within(limits, design, chain, settings, indices, threads)
+    return fit_within(limits, design, as_chosen(chain, fit), settings, indices, threads)
 
 
 def fit_within(

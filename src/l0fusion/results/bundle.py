@@ -25,7 +25,7 @@ _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "snakemake")
 
 def members_of(labels: Ints, group: int, names: Sequence[str]) -> list[str]:
     """Name a group's features, in column order."""
-    return [names[column] for column in np.flatnonzero(labels == group)]
+    return [names[column] for column in np.flatnonzero(labels == group).tolist()]
 
 
 @dataclass(frozen=True, eq=False)

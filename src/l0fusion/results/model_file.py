@@ -44,6 +44,7 @@ class Tuning(_Record):
     criterion: str
     n_groups: int
     max_nonzero: int
+    no_zero: bool = False
     timed_out: bool
 
 

@@ -55,6 +55,7 @@ def _stored_model(results: Results) -> StoredModel:
             criterion=selection.criterion,
             n_groups=selection.n_groups,
             max_nonzero=selection.max_nonzero,
+            no_zero=selection.no_zero,
             timed_out=selection.timed_out,
         ),
         skipped=results.skipped,
