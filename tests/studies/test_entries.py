@@ -10,7 +10,7 @@ ENTRIES = {
     names.DEFAULT: {},
     names.BIC: {"cv": {"criterion": "bic"}},
     names.BIC_LABEL_COST: {"cv": {"criterion": "bic_label_cost"}},
-    names.LABEL_COST: {"model": {"objective": "label_cost"}},
+    names.LABEL_COST: {"model": {"objective": "label_cost"}, "cv": {"criterion": "bic_label_cost"}},
     names.PAPER_PROTOCOL: {"cv": {"protocol": "paper"}},
 }
 
@@ -22,11 +22,11 @@ def data():
 
 def test_each_entry_is_what_a_user_gets_with_its_setting(data):
     design = Design.build(data.X, data.y)
-    fits = our_fits(design, seed=3)
+    fits = our_fits(design, seed=3, effort=0.01)
     assert list(fits) == list(ENTRIES)
     assert len({fit.coef.tobytes() for fit in fits.values()}) > 1
     for name, changes in ENTRIES.items():
-        expected = run_chain(design, ChainSettings(seed=3, **changes)).fit
+        expected = run_chain(design, ChainSettings(seed=3, solver={"effort": 0.01}, **changes)).fit
         np.testing.assert_array_equal(fits[name].coef, expected.coef, err_msg=name)
 
 

@@ -14,16 +14,20 @@ from l0fusion.studies.measures import grouping_distance, nmi, tpp
 _TEST_SHARE = 0.1
 
 
-def group_sizes(seed: int, sizes: str, rho: float, r: float, n: int, p: int) -> list[Row]:
+def group_sizes(
+    seed: int, sizes: str, rho: float, r: float, n: int, p: int, effort: float | None
+) -> list[Row]:
     design = designs.equal_groups if sizes == "equal" else designs.unequal_groups
-    return _compare(design(seed, r, rho, n, p), derive_seed(seed, "fit"))
+    return _compare(design(seed, r, rho, n, p), derive_seed(seed, "fit"), effort)
 
 
-def ultra_high(seed: int, r: float, p: int, group_size: int) -> list[Row]:
-    return _compare(designs.ultra_high(seed, r, p, group_size), derive_seed(seed, "fit"))
+def ultra_high(seed: int, r: float, p: int, group_size: int, effort: float | None) -> list[Row]:
+    return _compare(designs.ultra_high(seed, r, p, group_size), derive_seed(seed, "fit"), effort)
 
 
-def semi_simulation(seed: int, dataset: Dataset, r: float, group_size: int) -> list[Row]:
+def semi_simulation(
+    seed: int, dataset: Dataset, r: float, group_size: int, effort: float | None
+) -> list[Row]:
     """Fit to nine tenths of the rows, and predict the rest with and without the grouping."""
     data = designs.semi_simulation(seed, dataset.X, dataset.covariates, r, group_size)
     design = Design.build(data.X, data.y, dataset.covariates)
@@ -36,13 +40,13 @@ def semi_simulation(seed: int, dataset: Dataset, r: float, group_size: int) -> l
             "test_mse": float(np.mean((test.y - fit.predict(test.X, test.Z)) ** 2)),
             "unfused_mse": float(np.mean((test.y - fit.predict_unfused(test.X, test.Z)) ** 2)),
         }
-        for name, fit in our_fits(train, derive_seed(seed, "fit")).items()
+        for name, fit in our_fits(train, derive_seed(seed, "fit"), effort).items()
     ]
 
 
-def _compare(data: designs.Simulation, seed: int) -> list[Row]:
+def _compare(data: designs.Simulation, seed: int, effort: float | None) -> list[Row]:
     """The competitors get the features that screening gave our final fits."""
-    ours = our_fits(Design.build(data.X, data.y), seed)
+    ours = our_fits(Design.build(data.X, data.y), seed, effort)
     others = competitor_fits(data.X, data.y, ours[names.DEFAULT].support, seed)
     return [_our_row(name, fit, data.coef) for name, fit in ours.items()] + [
         _row(name, fit.coef, data.coef) | {"on_edge": fit.on_edge, "converged": fit.converged}

@@ -40,22 +40,25 @@ class Setting:
 
 
 def settings_of(study: StudyName, settings: StudySettings) -> list[Setting]:
-    tiny = settings.size == "tiny"
+    tiny, fit = settings.size == "tiny", {"effort": settings.effort}
     match study:
         case "group_sizes":
             grid = _grid(sizes=["equal", "unequal"], rho=[0.0, 0.5], r=[0.5, 0.8])
             shape = {"n": 40, "p": 12} if tiny else {"n": 120, "p": 80}
-            return [Setting(study, varied, shape) for varied in (grid[1::6] if tiny else grid)]
+            return [
+                Setting(study, varied, shape | fit) for varied in (grid[1::6] if tiny else grid)
+            ]
         case "warm_start":
             return list(_warm_start_settings(settings))
         case "ultra_high":
             grid = _grid(r=[1.0] if tiny else [0.15, 0.2, 0.25, 0.3])
             shape = {"p": 300, "group_size": 3} if tiny else {"p": 20_000, "group_size": 15}
-            return [Setting(study, varied, shape) for varied in grid]
+            return [Setting(study, varied, shape | fit) for varied in grid]
         case "semi_simulation":
             shape = {"group_size": 2 if tiny else 5}
             return [
-                Setting(study, varied, shape) for varied in _grid(r=[1.0] if tiny else [1.0, 0.5])
+                Setting(study, varied, shape | fit)
+                for varied in _grid(r=[1.0] if tiny else [1.0, 0.5])
             ]
 
 

@@ -1,7 +1,5 @@
 """Fit every method to one data set."""
 
-from functools import cache
-
 import numpy as np
 
 from l0fusion._arrays import Floats, Ints
@@ -10,16 +8,17 @@ from l0fusion.selection import (
     ChainSettings,
     Design,
     Fit,
+    Score,
     Screened,
     check_design,
     estimate_sparsity,
-    refit,
+    refit_choice,
     score_many,
     screen,
     screen_folds,
     select,
 )
-from l0fusion.selection.settings import Criterion, CVSettings, ModelSettings
+from l0fusion.selection.settings import Criterion, CVSettings, ModelSettings, SolverSettings
 from l0fusion.studies import names
 from l0fusion.studies.competitors.kmeans import kmeans
 from l0fusion.studies.competitors.ordered import cards, fused_lasso
@@ -27,43 +26,43 @@ from l0fusion.studies.competitors.pairwise import fgsg, pair_reg
 from l0fusion.studies.competitors.tuning import Loss, Tuned
 from l0fusion.studies.designs import TRUE_GROUPS
 
+_CRITERIA: dict[str, Criterion] = {
+    names.DEFAULT: "cv",
+    names.BIC: "bic",
+    names.BIC_LABEL_COST: "bic_label_cost",
+}
 
-def our_fits(design: Design, seed: int) -> dict[str, Fit]:
+
+def our_fits(design: Design, seed: int, effort: float | None) -> dict[str, Fit]:
     """Give what `run_chain` gives for each of our entries, without repeating shared stages."""
-    default = ChainSettings(seed=seed)
+    default = ChainSettings(seed=seed, solver=SolverSettings(effort=effort))
     check_design(design, default)
     sparsity = estimate_sparsity(design, default)
     folds = screen_folds(design, sparsity, default)
-    criteria: dict[str, Criterion] = {
-        names.DEFAULT: "cv",
-        names.BIC: "bic",
-        names.BIC_LABEL_COST: "bic_label_cost",
+    all_rows, scores = folds[ALL_ROWS], _scores(folds, default)
+    fits = {
+        name: _final_fit(all_rows, scores, default, criterion)
+        for name, criterion in _CRITERIA.items()
     }
-    fits = _tune(folds, default, criteria)
-    label_cost = ChainSettings(seed=seed, model=ModelSettings(objective="label_cost"))
-    fits |= _tune(folds, label_cost, {names.LABEL_COST: "cv"})
+    label_cost = default.model_copy(update={"model": ModelSettings(objective="label_cost")})
+    # A BIC reads only the scores of all rows, so the folds need no second fit.
+    scores = _scores([all_rows], label_cost) + [each for each in scores if each.fold != ALL_ROWS]
+    fits[names.LABEL_COST] = _final_fit(all_rows, scores, label_cost, "bic_label_cost")
     if not sparsity.skipped:
-        paper = ChainSettings(seed=seed, cv=CVSettings(protocol="paper"))
-        once = [screen(design, sparsity, f.fold, paper, all_rows=folds[ALL_ROWS]) for f in folds]
-        fits |= _tune(once, paper, {names.PAPER_PROTOCOL: "cv"})
+        paper = default.model_copy(update={"cv": CVSettings(protocol="paper")})
+        once = [screen(design, sparsity, each.fold, paper, all_rows=all_rows) for each in folds]
+        fits[names.PAPER_PROTOCOL] = _final_fit(all_rows, _scores(once, paper), paper, "cv")
     return fits
 
 
-def _tune(
-    folds: list[Screened], settings: ChainSettings, criteria: dict[str, Criterion]
-) -> dict[str, Fit]:
-    scores = score_many([(fold, k) for fold in folds for k in settings.cv.groups], settings)
+def _scores(folds: list[Screened], settings: ChainSettings) -> list[Score]:
+    return score_many([(fold, k) for fold in folds for k in settings.cv.groups], settings)
 
-    @cache
-    def final_fit(n_groups: int, max_nonzero: int, start: tuple[int, ...]) -> Fit:
-        labels = np.array(start, np.int64)
-        return refit(folds[ALL_ROWS], n_groups, max_nonzero, settings, start=labels)
 
-    choices = {name: select(scores, criterion) for name, criterion in criteria.items()}
-    return {
-        name: final_fit(choice.n_groups, choice.max_nonzero, tuple(choice.start))
-        for name, choice in choices.items()
-    }
+def _final_fit(
+    all_rows: Screened, scores: list[Score], settings: ChainSettings, criterion: Criterion
+) -> Fit:
+    return refit_choice(all_rows, select(scores, criterion), settings)
 
 
 def competitor_fits(X: Floats, y: Floats, support: Ints, seed: int) -> dict[str, Tuned]:

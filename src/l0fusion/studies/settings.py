@@ -39,6 +39,12 @@ class StudySettings(Section):
     size: Literal["paper", "tiny"] = Field(
         default="paper", description="The paper's designs, or tiny ones that only check a set-up."
     )
+    effort: float | None = Field(
+        default=0.05,
+        ge=0,
+        allow_inf_nan=False,
+        description="solver.effort of our entries. The studies score groupings and need no proofs.",
+    )
     timed_solvers: tuple[Literal["native", "gurobi"], ...] = Field(
         default=("native", "gurobi"), description="The solvers that the warm-start study times."
     )
