@@ -1,8 +1,9 @@
 """Time and peak memory of `L0FusionCV` as the matrix grows tenfold, in width and in height.
 
 Run as `python benchmarks/scaling.py [--quick]`. Each fit has a fresh process and two threads,
-and stops short of the final proof, whose cost does not depend on the matrix. The peak is the
-whole process's: Python, its libraries and the matrix. The full run needs 4 GB of memory.
+and stops short of the final proof, whose cost does not depend on the matrix. The peak is given
+with and without what Python and the libraries take before there is any data. The full run
+needs 4 GB of memory.
 """
 
 import argparse
@@ -16,18 +17,24 @@ QUICK_SHAPES = [((300, 500), (300, 5000)), ((500, 120), (5000, 120))]
 MEMORY_FLOOR = 3
 
 
-def measure(n: int, p: int) -> tuple[float, float]:
-    """Give the CPU seconds of one fit, and the peak memory as a multiple of the matrix."""
+def peak_bytes() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
+
+
+def measure(n: int, p: int) -> tuple[float, float, float]:
+    """Give the CPU seconds of one fit, then the peak and the libraries' memory, in matrices."""
     from l0fusion import L0FusionCV
     from l0fusion.studies.designs import simulate
 
+    small = simulate(0, 100, 8, [4], [1.0])
+    L0FusionCV(2, cv=2, screening=True).fit(small.X, small.y)
+    libraries = peak_bytes()
     data = simulate(0, n, p, [15] * 4, [-0.5, -0.25, 0.25, 0.5])
-    L0FusionCV(2, cv=2, screening=True).fit(data.X[:200, :8], data.y[:200])
     start = time.process_time()
     L0FusionCV(effort=0, n_jobs=2).fit(data.X, data.y)
-    seconds = time.process_time() - start
-    unit = 1 if sys.platform == "darwin" else 1024
-    return seconds, unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / data.X.nbytes
+    return time.process_time() - start, peak_bytes() / data.X.nbytes, libraries / data.X.nbytes
 
 
 def print_ratio(figure: str, value: float, floor: float) -> None:
@@ -40,12 +47,13 @@ def main() -> None:
     print("| Figure | Value | Floor | Result |\n|---|---|---|---|")
     for shapes in QUICK_SHAPES if parser.parse_args().quick else SHAPES:
         with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-            (small, _), (large, peak) = pool.starmap(measure, shapes, chunksize=1)
+            (small, *_), (large, peak, libraries) = pool.starmap(measure, shapes, chunksize=1)
         first, second = (f"{n:,} × {p:,}" for n, p in shapes)
         print(f"| CPU time, {first} | {small:.1f} s | | |")
         print(f"| CPU time, {second} | {large:.1f} s | | |")
         print_ratio("Growth in time, for 10 times the matrix", large / small, 10)
-        print_ratio(f"Peak memory over the matrix, {second}", peak, MEMORY_FLOOR)
+        print_ratio("Peak memory over the matrix: data and work", peak - libraries, MEMORY_FLOOR)
+        print_ratio("Peak memory over the matrix: whole process", peak, MEMORY_FLOOR)
 
 
 if __name__ == "__main__":

@@ -68,9 +68,10 @@ def _lambda_grid(data: TrainingSet, threads: int) -> Floats:
 def _advance(paths: list[Path], end: int, threads: int) -> None:
     """Move the paths towards step `end`, with one pass over X for all of them."""
     behind = [path for path in paths if len(path.steps) < end]
-    residuals = thread_map(partial(Path.propose, end=end), behind, threads)
     if paths[0].complete:
+        thread_map(partial(Path.extend, end=end), behind, threads)
         return
+    residuals = thread_map(partial(Path.propose, end=end), behind, threads)
     stacked = products(paths[0].data.X, np.vstack(residuals), threads)
     parts = np.split(stacked, np.cumsum([len(part) for part in residuals])[:-1])
     thread_map(lambda pair: pair[0].verify(pair[1]), zip(behind, parts, strict=True), threads)

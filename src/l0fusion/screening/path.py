@@ -38,9 +38,11 @@ class Path:
 
     def __post_init__(self) -> None:
         self._penalties = self.lambdas * np.sqrt(self.data.n_samples)
+        self._smallest_step = self.tolerance * float(np.linalg.norm(self.data.y[self.data.rows]))
         self._working = np.empty(0, np.int64)
         self._coef = np.empty(0)
         self._moments: tuple[Floats, Floats] | None = None
+        self._held_out: Floats | None = None
         self._proposed: list[Step] = []
         self.complete = len(self.data.weights) <= _ALL_FEATURES
         if self.complete:
@@ -52,28 +54,40 @@ class Path:
         self._coef[np.searchsorted(self._working, start.columns)] = start.coef
         self._moments = None
 
-    def propose(self, end: int) -> Floats:
-        """Solve up to step `end` on the working set, and give the training residuals."""
+    def _solve(self, end: int) -> Floats:
+        """Give the coefficients on the working set, one line for each step up to `end`."""
         if self._moments is None:
             self._moments = self.data.moments(self._working)
         gram, cross = self._moments
         slope = cross - gram @ self._coef
-        tolerance = self.tolerance * float(np.linalg.norm(self.data.y[self.data.rows]))
         penalties = self._penalties[len(self.steps) : end]
         coefs = np.empty((len(penalties), len(slope)))
         for coef, penalty in zip(coefs, penalties, strict=True):
-            if not descend(gram, slope, self._coef, penalty, self.gamma, tolerance):
+            if not descend(gram, slope, self._coef, penalty, self.gamma, self._smallest_step):
                 logger.warning("The penalised fit did not converge at one penalty.")
             coef[:] = self._coef
-        residuals = self.data.residuals(self._working, coefs)
-        errors = np.square(residuals[:, ~self.data.rows]).sum(axis=1)
-        self._proposed = [
-            Step(self._working[coef != 0], coef[coef != 0], error)
-            for coef, error in zip(coefs, errors, strict=True)
+        return coefs
+
+    def _as_steps(self, coefs: Floats, test_residuals: Floats) -> list[Step]:
+        return [
+            Step(self._working[coef != 0], coef[coef != 0], float(residual @ residual))
+            for coef, residual in zip(coefs, test_residuals, strict=True)
         ]
-        if self.complete:
-            self.steps += self._proposed
-            return np.empty((0, len(self.data.y)))
+
+    def extend(self, end: int) -> None:
+        """Follow a `complete` path up to step `end`. Only the first call reads X."""
+        if self._held_out is None:
+            self._held_out = self.data.held_out_factor(self._working)
+        coefs = self._solve(end)
+        self.steps += self._as_steps(
+            coefs, self._held_out[:, -1] - coefs @ self._held_out[:, :-1].T
+        )
+
+    def propose(self, end: int) -> Floats:
+        """Solve up to step `end` on the working set, and give the training residuals."""
+        coefs = self._solve(end)
+        residuals = self.data.residuals(self._working, coefs)
+        self._proposed = self._as_steps(coefs, residuals[:, ~self.data.rows])
         return residuals * self.data.rows
 
     def verify(self, products: Floats) -> None:

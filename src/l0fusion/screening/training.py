@@ -77,6 +77,17 @@ class TrainingSet:
         gram *= weights[:, None]
         return gram, cross * weights
 
+    def held_out_factor(self, columns: Ints) -> Floats:
+        """Give a few rows that have the sums of squares of the held-out rows of [X, y]."""
+        factor = np.empty((0, len(columns) + 1))
+        for rows, block in self._unscaled(columns):
+            out = ~self.rows[rows]
+            added = np.column_stack([block[out] * self.weights[columns], self.y[rows][out]])
+            factor = np.vstack([factor, added])
+            if len(factor) > _BLOCK_ROWS:
+                factor = np.linalg.qr(factor, "r")
+        return np.linalg.qr(factor, "r")
+
     def residuals(self, columns: Ints, coefs: Floats) -> Floats:
         """Give the residuals of all n rows, one line for each line of `coefs`."""
         used = coefs.any(axis=0)
