@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -115,3 +117,11 @@ def test_bad_covariates_are_named():
     ]:
         with pytest.raises(L0FusionError, match=message):
             model.predict(X, given)
+
+
+def test_the_example_in_the_docs_runs():
+    page = (Path(__file__).parents[2] / "docs" / "python-api.md").read_text(encoding="utf-8")
+    names = {}
+    exec(page.split("```python")[1].split("```")[0], names)
+    assert names["linked"].coef_[0] == names["linked"].coef_[1] > 0
+    assert np.corrcoef(names["predictions"], names["y"])[0, 1] > 0.6
