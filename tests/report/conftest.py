@@ -29,7 +29,7 @@ class Page(HTMLParser):
 
     def __init__(self, html):
         super().__init__()
-        self.tags, self.rows, self._text = [], {}, {}
+        self.html, self.tags, self.rows, self._text = html, [], {}, {}
         self._section, self._in_cell = None, False
         self.feed(html)
 
@@ -113,4 +113,6 @@ def awkward_page(awkward_folder):
 def read(tmp_path, monkeypatch):
     """Render and parse a page. Its figures are built but not saved, which is the slow part."""
     monkeypatch.setattr(_figures, "save_figure", lambda *_: b"")
-    return lambda results: Page(write_report(results, tmp_path).read_text(encoding="utf-8"))
+    return lambda results, settings=None: Page(
+        write_report(results, tmp_path, settings).read_text(encoding="utf-8")
+    )

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from l0fusion.inference.records import Comparison, Intervals
+from l0fusion.report.settings import ReportSettings
 
 TWO_GROUPS = [2, 2, 2, -1, -1, -1, 0, 0]
 
@@ -170,6 +171,14 @@ def test_a_proof_without_a_zero_group_is_qualified(awkward, read):
     text = read(with_chain(awkward, selection=selection)).sections
     assert "with no feature left out" in text["finding"]
     assert "only of groupings that leave none out" in text["solver"]
+
+
+def test_groups_of_one_are_not_called_fusion(analyse, read):
+    assert "Nothing was fused" in read(analyse([-3, 3])).sections["finding"]
+
+
+def test_the_title_can_be_set(awkward, read):
+    assert "<h1>My &lt;study&gt;</h1>" in read(awkward, ReportSettings(title="My <study>")).html
 
 
 def test_a_large_group_is_folded_but_whole(analyse, read):

@@ -65,7 +65,7 @@ def tuning_figure(
     """Draw the score of each (K, s), given one a row; `chosen` is the row that won."""
     figure = new_figure(2.9)
     several_sizes = len(np.unique(sizes)) > 1
-    by_k = add_panel(figure, *((0.72, 0.5, 2.1, 2.2) if several_sizes else (1.7, 0.5, 4, 2.2)))
+    by_k = add_panel(figure, *((0.72, 0.5, 2.05, 2.2) if several_sizes else (1.7, 0.5, 4, 2.2)))
     # s = 0 is the same model for every K, and would hide what K does.
     candidates = np.where((sizes > 0) | (sizes[chosen] == 0), score, np.inf)
     best = [np.where(n_groups == k, candidates, np.inf).argmin() for k in np.unique(n_groups)]
@@ -75,7 +75,7 @@ def tuning_figure(
     _count_axis(by_k, "Most groups, K" + (" (at its best s)" if several_sizes else ""))
     by_k.set_ylabel(measure)
     if several_sizes:
-        by_s = add_panel(figure, 3.4, 0.5, 2.9, 2.2)
+        by_s = add_panel(figure, 3.45, 0.5, 2.85, 2.2)
         _draw_sizes(by_s, n_groups, sizes, score, chosen)
         by_s.legend(loc="center left", bbox_to_anchor=(1.0, 0.5), handlelength=1.2)
     else:
