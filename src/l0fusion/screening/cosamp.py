@@ -13,7 +13,7 @@ _RIDGE = 1e-9
 
 
 def _least_squares(gram: Floats, cross: Floats) -> Floats:
-    return np.linalg.solve(gram + _RIDGE * np.eye(len(cross)), cross)
+    return np.asarray(np.linalg.solve(gram + _RIDGE * np.eye(len(cross)), cross), np.float64)
 
 
 def cosamp(data: TrainingSet, size: int, threads: int = 1) -> Ints:

@@ -85,8 +85,8 @@ class TrainingSet:
             added = np.column_stack([block[out] * self.weights[columns], self.y[rows][out]])
             factor = np.vstack([factor, added])
             if len(factor) > _BLOCK_ROWS:
-                factor = np.linalg.qr(factor, "r")
-        return np.linalg.qr(factor, "r")
+                factor = np.linalg.qr(factor, mode="r")
+        return np.linalg.qr(factor, mode="r")
 
     def residuals(self, columns: Ints, coefs: Floats) -> Floats:
         """Give the residuals of all n rows, one line for each line of `coefs`."""

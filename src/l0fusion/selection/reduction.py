@@ -49,7 +49,9 @@ def _condense(design: Design, support: Ints, rows: Bools) -> tuple[Floats, Float
     triangle = np.empty((0, q + len(support) + 1))
     for block in blocks(design.n_samples):
         columns = [design.Z[block], take_columns(design.X[block], support), design.y[block]]
-        triangle = np.linalg.qr(np.vstack([triangle, np.column_stack(columns)[rows[block]]]), "r")
+        triangle = np.linalg.qr(
+            np.vstack([triangle, np.column_stack(columns)[rows[block]]]), mode="r"
+        )
     return triangle[:, :q], triangle[:, q:]
 
 
