@@ -1,6 +1,8 @@
 """From the `data` settings to tables with one row per sample."""
 
 import hashlib
+import threading
+from concurrent.futures import Future
 from pathlib import Path
 
 from l0fusion.data.formats import check_file, read_table
@@ -30,14 +32,15 @@ def load_tables(settings: DataSettings) -> tuple[list[Table], list[InputFile]]:
     """Read and reshape every file, and describe it for the record."""
     files = settings.resolved_files()
     roles = folded([settings.outcome or "", *settings.covariates])
-    tables = []
+    tables, digests = [], []
     for file in files:
+        digests.append(_checksum_meanwhile(Path(file.path)))
         expected = roles | folded(filter(None, [file.id, file.name_column, file.value_column]))
         table = without_clutter(read_table(file, expected))
         _suggest_transposing(table, file, settings.outcome or "")
         tables.append(one_row_per_sample(table, file, expected))
     check_ids(tables, [file.id for file in files])
-    return tables, [_described(table, file) for table, file in zip(tables, files, strict=True)]
+    return tables, list(map(_described, tables, files, digests))
 
 
 def check_ids(tables: list[Table], wanted: list[str | None]) -> None:
@@ -62,6 +65,20 @@ def checksum(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
+def _checksum_meanwhile(path: Path) -> Future[str]:
+    """Hash beside the parsing, on a daemon thread so that a refusal need not wait for it."""
+    digest: Future[str] = Future()
+
+    def run() -> None:
+        try:
+            digest.set_result(checksum(path))
+        except OSError as error:
+            digest.set_exception(L0FusionError(f"Cannot read {path}: {error.strerror}."))
+
+    threading.Thread(target=run, daemon=True).start()
+    return digest
+
+
 def _suggest_transposing(table: Table, file: FileSettings, outcome: str) -> None:
     if file.layout != "samples_in_rows" or folded([outcome]) & folded(table.names):
         return
@@ -73,10 +90,10 @@ def _suggest_transposing(table: Table, file: FileSettings, outcome: str) -> None
         )
 
 
-def _described(table: Table, file: FileSettings) -> InputFile:
+def _described(table: Table, file: FileSettings, digest: Future[str]) -> InputFile:
     return InputFile(
         name=table.source,
-        sha256=checksum(Path(file.path)),
+        sha256=digest.result(),
         n_rows=table.n_rows,
         n_columns=len(table.names),
         read_as=", ".join(table.read_as),
