@@ -21,7 +21,7 @@ from l0fusion.selection import ChainSettings, CVSettings, Design
 
 N_SAMPLES = 200
 CORRELATION = 0.4
-CHAIN = ChainSettings(cv=CVSettings(groups=[1, 2, 3], folds=3))
+CHAIN = ChainSettings(cv=CVSettings(groups=[2, 4], folds=2))
 
 
 class Case(NamedTuple):
@@ -115,7 +115,7 @@ def main() -> None:
     solvers.compile_kernels()
     print("| Case | Figure | Floor | Result |\n|---|---|---|---|")
     with ProcessPoolExecutor(1 if quick else min(available_cores(), len(CASES))) as pool:
-        rows = [pool.submit(coverage_row, case, 50 if quick else 1200) for case in CASES]
+        rows = [pool.submit(coverage_row, case, 50 if quick else 1500) for case in CASES]
         rows.append(pool.submit(false_wins_row, 5 if quick else 120))
         for pending in rows:
             print(pending.result(), flush=True)
