@@ -1,6 +1,7 @@
 """Real signals and real write failures, after which the same command must finish the run."""
 
 import os
+import re
 import resource
 import signal
 import subprocess
@@ -59,8 +60,12 @@ def lives(process):
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
 
 
-def job_among(family):
-    return [member for member in family if "l0fusion.workflow.job" in member.cmdline()][-1]
+def job_of(rule, launcher):
+    for member in launcher.children(recursive=True):
+        with suppress(psutil.NoSuchProcess):
+            if any(word.startswith(f"{rule}/") for word in member.cmdline()):
+                return member
+    raise AssertionError(f"no {rule} job is running")
 
 
 def test_one_run_survives_every_kind_of_crash_and_redoes_no_finished_job(tmp_path, finished):
@@ -95,11 +100,10 @@ def test_one_run_survives_every_kind_of_crash_and_redoes_no_finished_job(tmp_pat
                 member.kill()
     check_and_note()
     status = command(tmp_path, "status", out).stdout
-    assert "cv         1 done" in status and "publish    1 left" in status
+    assert re.search(r"^cv +\d done$.*^publish +1 left$", status, re.M | re.S)
 
-    with caught_in("report", tmp_path) as (launcher, family):
-        wait_until(lambda: list(out.glob("cache/receipts/tables/*")))
-        job_among(list(filter(lives, launcher.children(recursive=True)))).kill()
+    with caught_in("report", tmp_path) as (launcher, _):
+        job_of("report", launcher).kill()
         assert launcher.wait(60) == 1
         assert "stopped before it finished" in launcher.stderr.read()
     check_and_note()

@@ -47,7 +47,8 @@ def test_a_repeated_run_and_changed_resources_touch_nothing(finished):
 
 
 def test_plain_snakemake_shares_the_cache_whatever_the_time_stamps(project):
-    run(project)
+    (project / "file").touch()
+    run(project, env=os.environ | {"XDG_CACHE_HOME": str(project / "file" / "unwritable")})
     for age, file in enumerate(sorted(stamps(project))):
         os.utime(file, (1e9 - age, 1e9 - age))
     done = command(project, "--cores", 1, "--configfile", "config.yaml", program=SNAKEMAKE)
@@ -110,6 +111,15 @@ def test_changed_library_code_reruns_what_uses_it(project, tmp_path):
     assert planned == {"check", "sparsity", "screen", "cv"} | AFTER_CV
 
 
+def test_a_purged_or_damaged_cache_file_is_made_again_when_needed(project, finished):
+    tasks = project / "results" / "cache" / "tasks"
+    next(tasks.glob("tables/*/cv.csv")).write_text("n_gro")
+    next(tasks.glob("refit/*/fit.npz")).unlink()
+    next(tasks.glob("cv/*/score.npz")).unlink()  # nothing that is missing needs this one
+    assert rules(tasks_run(project)) == {"refit", "tables", "publish"}
+    assert results(project / "results") == results(finished / "results")
+
+
 def test_a_fit_that_met_the_jobs_deadline_is_marked_and_redone_with_more_time(project, finished):
     shutil.rmtree(project / "results" / "cache" / "tasks" / "refit")
     shutil.rmtree(project / "results" / "cache" / "tasks" / "tables")
@@ -130,6 +140,7 @@ def test_a_fit_that_met_the_jobs_deadline_is_marked_and_redone_with_more_time(pr
         (["--data", "constant.csv"], "constant"),
         (["--data", "short.csv", "--set", "cv.folds=10"], "10 folds"),
         (["--set", "cv.fold=5"], "Did you mean 'cv.folds'"),
+        (["--set", "cv.folds=1000000"], "Lower cv.folds"),
         (["--out", "data.csv"], "Cannot write to the result folder"),
     ],
 )

@@ -10,12 +10,13 @@ from l0fusion.cli.slurm import cancel_leftover_jobs, snakemake_arguments
 from l0fusion.cli.terminal import INTERRUPTED, say, warn
 from l0fusion.config import EXAMPLE, Config, Override, read_config, resolve
 from l0fusion.workflow import summary
+from l0fusion.workflow.environment import ensure_cache_home, pin_paths
 from l0fusion.workflow.layout import BUNDLE, ResultFolder
 from l0fusion.workflow.lock import lock_folder
 from l0fusion.workflow.logs import ERROR, label
 from l0fusion.workflow.plan import Plan
 from l0fusion.workflow.planning import make_plan, wanted_jobs
-from l0fusion.workflow.session import LOOKING, begin, lend, pin_python_path, recall
+from l0fusion.workflow.session import LOOKING, begin, lend, recall
 
 
 def gather_config(file: Path | None, overrides: Sequence[Override]) -> Config:
@@ -83,7 +84,8 @@ def _executor_arguments(cores: int | None, slurm: bool) -> list[str]:
 
 
 def _run_snakemake(plan: Plan, options: list[str], looking: bool) -> int:
-    pin_python_path()
+    pin_paths()
+    ensure_cache_home(plan.folder)
     with Engine(plan.folder, options) as engine:
         show_progress(plan, engine.wait)
     if engine.interrupted:

@@ -1,6 +1,5 @@
 """The process of one job: `python -m l0fusion.workflow.job JOB THREADS ATTEMPT PARENT`."""
 
-import errno
 import logging
 import os
 import runpy
@@ -16,19 +15,12 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from l0fusion._files import write_text
 from l0fusion.errors import L0FusionError
+from l0fusion.workflow import store
 from l0fusion.workflow.context import Context, JobContext
 from l0fusion.workflow.layout import is_publisher, script_of
 from l0fusion.workflow.logs import ERROR, FINISHED, NOTE, explain
-from l0fusion.workflow.plan import (
-    CUT_SHORT,
-    PLAN_VARIABLE,
-    Plan,
-    is_done,
-    time_allowed,
-    write_receipt,
-)
+from l0fusion.workflow.plan import PLAN_VARIABLE, Plan, write_receipt
 from l0fusion.workflow.tasks import Job, Task
 
 SUPERSEDED = "A newer run has taken over this result folder."
@@ -98,7 +90,7 @@ def _run(plan: Plan, job: Job, threads: int, note: Callable[[str], None]) -> Non
     began = time.monotonic()
     script = runpy.run_path(str(script_of(job.rule)))
     forced = job.id in plan.cached  # Snakemake starts a cached job only when told to
-    tasks = [task for task in job.tasks if forced or not is_done(plan.folder, task, plan.settings)]
+    tasks = [task for task in job.tasks if forced or not plan.is_done(task)]
     # A script may allow its tasks to share out the job's threads.
     shares = "side_by_side" in script and script["side_by_side"](job.tasks[0].params)
     at_once = max(1, min(threads, len(tasks))) if shares else 1
@@ -115,32 +107,23 @@ def _run_task(
     paths = {role: [plan.folder.artifact(id) for id in ids] for role, ids in task.inputs.items()}
     scratch = plan.path.with_name(f"unfinished-{uuid.uuid4().hex}")
     scratch.mkdir()
+    new, artifact = scratch / "new", plan.folder.artifact(task.id)
     try:
-        (scratch / "new").mkdir()
-        script(Context(task.key, task.params, paths, scratch / "new", plan.folder.root, shared))
-        inherited = any((path / CUT_SHORT).exists() for role in paths.values() for path in role)
-        if inherited or shared.is_overdue:
-            write_text(scratch / "new" / CUT_SHORT, time_allowed(plan.settings))
-        if not plan.path.exists():
-            raise L0FusionError(SUPERSEDED)
+        new.mkdir()
+        script(Context(task.key, task.params, paths, new, plan.folder.root, shared))
         if not is_publisher(task.rule):
-            artifact = plan.folder.artifact(task.id)
-            if artifact.exists() and (forced or (artifact / CUT_SHORT).exists()):
+            inputs = (path for role in paths.values() for path in role)
+            if shared.is_overdue or any(map(store.was_cut_short, inputs)):
+                store.mark_cut_short(new, plan.settings)
+            store.seal(new)
+            if not plan.path.exists():
+                raise L0FusionError(SUPERSEDED)
+            if artifact.exists() and (forced or not plan.is_done(task)):
                 artifact.rename(scratch / "old")
-            _store(scratch / "new", artifact)
+            store.store(new, artifact)
         print(f"Done: {task.id}")
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
-
-
-def _store(finished: Path, artifact: Path) -> None:
-    artifact.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        finished.rename(artifact)
-    except OSError as error:
-        # Another attempt was quicker. It had the same key, so it holds the same result.
-        if error.errno not in (errno.ENOTEMPTY, errno.EEXIST):
-            raise
 
 
 if __name__ == "__main__":

@@ -9,6 +9,8 @@ _PACKAGED = PACKAGE / "_workflow"
 BUNDLE = _PACKAGED if (_PACKAGED / "Snakefile").exists() else PACKAGE.parents[1]
 
 RESOLVED_CONFIG = "config.resolved.yaml"
+# Lists the files of a cached task, beside them.
+CONTENTS = ".contents.json"
 
 
 def script_of(rule: str) -> Path:

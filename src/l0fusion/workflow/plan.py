@@ -1,6 +1,7 @@
 """The frozen plan of one run, which the launcher, Snakemake and every job share."""
 
 import json
+import re
 import shutil
 import uuid
 from collections.abc import Iterable
@@ -10,32 +11,14 @@ from pathlib import Path
 from typing import Any, Self
 
 from l0fusion._files import write_text
-from l0fusion.workflow.layout import ResultFolder, is_publisher
-from l0fusion.workflow.publishing import is_published
+from l0fusion.workflow.layout import ResultFolder
+from l0fusion.workflow.store import is_done
 from l0fusion.workflow.tasks import Job, Task
 
 # Carries the plan's path to Snakemake and to the jobs, so that no shell ever sees it.
 PLAN_VARIABLE = "L0FUSION_PLAN"
-# Marks a task that met its job's deadline, and all that is made from it.
-CUT_SHORT = ".cut-short"
-
-
-def time_allowed(settings: dict[str, Any]) -> str:
-    """Give the content of a `CUT_SHORT` file written under these settings."""
-    return f"resources.minutes: {settings['resources']['minutes']}\n"
-
-
-def is_done(folder: ResultFolder, task: Task, settings: dict[str, Any]) -> bool:
-    """A result that a job's time limit cut short holds only until that limit is changed."""
-    if is_publisher(task.rule):
-        place = folder.root / task.params["subfolder"]
-        stored = is_published(place, task.key)
-    else:
-        place = folder.artifact(task.id)
-        stored = place.is_dir()
-    if stored and (place / CUT_SHORT).exists():
-        return (place / CUT_SHORT).read_text(encoding="utf-8") == time_allowed(settings)
-    return stored
+# The result folder may be one in which the user keeps other things.
+_OURS = re.compile(r"[0-9a-f]{12}|\.lent|\.discarded-\w+")
 
 
 @dataclass(frozen=True)
@@ -115,8 +98,11 @@ class Plan:
                 needed |= set(self.upstream(job_id)) - self.cached
         return [job for job in self.jobs.values() if job.id in needed]
 
+    def is_done(self, task: Task) -> bool:
+        return is_done(self.folder, task, self.settings)
+
     def is_finished(self, job: Job) -> bool:
-        return all(is_done(self.folder, task, self.settings) for task in job.tasks)
+        return all(map(self.is_done, job.tasks))
 
     def settle_receipts(self) -> None:
         """Make Snakemake's view agree with the cache. The caller holds the folder's lock.
@@ -135,7 +121,7 @@ class Plan:
 
     def begin(self) -> None:
         """Supersede earlier runs, and store this plan. The caller holds the folder's lock."""
-        _discard(list(self.folder.runs.glob("*")))
+        _discard([run for run in self.folder.runs.glob("*") if _OURS.fullmatch(run.name)])
         for job in self.to_run:
             self.folder.log(job.id).unlink(missing_ok=True)
         self.save()

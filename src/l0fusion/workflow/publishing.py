@@ -10,6 +10,7 @@ from typing import Any
 from l0fusion._files import atomic_path, write_text
 from l0fusion.errors import L0FusionError
 from l0fusion.workflow.fingerprint import checksum
+from l0fusion.workflow.layout import CONTENTS
 
 _MANIFEST = ".published.json"
 # A folder looks complete once it holds these, so they leave first and arrive last.
@@ -37,7 +38,7 @@ def publish(folder: Path, key: str, sources: Sequence[Path], keep: Sequence[Path
         file.relative_to(source).as_posix(): file
         for source in sources
         for file in sorted(source.rglob("*"))
-        if file.is_file()
+        if file.is_file() and file.name != CONTENTS
     }
     sums = {name: checksum(file) for name, file in files.items()}
     changed = [name for name in files if not _intact(folder, {name: sums[name]})]

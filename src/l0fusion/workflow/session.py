@@ -12,6 +12,7 @@ from l0fusion.cli.slurm import adapt_executor, cancel_leftover_jobs, on_cluster
 from l0fusion.cluster import SlurmSettings
 from l0fusion.errors import L0FusionError
 from l0fusion.workflow import resources
+from l0fusion.workflow.environment import pin_paths
 from l0fusion.workflow.job import load_current_plan
 from l0fusion.workflow.layout import BUNDLE, ResultFolder
 from l0fusion.workflow.lock import live_run, lock_folder, sign
@@ -57,13 +58,6 @@ def recall(plan: Plan, lock: IO[str]) -> None:
         begin(plan, lock)
 
 
-def pin_python_path() -> None:
-    """Jobs run in the result folder, where a relative PYTHONPATH would find other code."""
-    if entries := os.environ.get("PYTHONPATH"):
-        absolute = (str(Path(entry).absolute()) for entry in entries.split(os.pathsep))
-        os.environ["PYTHONPATH"] = os.pathsep.join(absolute)
-
-
 @contextmanager
 def _short_errors() -> Iterator[None]:
     try:
@@ -98,7 +92,7 @@ class Session:
         settings = given if options.configfiles else _merged(on_file[0], given)
         config = resolve(settings, source=files[-1])
         targets = wanted_jobs(config, sys.argv[1:])
-        pin_python_path()
+        pin_paths()
         folder = ResultFolder(Path(config.out))
         if live_run(folder) and LOOKING.intersection(sys.argv):
             return make_plan(config, targets)

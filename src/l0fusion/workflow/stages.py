@@ -11,6 +11,7 @@ from l0fusion.workflow.tasks import Job, Task, batches, chunks, publish_task
 
 _CHAIN = ("screening", "cv", "solver", "model", "seed")
 _ANALYSES = ("stability", "margins", "intervals", "prediction")
+_MOST_TASKS = 200_000
 _GROUPS_PER_QUICK_JOB = 3
 _FOLDS_PER_SLOW_JOB = 4
 # From this size of input on, one outer fold of the comparison outweighs the start of a job.
@@ -19,6 +20,13 @@ _LARGE_INPUT_BYTES = 20_000_000
 
 def analysis_jobs(config: Config) -> list[Job]:
     """List the jobs from the user's files to the published results, each after its inputs."""
+    cv = config.cv
+    tasks = len(cv.groups) * cv.folds + config.stability.subsamples + config.prediction.folds
+    if tasks > _MOST_TASKS:
+        raise L0FusionError(
+            f"These settings make {tasks:,} tasks, and the limit is {_MOST_TASKS:,}. "
+            "Lower cv.folds, cv.groups, stability.subsamples or prediction.folds."
+        )
     return _Analysis(config).jobs
 
 

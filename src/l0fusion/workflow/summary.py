@@ -19,7 +19,7 @@ def describe_success(plan: Plan) -> str:
         lines += [*_model_lines(load_model(root)), "", f"Report: {root / 'report.html'}"]
     if "studies" in plan.goals and plan.is_finished(plan.jobs[plan.goals["studies"]]):
         lines.append(f"Studies: {root / 'studies'}")
-    return "\n".join(lines)
+    return "\n".join(lines) or f"The results are not complete yet. {what_is_left(plan)}"
 
 
 def describe_failure(plan: Plan, output: str = "", otherwise: str = "") -> str:
