@@ -42,10 +42,11 @@ def _name_groups(axes: Axes, groups: Ints) -> None:
     """Name the groups on the right. Call it once the rows' limits are set."""
     bottom, top = axes.get_ylim()
     line = 0.11 * axes.figure.dpi * (bottom - top) / axes.bbox.height
-    free_from = -np.inf
-    for group, first, last in _runs(groups):
-        # Names of small neighbouring groups would overprint, so each waits for a free line.
-        row = max((first + last) / 2, free_from)
+    runs, free_from = _runs(groups), -np.inf
+    for place, (group, first, last) in enumerate(runs):
+        # Names of small groups would overprint, so each leaves a line for those around it.
+        lowest = bottom - line * (len(runs) - place - 0.5)
+        row = max(min((first + last) / 2, lowest), free_from)
         free_from = row + line
         write_beside(axes, row, f"Group {group}" if group else "Left out", 7, "right")
 
