@@ -11,8 +11,12 @@ from typing import Any, TypeVar, cast
 
 import llvmlite.binding
 import numba
+from numba.core.caching import UserProvidedCacheLocator
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_njit: Any = numba.njit  # Its stubs leave out several options.
+_REORDER = {"reassoc", "contract", "nsz"}
 
 
 def _writable(folder: Path) -> bool:
@@ -42,8 +46,8 @@ def cache_root() -> Path:
 
 
 @cache
-def _cache_folder(package: Path) -> str:
-    """Name the cache after the processor and all kernel sources of one package.
+def cache_folder(package: Path) -> str:
+    """Name the cache after the processor and all sources of one package.
 
     numba misses a change in a kernel that is called from another file, and nodes of
     different types that compile at once can overwrite each other's code.
@@ -51,22 +55,28 @@ def _cache_folder(package: Path) -> str:
     digest = hashlib.sha256(Path(__file__).read_bytes())
     digest.update(f"{numba.__version__} {llvmlite.binding.get_host_cpu_name()}".encode())
     for source in sorted(package.glob("*.py")):
-        if b"l0fusion._jit" in (text := source.read_bytes()):
-            digest.update(text)
+        digest.update(source.read_bytes())
     return str(cache_root() / f"{package.name}-{digest.hexdigest()[:16]}")
+
+
+class _SharedLocator(UserProvidedCacheLocator):
+    """Lets installs of the same sources share their code, wherever each of them lies."""
+
+    @classmethod
+    def get_suitable_cache_subpath(cls, py_file: str) -> str:
+        return ""
 
 
 def _compile(function: Function, **options: Any) -> Function:
     settings: Any = numba.config
-    users_folder = settings.CACHE_DIR
-    settings.CACHE_DIR = _cache_folder(Path(function.__code__.co_filename).parent)
+    users_own = settings.CACHE_DIR, settings.CACHE_LOCATOR_CLASSES
+    settings.CACHE_LOCATOR_CLASSES = f"{__name__}._SharedLocator"
+    settings.CACHE_DIR = cache_folder(Path(function.__code__.co_filename).parent)
     try:
-        jit = numba.njit(
-            cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
-        )
+        jit = _njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
         return cast(Function, jit(function))
     finally:
-        settings.CACHE_DIR = users_folder
+        settings.CACHE_DIR, settings.CACHE_LOCATOR_CLASSES = users_own
 
 
 def kernel(function: Function) -> Function:
@@ -76,7 +86,19 @@ def kernel(function: Function) -> Function:
 
 def vector_kernel(function: Function) -> Function:
     """Compile with sums free to be reordered, so that they vectorise. inf and nan still hold."""
-    return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+    return _compile(function, fastmath=_REORDER)
+
+
+def _compile_inner(function: Function, inline: bool) -> Function:
+    jit = _njit(
+        error_model="numpy",
+        fastmath=_REORDER,
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
+        forceinline=inline,
+        _nrt=False,
+    )
+    return cast(Function, jit(function))
 
 
 def inner_kernel(function: Function) -> Function:
@@ -84,11 +106,9 @@ def inner_kernel(function: Function) -> Function:
 
     Without a Python wrapper it compiles sooner, and without reference counts it runs faster.
     """
-    jit = numba.njit(
-        error_model="numpy",
-        fastmath={"reassoc", "contract", "nsz"},
-        no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
-        _nrt=False,
-    )
-    return cast(Function, jit(function))
+    return _compile_inner(function, inline=False)
+
+
+def inline_kernel(function: Function) -> Function:
+    """Compile an `inner_kernel` into its callers: a call copies every field of a named tuple."""
+    return _compile_inner(function, inline=True)

@@ -69,10 +69,12 @@ def solver_session(name: str) -> AbstractContextManager[None]:
 
 def compile_kernels() -> None:
     """Compile every kernel into the cache, or load it from there."""
+    from l0fusion.solvers.instance import Instance
     from l0fusion.solvers.projection import squared_distances
+    from l0fusion.solvers.sampled_order import sampled_order
 
     rng = np.random.default_rng(0)
     problem = Problem.from_data(rng.normal(size=(12, 4)), rng.normal(size=12))
-    solve(problem, Constraints(2))
-    solve_path(problem, Constraints(2), [1, 2])
+    labels = solve(problem, Constraints(2)).labels
+    sampled_order(Instance(problem, Constraints(2)), labels, 0)
     squared_distances(problem.target, 2, 2, True)

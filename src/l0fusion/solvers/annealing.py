@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from l0fusion._arrays import Floats, Ints
-from l0fusion._jit import inner_kernel, vector_kernel
+from l0fusion._jit import inline_kernel, inner_kernel, vector_kernel
 from l0fusion.solvers.grouping import (
     Grouping,
     Landscape,
@@ -22,13 +22,13 @@ from l0fusion.solvers.grouping import (
 from l0fusion.solvers.moves import best_partner, descend, regroup, shrink, swap
 from l0fusion.solvers.refit import copy_labels
 
-# Temperatures are in units of RSS / n; 2 samples the posterior of the labels.
+# Heat is temperature in units of the noise variance; 2 samples the posterior of the labels.
 _FINAL_HEAT = 0.5
 # A move that costs this many temperatures is too unlikely to be worth an exponential.
 _FROZEN = 9.0
 
 
-@inner_kernel
+@inline_kernel
 def _resample(land: Landscape, state: Grouping, j: int, worth: float, temperature: float) -> None:
     """Draw unit j's label given all others and the groups' values."""
     old, weight, odds = state.labels[j], land.rules.weight[j], state.by_label[0]
@@ -52,15 +52,15 @@ def _resample(land: Landscape, state: Grouping, j: int, worth: float, temperatur
 
 
 @inner_kernel
-def _sweep(land: Landscape, state: Grouping, heat: float) -> None:
+def _sweep(land: Landscape, state: Grouping, temperature: float) -> None:
     worth = noise(land, state)
     for j in range(len(state.labels)):
         shut_out = state.labels[j] == 0 and land.rules.weight[j] > state.spare_capacity[0]
         if not shut_out:
-            _resample(land, state, j, worth, heat * worth)
+            _resample(land, state, j, worth, temperature)
         has_rivals = land.rules.rival_start[j + 1] > land.rules.rival_start[j]
         if (shut_out or has_rivals) and uniform(state) < 0.3:
-            threshold = -heat * worth * math.log(1.0 - uniform(state))
+            threshold = -temperature * math.log(1.0 - uniform(state))
             partner, _ = best_partner(land, state, j, threshold)
             if partner >= 0:
                 swap(land, state, j, partner)
@@ -70,8 +70,11 @@ def _sweep(land: Landscape, state: Grouping, heat: float) -> None:
 @inner_kernel
 def _improve(land: Landscape, state: Grouping, heat: float, sweeps: int, regroups: int) -> None:
     """Anneal from `heat`, descend, and try random merges and splits."""
+    # With too few groups for the data, the misfit and not the noise sets the barriers.
+    misfit = (state.rss[0] - land.floor) / len(state.labels)
     for sweep in range(sweeps):
-        _sweep(land, state, heat + (_FINAL_HEAT - heat) * sweep / sweeps)
+        scale = max(noise(land, state), misfit)
+        _sweep(land, state, scale * (heat + (_FINAL_HEAT - heat) * sweep / sweeps))
     descend(land, state)
     n_groups = land.rules.n_groups
     for _ in range(regroups):
@@ -106,6 +109,8 @@ def search_from(
     """
     load(land, state, start, capacity)
     shrink(land, state)
+    if sweeps > 0:
+        descend(land, state)
     _improve(land, state, heat, sweeps, regroups)
     return objective(land, state)
 
@@ -114,7 +119,7 @@ def search_from(
 def walk_sizes(
     land: Landscape, state: Grouping, sizes: Ints, sweeps: int, labels: Ints, scores: Floats
 ) -> None:
-    """Walk down the falling `sizes` from labels[0] and up again, improving `labels` and `scores`.
+    """Walk down the falling `sizes` and up again, improving `labels` and their `scores`.
 
     Each size starts from its neighbour's best. Sizes take turns to be annealed.
     """
@@ -127,7 +132,7 @@ def walk_sizes(
         shrink(land, state)
         descend(land, state)
         if step % stride == 0:
-            _improve_or_restore(land, state, 2.5, sweeps, np.int64(1))
+            _improve_or_restore(land, state, 4.0, sweeps, 1)
         if objective(land, state) < scores[at]:
             scores[at] = objective(land, state)
             copy_labels(state.labels, labels[at])

@@ -43,7 +43,7 @@ def solve_one(
         return Solution(nothing, np.zeros(0), problem.null_rss, problem.null_rss, "proof")
     instance = Instance(problem, constraints)
     labels = None if start is None else instance.unit_labels(start)
-    if options.solver == "native":
+    if options.solver == "native" or options.effort == 0:
         return solve_native(instance, options, budget, labels)
     if options.warm_start:
         labels = Path(instance, np.array([instance.capacity]), options, budget).labels[0]
@@ -66,10 +66,12 @@ def solve_sizes(
     except InfeasibleError:
         return _constant_path(len(sizes), problem.n_features, np.inf)
     path = Path(instance, sizes, options, budget)
+    if options.effort == 0 or options.objective == "label_cost":
+        return path.result()
     if options.solver == "gurobi":
         with gurobi_session():
             _search_with_gurobi(path, options, budget)
-    elif options.objective == "least_squares":
+    else:
         path.prove_easy_sizes()
     return path.result()
 

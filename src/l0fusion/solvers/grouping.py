@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from l0fusion._arrays import Floats, Ints
-from l0fusion._jit import inner_kernel
+from l0fusion._jit import inline_kernel, inner_kernel
 from l0fusion.solvers.instance import Rules
 from l0fusion.solvers.refit import add_multiple, copy_labels, dot, fill
 
@@ -18,8 +18,10 @@ class Landscape(NamedTuple):
     """What a local search minimises: n log RSS + Σ_k price[k > 0, size of group k]."""
 
     gram: Floats
+    diagonal: Floats
     moment: Floats
     null_rss: float
+    floor: float
     n_samples: int
     price: Floats
     rules: Rules
@@ -62,7 +64,7 @@ def new_grouping(landscape: Landscape, seed: int) -> Grouping:
     )
 
 
-@inner_kernel
+@inline_kernel
 def uniform(state: Grouping) -> float:
     """Draw from [0, 1) by SplitMix64, whose state is the search's own and not the thread's."""
     bits = np.uint64(state.random_state[0]) + np.uint64(0x9E3779B97F4A7C15)
@@ -139,7 +141,7 @@ def _invert(matrix: Floats, scale: Floats) -> None:
                     matrix[i, column] -= factor * matrix[k, column]
 
 
-@inner_kernel
+@inline_kernel
 def relabel(land: Landscape, state: Grouping, j: int, new: int) -> None:
     """Move unit j in O(p), keeping the groups' values as they are."""
     old, weight = state.labels[j], land.rules.weight[j]
@@ -157,7 +159,7 @@ def relabel(land: Landscape, state: Grouping, j: int, new: int) -> None:
     state.labels[j] = new
 
 
-@inner_kernel
+@inline_kernel
 def is_allowed(rules: Rules, labels: Ints, j: int, label: int, leaving: int) -> bool:
     """Say whether unit j may take `label` once unit `leaving` has left it, capacity aside."""
     if label == 0 and (rules.rivals_share_zero or not rules.allow_zero):
@@ -168,13 +170,13 @@ def is_allowed(rules: Rules, labels: Ints, j: int, label: int, leaving: int) -> 
     return True
 
 
-@inner_kernel
+@inline_kernel
 def noise(land: Landscape, state: Grouping) -> float:
     """Return RSS / n: the RSS that one unit of the objective is worth."""
     return max(state.rss[0], RSS_PRECISION) / land.n_samples
 
 
-@inner_kernel
+@inline_kernel
 def price_change(price: Floats, size: Ints, weight: int, old: int, new: int) -> float:
     """Return the change in label cost when `weight` features change group."""
     source, sink = min(old, 1), min(new, 1)

@@ -13,6 +13,9 @@ from l0fusion.solvers.problem import Objective
 from l0fusion.solvers.projection import project_labels
 
 _HEATS = (3.0, 2.4, 3.6, 4.5)
+_UNDISTURBED_RUNS = 3
+# Where along a path, from its largest size down, fresh starts keep the walk out of one rut.
+_FRESH_STARTS = 1 - np.linspace(0.15, 0.95, 12) ** 2
 
 
 class LocalSearch:
@@ -27,8 +30,10 @@ class LocalSearch:
             price = group_prices(sizes, problem.n_features + problem.n_screened_out)
         self.landscape = Landscape(
             instance.gram,
+            instance.gram.diagonal().copy(),
             instance.moment,
             problem.null_rss / instance.rss_scale,
+            instance.columns.floor,
             int(problem.n_samples),
             price,
             instance.rules,
@@ -45,20 +50,24 @@ class LocalSearch:
         signal = max(land.null_rss - land.n_samples * noise, 0.05 * land.null_rss, 1e-300)
         diagonal = instance.gram.diagonal()
         ridge = max(noise / signal * instance.n_units, 1e-9) * np.where(diagonal > 0, diagonal, 1)
-        return np.linalg.solve(instance.gram + np.diag(ridge), instance.moment)
+        return np.asarray(np.linalg.solve(instance.gram + np.diag(ridge), instance.moment))
 
-    def _start(self, with_zero: bool) -> Ints:
+    def _start(self, number: int) -> Ints:
+        """Project the ridge fit, with or without a zero group, and in later runs with noise."""
         rules = self.instance.rules
-        with_zero = with_zero and rules.allow_zero
+        point, n_groups = self._ridge_fit, rules.n_groups
+        if number >= _UNDISTURBED_RUNS:
+            rng = np.random.default_rng([self.seed, number])
+            point = point + rng.normal(size=len(point)) * rng.random() ** 3 * 2 * point.std()
+            n_groups = int(rng.integers(1, n_groups + 1)) if rng.random() < 0.25 else n_groups
+        with_zero = number % 3 == 0 and rules.allow_zero
         capacity = self.instance.capacity if with_zero else None
-        labels = project_labels(self._ridge_fit, rules.n_groups, capacity, with_zero)
-        with_rivals = list(self.instance.units.rivals)
-        labels[with_rivals] = rules.sparsest[with_rivals]
-        return labels
+        return self._part_rivals(project_labels(point, n_groups, capacity, with_zero))
 
-    @cached_property
-    def _starts(self) -> tuple[Ints, Ints]:
-        return self._start(True), self._start(False)
+    def _part_rivals(self, labels: Ints) -> Ints:
+        with_rivals = list(self.instance.units.rivals)
+        labels[with_rivals] = self.instance.rules.sparsest[with_rivals]
+        return labels
 
     @staticmethod
     def starts_afresh(number: int) -> bool:
@@ -67,14 +76,14 @@ class LocalSearch:
     def descend(self, start: Ints | None = None) -> tuple[float, Ints]:
         """Return the objective and labels of the nearest local optimum, without annealing."""
         state = new_grouping(self.landscape, self.seed)
-        start = self._start(True) if start is None else start
+        start = self._start(0) if start is None else start
         score = search_from(self.landscape, state, start, self.instance.capacity, 0.0, 0, 0)
         return score, state.labels
 
     def run(self, number: int, sweeps: int, best: Ints) -> tuple[float, Ints]:
         """Anneal once, from a projected ridge fit or from the `best` labels so far."""
         state = new_grouping(self.landscape, (number << 32) + self.seed)
-        start = self._starts[number % 3] if self.starts_afresh(number) else best
+        start = self._start(number) if self.starts_afresh(number) else best
         heat = _HEATS[number % len(_HEATS)]
         regroups = 2 + sweeps // 25
         capacity = self.instance.capacity
@@ -85,5 +94,12 @@ class LocalSearch:
         """Return labels (S, u) for the falling `sizes`, from labels for the largest."""
         labels, scores = np.tile(start, (len(sizes), 1)), np.full(len(sizes), np.inf)
         state = new_grouping(self.landscape, self.seed)
-        walk_sizes(self.landscape, state, sizes, sweeps, labels, scores)
+        land, n_groups = self.landscape, self.instance.rules.n_groups
+        for at in np.unique((_FRESH_STARTS * len(sizes)).astype(int)).tolist():
+            if at > 0:
+                size = int(sizes[at])
+                fresh = self._part_rivals(project_labels(self._ridge_fit, n_groups, size))
+                scores[at] = search_from(land, state, fresh, size, 0.0, 0, 2)
+                labels[at] = state.labels
+        walk_sizes(land, state, sizes, sweeps, labels, scores)
         return labels

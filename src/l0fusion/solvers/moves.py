@@ -1,8 +1,10 @@
 """Descent by single, swap, split and merge moves. Each keeps the labels allowed."""
 
+import math
+
 import numpy as np
 
-from l0fusion._jit import inner_kernel
+from l0fusion._jit import inline_kernel, inner_kernel
 from l0fusion.solvers.grouping import (
     RSS_PRECISION,
     Grouping,
@@ -22,7 +24,7 @@ from l0fusion.solvers.refit import copy_labels
 _MAX_ROUNDS = 60
 
 
-@inner_kernel
+@inline_kernel
 def _regress_on_groups(land: Landscape, state: Grouping, j: int) -> float:
     """Regress column j on the groups' sums, into by_label[0], and return what is left of it."""
     left = land.gram[j, j]
@@ -35,7 +37,7 @@ def _regress_on_groups(land: Landscape, state: Grouping, j: int) -> float:
     return max(left, 0.0)
 
 
-@inner_kernel
+@inline_kernel
 def _move_cost(land: Landscape, state: Grouping, j: int, new: int, left: float) -> float:
     """Return the change in RSS if unit j moves and all values are refitted.
 
@@ -64,12 +66,14 @@ def _move_each(land: Landscape, state: Grouping) -> bool:
         old, weight = state.labels[j], land.rules.weight[j]
         if old == 0 and weight > state.spare_capacity[0]:
             continue
-        left, worth = _regress_on_groups(land, state, j), noise(land, state)
+        left = _regress_on_groups(land, state, j)
         best, least = old, -RSS_PRECISION
         for new in range(len(state.size)):
             if new != old:
                 cost = _move_cost(land, state, j, new, left)
-                cost += worth * price_change(land.price, state.size, weight, old, new)
+                price = price_change(land.price, state.size, weight, old, new)
+                if price != 0.0:
+                    cost -= max(state.rss[0], RSS_PRECISION) * math.expm1(-price / land.n_samples)
                 if cost < least and is_allowed(land.rules, state.labels, j, new, j):
                     best, least = new, cost
         if best != old:
@@ -79,13 +83,13 @@ def _move_each(land: Landscape, state: Grouping) -> bool:
     return moved
 
 
-@inner_kernel
+@inline_kernel
 def best_partner(land: Landscape, state: Grouping, j: int, least: float) -> tuple[int, float]:
     """Find the unit to trade labels with j at the lowest cost under `least`, or -1."""
     rules, labels, mine, best = land.rules, state.labels, state.labels[j], -1
     for i in range(len(labels)):
-        step = state.value[labels[i]] - state.value[mine]
-        distance = land.gram[j, j] + land.gram[i, i] - 2.0 * land.gram[j, i]
+        step = state.value[np.uint64(labels[i])] - state.value[mine]
+        distance = land.diagonal[j] + land.diagonal[i] - 2.0 * land.gram[j, i]
         cost = step * (step * distance - 2.0 * (state.slope[j] - state.slope[i]))
         theirs = labels[i]
         if (cost < least) & (theirs != mine):
@@ -182,7 +186,7 @@ def regroup(land: Landscape, state: Grouping, merged: int, split: int) -> None:
 def shrink(land: Landscape, state: Grouping) -> None:
     """Drop the cheapest units until the labels are within capacity."""
     while state.spare_capacity[0] < 0:
-        best, least, zero = -1, np.inf, np.int64(0)
+        best, least, zero = -1, np.inf, 0
         for j in range(len(state.labels)):
             if state.labels[j] > 0 and is_allowed(land.rules, state.labels, j, zero, j):
                 cost = _move_cost(land, state, j, zero, _regress_on_groups(land, state, j))

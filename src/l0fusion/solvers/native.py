@@ -4,29 +4,43 @@ Work is counted in steps of the tree search, weighted by what a step costs at th
 """
 
 import math
+from collections.abc import Callable
 from contextlib import closing
+from functools import partial
+from typing import NamedTuple
 
 from l0fusion._arrays import Ints
+from l0fusion._parallel import derive_seed
 from l0fusion.solvers.budget import Budget
 from l0fusion.solvers.frontier import Crew, Found, Frontier
 from l0fusion.solvers.instance import Instance
 from l0fusion.solvers.ladder import Ladder
 from l0fusion.solvers.local_search import LocalSearch
+from l0fusion.solvers.ordering import greedy_order
 from l0fusion.solvers.problem import Options
 from l0fusion.solvers.refit import must_beat
-from l0fusion.solvers.relaxation import shifted_tree
+from l0fusion.solvers.relaxation import N_SHIFTED_TREES, shifted_tree, split_diagonal
 from l0fusion.solvers.restarts import Restarts
+from l0fusion.solvers.sampled_order import sampled_order
 from l0fusion.solvers.solution import Solution, StopReason
-from l0fusion.solvers.tree import plain_tree
+from l0fusion.solvers.tree import Tree, plain_tree
 
 _FIRST_TURN = 3_000
-_OPENING_WORK = 150_000
-_RACE_WORK = 100_000
+_OPENING_WORK = 60_000
+_RACE_WORK = 30_000
 _WAVE_WORK = 1_000_000
 _DEFAULT_WORK = 20_000_000
 # The default budget stretches by this factor while a proof looks within reach.
 _STRETCH = 6
+_IN_REACH = 60
 _HITS_TO_SETTLE = 6
+_N_PLAIN_TREES = 200
+
+
+class _Family(NamedTuple):
+    ladder: Ladder
+    build: Callable[[int], Tree]
+    n_trees: int
 
 
 def solve_native(
@@ -54,15 +68,20 @@ class _Search:
             self.labels = self.restarts.labels
         self.rss = instance.fit(self.labels)[1]
         self.bound = instance.columns.floor
-        self.tree_work = 0.0
+        self.tree_work = self.rival_work = 0.0
         self.limit = budget.effort * _DEFAULT_WORK
         n_groups = instance.rules.n_groups
-        self.step_work = 0.4 + n_groups**2 * (n_groups + 12) / 640 + instance.n_units / 400
+        self.step_work = 0.5 + n_groups**2 * (1 + n_groups // 8) / 50 + instance.n_units / 500
+        self.build_work = instance.n_units * (1500 + instance.n_units * n_groups**2 / 2)
         self._reported = (math.inf, -math.inf)
 
     @property
+    def heuristic_work(self) -> float:
+        return self.restarts.work if self.restarts else 0.0
+
+    @property
     def work(self) -> float:
-        return self.tree_work + (self.restarts.work if self.restarts else 0.0)
+        return self.tree_work + self.rival_work + self.heuristic_work
 
     @property
     def proven(self) -> bool:
@@ -81,10 +100,10 @@ class _Search:
     def run_heuristics(self) -> Solution:
         """Minimise an objective that the tree cannot bound."""
         assert self.restarts
-        while not self.budget.out_of_time and not self.restarts.settled(2 * _HITS_TO_SETTLE):
+        while not self.budget.out_of_time and not self.restarts.settled(4 * _HITS_TO_SETTLE):
             self.restarts.run_batch()
             self.labels = self.restarts.labels
-            if self.work >= min(self.limit, max(_DEFAULT_WORK, self.options.effort or 0)):
+            if self.work >= min(self.limit, _DEFAULT_WORK * (self.options.effort or 1)):
                 break
         return self._solution("time_limit" if self.budget.out_of_time else "heuristic")
 
@@ -92,7 +111,12 @@ class _Search:
         """Try for the proof at once: most small problems end here."""
         if self.proven or self.budget.out_of_time:
             return
-        frontier, turn = Frontier(plain_tree(self.instance, self.labels), self.crew), _FIRST_TURN
+        frontier, turn = (
+            Frontier(
+                plain_tree(self.instance, greedy_order(self.instance, self.labels)), self.crew
+            ),
+            _FIRST_TURN,
+        )
         self.bound = max(self.bound, frontier.tree.floor)
         while self._may_go_on(min(self.limit, _OPENING_WORK)):
             self._take(frontier.advance(must_beat(self.rss), self._steps(turn)))
@@ -103,27 +127,60 @@ class _Search:
                 turn *= 2
 
     def _climb(self) -> None:
-        """Raise the bound rung by rung, on the tree that is ahead after a short race."""
+        """Raise the bound rung by rung, on the family of trees that leads after a short race."""
         self._anneal(until=_RACE_WORK)
-        trees = [plain_tree(self.instance, self.labels), shifted_tree(self.instance, self.labels)]
-        ladders = [Ladder(tree, self.crew) for tree in trees if tree is not None]
-        limit, built_for = self.limit, self.rss
-        self.bound = max(self.bound, *(ladder.proven for ladder in ladders))
+        families = self._families()
+        limit = self.limit
         while self._may_go_on(limit):
-            ladder = min(ladders, key=lambda ladder: ladder.steps)
-            if ladder.steps >= self._steps(_RACE_WORK):
-                ladder = max(ladders, key=lambda ladder: ladder.proven)
-            top = must_beat(self.rss)
-            in_reach = ladder.forecast(top) * self.step_work <= 5 * _STRETCH * self.limit
-            limit = self.limit * (_STRETCH if in_reach else 1)
+            family = min(families, key=lambda family: family.ladder.steps)
+            if family.ladder.steps >= self._steps(_RACE_WORK):
+                family = max(families, key=lambda family: family.ladder.proven)
+            ladder, top = family.ladder, must_beat(self.rss)
+            forecast = ladder.forecast(top) * self.step_work
+            limit = self.limit * (_STRETCH if forecast <= _IN_REACH * self.limit else 1)
+            if self._rivals_may_pay(family, forecast):
+                numbers = range(ladder.n_rivals + 1, ladder.n_rivals + 3)
+                work = ladder.challenge(family.build, numbers) * self.step_work
+                self.rival_work += work + len(numbers) * self.build_work
+                continue
             wave = min(_WAVE_WORK, max(_RACE_WORK, ladder.steps * self.step_work))
             steps_left = (limit - self.work) / self.step_work
-            self._take(ladder.advance(top, self._steps(wave), steps_left))
-            self.bound = max(self.bound, min(ladder.proven, self.rss))
-            self._anneal(until=min(self.tree_work, _DEFAULT_WORK + self.tree_work / 10))
-            if self.rss < built_for and self.tree_work < _WAVE_WORK and not self.proven:
-                self._climb()
-                return
+            self._take(ladder.advance(top, self._steps(wave), steps_left), ladder)
+            self._anneal(until=min(self.work - self.heuristic_work, self._heuristic_allowance()))
+
+    def _families(self) -> list[_Family]:
+        instance, seed = self.instance, self.options.seed
+
+        def plain(number: int) -> Tree:
+            if number == 0:
+                return plain_tree(instance, greedy_order(instance, self.labels))
+            order = sampled_order(instance, self.labels, derive_seed(seed, "order", number))
+            return plain_tree(instance, order)
+
+        def family(build: Callable[[int], Tree], n_trees: int) -> _Family:
+            spare_rows = instance.problem.n_samples - instance.n_units
+            noise = instance.columns.floor / spare_rows if spare_rows > 5 else 0.0
+            ladder = Ladder(build(0), self.crew, 8 * noise or math.inf, self._steps(_WAVE_WORK))
+            return _Family(ladder, build, n_trees)
+
+        families = [family(plain, _N_PLAIN_TREES if self.build_work < 5 * _WAVE_WORK else 1)]
+        if split := split_diagonal(instance, self.labels):
+            shifted = partial(shifted_tree, instance, split, self.labels)
+            families.insert(0, family(shifted, N_SHIFTED_TREES))
+        return families
+
+    def _rivals_may_pay(self, family: _Family, forecast: float) -> bool:
+        ladder = family.ladder
+        return (
+            ladder.between_rungs
+            and ladder.n_rivals + 2 < family.n_trees
+            and ladder.trial_steps * self.step_work >= self.build_work / 20
+            and self.rival_work <= 4 * self.build_work + 2 * ladder.steps * self.step_work
+            and self.rival_work + 2 * self.build_work <= min(forecast, 2 * self.limit) / 6
+        )
+
+    def _heuristic_allowance(self) -> float:
+        return _DEFAULT_WORK / 2 + self.tree_work / 10
 
     def _anneal(self, until: float, hits: int = _HITS_TO_SETTLE) -> None:
         restarts = self.restarts
@@ -133,10 +190,12 @@ class _Search:
             restarts.run_batch()
             self._take(Found(self.instance.fit(restarts.labels)[1], restarts.labels, 0))
 
-    def _take(self, found: Found) -> None:
+    def _take(self, found: Found, ladder: Ladder | None = None) -> None:
         self.tree_work += found.steps * self.step_work
         if found.rss < must_beat(self.rss):
             self.rss, self.labels = found.rss, found.labels
+        if ladder:
+            self.bound = max(self.bound, min(ladder.proven, self.rss))
         self._report()
 
     def _steps(self, work: float) -> int:

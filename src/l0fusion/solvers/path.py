@@ -1,5 +1,6 @@
 """Solving for many sparsity limits at once, as cross-validation needs."""
 
+import math
 from contextlib import closing
 
 import numpy as np
@@ -9,14 +10,15 @@ from l0fusion.solvers.budget import Budget
 from l0fusion.solvers.frontier import Crew, root_node
 from l0fusion.solvers.instance import Instance
 from l0fusion.solvers.local_search import LocalSearch
+from l0fusion.solvers.ordering import greedy_order
 from l0fusion.solvers.problem import Options
 from l0fusion.solvers.refit import must_beat
 from l0fusion.solvers.restarts import Restarts
 from l0fusion.solvers.solution import SolutionPath
 from l0fusion.solvers.tree import plain_tree
 
-_TOP_WORK = 40_000
-_WALK_SWEEPS = 12
+_TOP_WORK_PER_PAIR = 6
+_WALK_SWEEPS = 16
 _PROOF_STEPS = 3_000
 _FAILED_PROOFS = 2
 
@@ -39,20 +41,20 @@ class Path:
 
     def _walk(self, options: Options) -> Ints:
         search = LocalSearch(self.instance, options.objective, options.seed)
+        effort = max(self._effort, 1)
+        top_work = _TOP_WORK_PER_PAIR * self.instance.n_units**2 * effort
         with closing(Crew(self.instance, 1)) as crew:
             restarts = Restarts(search, crew)
-            while restarts.work < _TOP_WORK * max(self._effort, 1) and not restarts.settled(2):
+            while restarts.work < top_work and not restarts.settled(2):
                 if self._budget.out_of_time:
                     break
                 restarts.run_batch()
-        return search.walk(self.sizes, restarts.labels, _WALK_SWEEPS)
+        return search.walk(self.sizes, restarts.labels, int(_WALK_SWEEPS * min(effort, 20)))
 
     def prove_easy_sizes(self) -> None:
         """Search each size briefly, from the smallest up, until the proofs get too long."""
-        steps, failures = int(_PROOF_STEPS * self._effort), 0
-        if steps == 0:
-            return
-        tree = plain_tree(self.instance, self.labels[0])
+        steps, failures = math.ceil(_PROOF_STEPS * self._effort), 0
+        tree = plain_tree(self.instance, greedy_order(self.instance, self.labels[0]))
         self.bound[:] = tree.floor
         root, crew = root_node(self.instance.n_units), Crew(self.instance, 1)
         for at in reversed(range(len(self.sizes))):

@@ -19,6 +19,11 @@ RANK_TOLERANCE = 1e-10
 _BLOCK_ROWS = 4096
 
 
+def upper_factor(matrix: Floats) -> Floats:
+    """Return R of the QR factorisation."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def orthonormal_basis(columns: Floats) -> Floats:
     """Give an orthonormal basis of the columns' span, whatever their scales."""
     lengths = np.linalg.norm(columns, axis=0)
@@ -59,7 +64,7 @@ class Problem:
             for first in range(0, n, _BLOCK_ROWS):
                 rows = slice(first, first + _BLOCK_ROWS)
                 block = np.column_stack([basis[rows], X[rows], y[rows]])
-                triangle = np.linalg.qr(np.vstack([triangle, block]), mode="r")
+                triangle = upper_factor(np.vstack([triangle, block]))
         lengths = np.linalg.norm(triangle[:, q:], axis=0)
         reduced = triangle[q:, q:].copy()
         # What is left of a column in the covariates' span is rounding error, not signal.

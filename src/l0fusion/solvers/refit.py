@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from l0fusion._arrays import Floats, Ints
-from l0fusion._jit import inner_kernel, vector_kernel
+from l0fusion._jit import inline_kernel, inner_kernel, vector_kernel
 from l0fusion.solvers.problem import RANK_TOLERANCE
 
 
@@ -17,7 +17,7 @@ class Columns(NamedTuple):
     floor: float
 
 
-@inner_kernel
+@inline_kernel
 def dot(left: Floats, right: Floats) -> float:
     total = 0.0
     for i in range(len(left)):
@@ -25,19 +25,19 @@ def dot(left: Floats, right: Floats) -> float:
     return total
 
 
-@inner_kernel
+@inline_kernel
 def add_multiple(total: Floats, factor: float, vector: Floats) -> None:
     for i in range(len(total)):
         total[i] += factor * vector[i]
 
 
-@inner_kernel
+@inline_kernel
 def fill(vector: Floats, value: float) -> None:
     for i in range(len(vector)):
         vector[i] = value
 
 
-@inner_kernel
+@inline_kernel
 def copy_labels(source: Ints, into: Ints) -> None:
     for i in range(len(source)):
         into[i] = source[i]

@@ -10,6 +10,8 @@ unlabelled part of `a` bounds what those units must add. Every u gives a valid b
 solves the convex hull relaxation, which Frank-Wolfe steps approach with the same projection.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from l0fusion._arrays import Floats, Ints
@@ -18,42 +20,61 @@ from l0fusion.solvers.projection import project, squared_distances
 from l0fusion.solvers.tree import Tree, triangulate
 
 # Below this ratio of the smallest eigenvalue to the mean, the charge is too small to matter.
-_MIN_SHIFT = 0.08
-_MAX_UNITS = 400
-_MAX_STEPS = 300
+_MIN_SHIFT = 0.15
+_MAX_UNITS = 250
+_MAX_STEPS = 200
+_PINS = (3, 2, 5, 1, 4, 8, 0)
+N_SHIFTED_TREES = len(_PINS)
 # Covers the rounding in the identity and in the projection; RSS(0) is near 1.
 _ROUNDING = 1e-11
 
 
-def shifted_tree(instance: Instance, labels: Ints) -> Tree | None:
-    """Build the tree around good `labels`, or return None if the columns are too collinear."""
-    columns, rules, n_units = instance.columns, instance.rules, instance.n_units
-    if n_units > min(len(columns.target), _MAX_UNITS):
+@dataclass(frozen=True)
+class Split:
+    """RSS(β) = floor + ‖(β − centre)ᵀ root‖² + shift ‖β − anchor‖², less a rounding margin."""
+
+    floor: float
+    root: Floats
+    centre: Floats
+    shift: float
+    anchor: Floats
+
+
+def split_diagonal(instance: Instance, labels: Ints) -> Split | None:
+    """Find the split, starting from good `labels`; None if the columns are too collinear."""
+    columns = instance.columns
+    if instance.n_units > min(len(columns.target), _MAX_UNITS):
+        return None
+    spectrum = np.linalg.eigvalsh(instance.gram)
+    if spectrum[0] <= _MIN_SHIFT * spectrum.mean():
         return None
     directions, singular, rotation = np.linalg.svd(columns.vectors, full_matrices=False)
-    if singular[-1] ** 2 <= _MIN_SHIFT * np.mean(singular**2):
-        return None
     shift = 0.999 * float(singular[-1]) ** 2
     unfused = directions @ (rotation @ columns.target / singular)
     root = directions * np.sqrt(singular**2 - shift)
     rest = root @ root.T
 
-    values, _ = instance.fit(labels)
-    offset = _best_offset(instance, rest, shift, unfused, values[labels])
+    offset = _best_offset(instance, rest, shift, unfused, instance.fit(labels)[0][labels])
     pull = rest @ offset
     anchor = unfused - pull / shift
-    order = _decisive_first(instance, anchor, labels, values)
-    effect, target, _ = triangulate(root[order], (unfused + offset) @ root)
-
     unexplained = columns.target - unfused @ columns.vectors
     floor = columns.floor + unexplained @ unexplained - offset @ pull - pull @ pull / shift
+    margin = _ROUNDING * (1 + shift * (anchor @ anchor))
+    return Split(float(floor - margin), root, unfused + offset, shift, anchor)
+
+
+def shifted_tree(instance: Instance, split: Split, labels: Ints, number: int) -> Tree:
+    """Build one of the trees of a split; they differ in how many units pin the values."""
+    rules, n_units = instance.rules, instance.n_units
+    order = _doubtful_early(instance, split.anchor, labels, _PINS[number % len(_PINS)])
+    effect, target, _ = triangulate(split.root[order], split.centre @ split.root)
+    anchor = split.anchor[order]
     ahead = np.zeros((n_units + 1, instance.capacity + 1))
     for depth in range(n_units):
-        ahead[depth] = shift * squared_distances(
-            anchor[order[depth:]], rules.n_groups, instance.capacity, rules.allow_zero
+        ahead[depth] = split.shift * squared_distances(
+            anchor[depth:], rules.n_groups, instance.capacity, rules.allow_zero
         )
-    slack = _ROUNDING * (1 + shift * (anchor @ anchor))
-    return Tree(order, effect, target, float(floor - slack), shift, anchor[order], ahead)
+    return Tree(order, effect, target, split.floor, split.shift, anchor, ahead)
 
 
 def _best_offset(
@@ -68,22 +89,31 @@ def _best_offset(
         anchor = unfused - pull / shift
         vertex = project(anchor, rules.n_groups, instance.capacity, rules.allow_zero) - unfused
         direction, vertex_spread = vertex - offset, shift * (vertex @ vertex)
-        descent = spread - vertex_spread - 2 * pull @ direction
-        relaxed = offset @ pull + spread
+        descent = float(spread - vertex_spread - 2 * pull @ direction)
+        relaxed = float(offset @ pull + spread)
         if relaxed - descent > highest:
             best, highest = offset, relaxed - descent
         if descent <= 1e-6 * relaxed:
             break
-        step = min(1.0, descent / max(2 * direction @ rest @ direction, 1e-300))
+        step = min(1.0, descent / max(2 * float(direction @ rest @ direction), 1e-300))
         offset, spread = offset + step * direction, spread + step * (vertex_spread - spread)
     return best
 
 
-def _decisive_first(instance: Instance, anchor: Floats, labels: Ints, values: Floats) -> Ints:
-    """Order units by how much their second-best label costs, dearest first."""
-    cost = (anchor[:, None] - values) ** 2
+def _doubtful_early(instance: Instance, anchor: Floats, labels: Ints, pins: int) -> Ints:
+    """Put `pins` clear members of each group first, then the rest from doubtful to clear.
+
+    The projection of the unlabelled units picks values of its own. It picks the right ones, and
+    so charges in full, only while the clear members are still among them.
+    """
+    cost = (anchor[:, None] - instance.fit(labels)[0]) ** 2
     gain = np.sort(cost[:, 0] - cost[:, 1:].min(axis=1))[::-1]
     if instance.capacity < len(gain):
         cost[:, 1:] += max(gain[instance.capacity], 0.0)
     cost.sort(axis=1)
-    return np.argsort(cost[:, 0] - cost[:, 1], kind="stable")
+    order = np.argsort(cost[:, 1] - cost[:, 0], kind="stable")
+    turn = np.full(len(order), pins)
+    for label in np.unique(labels[labels > 0]):
+        clearest = np.flatnonzero(labels[order] == label)[::-1][: 2 * pins : 2]
+        turn[clearest] = np.arange(len(clearest))
+    return order[np.argsort(turn, kind="stable")]

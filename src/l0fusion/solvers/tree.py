@@ -8,7 +8,8 @@ import numpy as np
 from l0fusion._arrays import Floats, Ints
 from l0fusion._jit import vector_kernel
 from l0fusion.solvers.instance import Instance
-from l0fusion.solvers.refit import add_multiple
+from l0fusion.solvers.lanes import aligned_zeros
+from l0fusion.solvers.problem import upper_factor
 
 
 class Tree(NamedTuple):
@@ -28,50 +29,12 @@ class Tree(NamedTuple):
     ahead: Floats
 
 
-def plain_tree(instance: Instance, labels: Ints) -> Tree:
+def plain_tree(instance: Instance, order: Ints) -> Tree:
     """Build the tree that charges nothing for units without a label. It suits any design."""
     columns, n_units = instance.columns, instance.n_units
-    order = greedy_order(instance.covariance, labels)
     effect, target, floor = triangulate(columns.vectors[order], columns.target)
     nothing = np.zeros((n_units + 1, 1))
     return Tree(order, effect, target, columns.floor + floor, 0.0, np.zeros(n_units), nothing)
-
-
-def greedy_order(covariance: Floats, labels: Ints) -> Ints:
-    """Order units by smallest variance given the earlier ones, so that early rows prune most.
-
-    The first units come from different groups of `labels`, which pins the values early.
-    """
-    order = np.empty(len(labels), dtype=np.int64)
-    unseen = np.bincount(labels) > 0
-    unseen[0] = False
-    variance = covariance.diagonal().copy()
-    _fill_order(covariance, variance, labels, unseen, np.zeros_like(covariance), order)
-    return order
-
-
-@vector_kernel
-def _fill_order(
-    covariance: Floats, variance: Floats, labels: Ints, unseen: Ints, factor: Floats, order: Ints
-) -> None:
-    """Run a Cholesky factorisation that pivots on the smallest diagonal entry."""
-    n_units = len(order)
-    for depth in range(n_units):
-        pick, least = -1, np.inf
-        for j in range(n_units):
-            score = variance[j] * (1.0 if unseen[labels[j]] else 4.0)
-            if variance[j] >= 0.0 and (pick < 0 or score < least):
-                pick, least = j, score
-        order[depth], unseen[labels[pick]] = pick, False
-        row, root = factor[depth], math.sqrt(max(variance[pick], 1e-12 * covariance[pick, pick]))
-        add_multiple(row, 1.0 / root, covariance[pick])
-        for earlier in range(depth):
-            add_multiple(row, -factor[earlier, pick] / root, factor[earlier])
-        for j in range(n_units):
-            if variance[j] >= 0.0:
-                rest = variance[j] - row[j] * row[j]
-                variance[j] = rest if rest > 0.0 else 0.0
-        variance[pick] = -1.0
 
 
 def triangulate(vectors: Floats, target: Floats) -> tuple[Floats, Floats, float]:
@@ -80,9 +43,10 @@ def triangulate(vectors: Floats, target: Floats) -> tuple[Floats, Floats, float]
     stacked = np.vstack([vectors[::-1], target]).T
     upper = np.zeros((n_units + 1, n_units + 1))
     if len(stacked):
-        upper[: len(stacked)] = np.linalg.qr(stacked, mode="r")
+        upper[: len(stacked)] = upper_factor(stacked)
     _empty_dependent_rows(upper, np.linalg.norm(upper, axis=0))
-    effect = upper[:-1, :-1][::-1, ::-1].T.copy()
+    effect = aligned_zeros(n_units, n_units)
+    effect[:, :n_units] = upper[:-1, :-1][::-1, ::-1].T
     return effect, upper[:-1, -1][::-1].copy(), float(upper[-1, -1] ** 2)
 
 

@@ -75,9 +75,9 @@ class Context:
 
 
 def _compile_once(package: str, note: Callable[[str], None]) -> None:
-    from l0fusion._jit import _cache_folder
+    from l0fusion._jit import cache_folder
 
-    cache = Path(_cache_folder(PACKAGE / package))
+    cache = Path(cache_folder(PACKAGE / package))
     compiled = cache / "compiled"
     if compiled.exists():
         return
