@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from l0fusion.screening.cosamp import cosamp
+from l0fusion.screening.cosamp import cosamp, refill
 from l0fusion.screening.covariates import regress
 from l0fusion.screening.training import training_sets
+from l0fusion.studies.designs import simulate
 
 
 def screen(X, y, size, rows=None):
@@ -52,3 +53,16 @@ def test_a_redundant_covariate_gets_no_effect():
     Z = np.column_stack([np.ones(30), np.ones(30), age, np.zeros(30)])
     slope, intercept = np.polyfit(age, y, 1)
     np.testing.assert_allclose(regress(Z, y), [intercept, 0, slope, 0], rtol=1e-7)
+
+
+def test_refilling_keeps_the_size_and_wins_back_weak_features():
+    gained = 0
+    for seed in range(10):
+        made = simulate(seed, 300, 2000, [10, 10], [0.6, 0.24])
+        [data] = training_sets(made.X, made.y, np.ones((300, 1)), [np.ones(300, bool)])
+        before = cosamp(data, 40)
+        after = refill(data, before)
+        assert len(after) == 40
+        assert after[:10].tolist() == list(range(10))
+        gained += np.sum(after < 20) - np.sum(before < 20)
+    assert gained > 0

@@ -275,3 +275,14 @@ def test_a_needless_zero_group_is_dropped_and_a_real_one_is_kept(criterion, tmp_
     score(result.screened, 2, chosen).save(tmp_path / "score.npz")
     assert Score.load(tmp_path / "score.npz").no_zero.labels.all()
     assert not run_chain(simulate(p=20)[0], chosen).selection.no_zero
+
+
+def test_more_groups_than_features_never_win_by_luck():
+    design, chosen = simulate(p=6)[0], settings()
+    folds = screen_folds(design, estimate_sparsity(design, chosen), chosen)
+    scores = [score(fold, K, chosen) for fold in folds for K in (2, 3)]
+    for lucky in scores:
+        lucky.test_sse[2] = 0.1 if lucky.n_groups == 3 else 0.2
+    selection = select(scores)
+    assert (selection.n_groups, selection.max_nonzero) == (2, 2)
+    assert selection.mse[0, 2] == selection.mse[1, 2]

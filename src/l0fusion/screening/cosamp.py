@@ -16,6 +16,13 @@ def _least_squares(gram: Floats, cross: Floats) -> Floats:
     return np.asarray(np.linalg.solve(gram + _RIDGE * np.eye(len(cross)), cross), np.float64)
 
 
+def _pull(data: TrainingSet, residual: Floats, support: Ints, threads: int) -> Floats:
+    """Give the size of the gradient for each feature outside `support`."""
+    pull = np.abs(products(data.X, residual[None], threads)[0]) * data.weights
+    pull[support] = 0.0
+    return pull
+
+
 def cosamp(data: TrainingSet, size: int, threads: int = 1) -> Ints:
     """Give the rising column numbers of the support with the least RSS among those visited.
 
@@ -26,8 +33,7 @@ def cosamp(data: TrainingSet, size: int, threads: int = 1) -> Ints:
     residual = data.y * data.rows
     best_rss, stale, seen = np.inf, 0, {support.tobytes()}
     for _ in range(_MAX_ROUNDS if size else 0):
-        pull = np.abs(products(data.X, residual[None], threads)[0]) * data.weights
-        pull[support] = 0.0
+        pull = _pull(data, residual, support, threads)
         grown = np.union1d(support, largest(pull, (size + 1) // 2))
         gram, cross = data.moments(grown)
         kept = largest(np.abs(_least_squares(gram, cross)), size)
@@ -42,3 +48,29 @@ def cosamp(data: TrainingSet, size: int, threads: int = 1) -> Ints:
         elif (stale := stale + 1) == _PATIENCE:
             break
     return best
+
+
+def _core(data: TrainingSet, support: Ints) -> Ints:
+    """Give the strongest features that pay 2 log p each in n log RSS, and at least half of all."""
+    gram, cross = data.moments(support)
+    order = np.argsort(-np.abs(_least_squares(gram, cross)), kind="stable")
+    factor = np.linalg.cholesky(gram[np.ix_(order, order)] + _RIDGE * np.eye(len(order)))
+    total = np.square(data.y[data.rows]).sum()
+    explained = np.cumsum(np.square(np.linalg.solve(factor, cross[order])))
+    rss = np.maximum(total - explained, _RIDGE * total)
+    prices = 2 * np.log(len(data.weights)) * np.arange(len(order))
+    count = int(np.argmin(data.n_samples * np.log(rss) + prices)) + 1
+    return np.sort(support[order[: max(count, len(order) // 2)]])
+
+
+def refill(data: TrainingSet, support: Ints, threads: int = 1) -> Ints:
+    """Choose the weak part of a support again, by the gradient at the fit of its strong part.
+
+    CoSaMP's rounds favour false features that fit the noise together, and these push weak true
+    ones out. Here each feature competes alone.
+    """
+    if len(support) == 0:
+        return support
+    core = _core(data, support)
+    residual = data.residuals(core, _least_squares(*data.moments(core))[None])[0] * data.rows
+    return np.union1d(core, largest(_pull(data, residual, core, threads), len(support) - len(core)))

@@ -24,7 +24,11 @@ def _table(scores: list[list[Score]], name: str, sizes: Ints) -> np.ndarray:
     def aligned(score: Score) -> np.ndarray:
         return getattr(score, name)[np.searchsorted(score.sizes, sizes, side="right") - 1]
 
-    return np.array([[aligned(score) for score in fold] for fold in scores])
+    table = np.array([[aligned(score) for score in fold] for fold in scores])
+    # Every K from s upwards poses one problem, so the luck of the search must not part them.
+    groups = [score.n_groups for score in scores[0]]
+    rows = np.minimum(np.arange(len(groups))[:, None], np.searchsorted(groups, sizes))
+    return table[:, rows, np.arange(len(sizes))]
 
 
 def _mean_and_error(sse: Floats, n_test: Ints) -> tuple[Floats, Floats]:

@@ -58,6 +58,10 @@ class Sparsity(Stored):
     def skipped(self) -> bool:
         return self.mcp is None
 
+    @property
+    def capped(self) -> bool:
+        return self.mcp is not None and bool(self.mcp.sizes[self.mcp.best] > self.size)
+
 
 @dataclass(frozen=True)
 class Screened(Stored):

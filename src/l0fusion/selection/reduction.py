@@ -7,7 +7,7 @@ import numpy as np
 
 from l0fusion._arrays import Bools, Floats, Ints
 from l0fusion._parallel import serial_blas, thread_map
-from l0fusion.screening.cosamp import cosamp
+from l0fusion.screening.cosamp import cosamp, refill
 from l0fusion.screening.covariates import regress
 from l0fusion.screening.training import blocks, take_columns, training_sets
 from l0fusion.selection.design import Design
@@ -25,13 +25,14 @@ def _training_rows(n: int, fold: int, settings: ChainSettings) -> Bools:
     return assign_folds(n, settings.cv.folds, settings.seed) != fold
 
 
-def _support(design: Design, sparsity: Sparsity, rows: Bools, threads: int) -> Ints:
+def _support(design: Design, sparsity: Sparsity, rows: Bools, plain: bool, threads: int) -> Ints:
     if sparsity.skipped:
         return np.arange(design.n_features)
     if sparsity.size == 0:
         return np.empty(0, np.int64)
     [data] = training_sets(design.X, design.y, design.Z, [rows], threads)
-    return cosamp(data, max(0, min(sparsity.size, data.degrees_of_freedom - 1)), threads)
+    support = cosamp(data, max(0, min(sparsity.size, data.degrees_of_freedom - 1)), threads)
+    return refill(data, support, threads) if sparsity.capped and not plain else support
 
 
 def _sizes(n_screened: int, settings: ChainSettings) -> Ints:
@@ -90,7 +91,7 @@ def screen(
             support = all_rows.support
         else:
             seen = np.ones_like(rows) if once else rows
-            support = with_linked(_support(design, sparsity, seen, threads), constraints)
+            support = with_linked(_support(design, sparsity, seen, once, threads), constraints)
         problem, held_out, on_covariates = _reduce(design, support, rows)
     constraints, sizes = restrict(constraints, support), _sizes(len(support), settings)
     no_zero = sparsity.skipped and len(sizes) > 1
