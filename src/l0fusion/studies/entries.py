@@ -14,7 +14,6 @@ from l0fusion.selection import (
     estimate_sparsity,
     refit_choice,
     score_many,
-    screen,
     screen_folds,
     select,
 )
@@ -50,8 +49,8 @@ def our_fits(design: Design, seed: int, effort: float | None) -> dict[str, Fit]:
     fits[names.LABEL_COST] = _final_fit(all_rows, scores, label_cost, "bic_label_cost")
     if not sparsity.skipped:
         paper = default.model_copy(update={"cv": CVSettings(protocol="paper")})
-        once = [screen(design, sparsity, each.fold, paper, all_rows=all_rows) for each in folds]
-        fits[names.PAPER_PROTOCOL] = _final_fit(all_rows, _scores(once, paper), paper, "cv")
+        once = screen_folds(design, sparsity, paper)
+        fits[names.PAPER_PROTOCOL] = _final_fit(once[ALL_ROWS], _scores(once, paper), paper, "cv")
     return fits
 
 

@@ -1,10 +1,14 @@
 """Least squares with a weighted L1 penalty on the differences along a graph's edges, by ADMM."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from l0fusion._arrays import Floats, Ints
 from l0fusion._jit import vector_kernel
 from l0fusion.studies.competitors.tuning import Loss, Tuned
+
+# Unsigned indices spare the kernels a test for negative ones.
+_Edges = NDArray[np.uint32]
 
 _MAX_STEPS = 20_000
 _RELAXATION = 1.6
@@ -50,7 +54,7 @@ class GraphSolver:
 
 @vector_kernel
 def _admm(
-    basis: Floats, spectrum: Floats, cross: Floats, edges: Ints, weights: Floats,
+    basis: Floats, spectrum: Floats, cross: Floats, edges: _Edges, weights: Floats,
     gaps: Floats, dual: Floats, step: Floats, tolerance: float, coef: Floats,
 ) -> bool:  # fmt: skip
     """Split on `gaps`, the edges' differences. `step` adapts to balance the two residuals."""
@@ -101,7 +105,7 @@ def _ridge_step(basis: Floats, spectrum: Floats, rho: float, pull: Floats, coef:
 
 
 @vector_kernel
-def _components(edges: Ints, gaps: Floats, n_nodes: int) -> Ints:
+def _components(edges: _Edges, gaps: Floats, n_nodes: int) -> Ints:
     """Name each node after one member of its component in the graph of closed gaps."""
     parts = np.arange(n_nodes)
     for e in range(len(gaps)):

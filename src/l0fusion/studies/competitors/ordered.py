@@ -63,7 +63,7 @@ def segment_edges(coef: Floats, n_segments: int) -> Ints:
 
 def scad_fit(solver: GraphSolver, start: Floats, strength: float) -> Tuned:
     """Replace SCAD by its tangents at the last fit until they settle."""
-    fit, last = Tuned(start), np.inf
+    fit, last = Tuned(start), np.full(solver.edges.shape[1], np.inf)
     for _ in range(_MAX_REWEIGHTINGS):
         distances = np.abs(solver.differences(fit.coef))
         weights = np.clip((SCAD_SHAPE * strength - distances) / (SCAD_SHAPE - 1), 0, strength)

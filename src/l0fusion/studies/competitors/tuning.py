@@ -78,4 +78,4 @@ def first_minimum(scores: Floats) -> Ints:
 
     A concave penalty stops changing the fit once it is strong enough, so scores often tie.
     """
-    return np.argwhere(scores <= scores.min() + 1e-4 * abs(scores.min()))[0]
+    return np.argwhere(scores <= scores.min() + 1e-3 * abs(scores.min()))[0]
