@@ -5,12 +5,12 @@ from contextlib import closing
 import numpy as np
 import pytest
 from enumeration import KINDS, awkward_data, every_fit, random_rules
-from l0fusion.solvers.sampled_order import sampled_order
 
 from l0fusion.solvers import Constraints, InfeasibleError, Options, Problem, native, solve
 from l0fusion.solvers.frontier import Crew, Frontier
 from l0fusion.solvers.instance import Instance
 from l0fusion.solvers.relaxation import N_SHIFTED_TREES, shifted_tree, split_diagonal
+from l0fusion.solvers.sampled_order import sampled_order
 from l0fusion.solvers.tree import plain_tree
 
 

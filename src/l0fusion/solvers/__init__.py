@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
+from functools import cache
 
 import numpy as np
 
@@ -40,7 +41,7 @@ def solve(
     from l0fusion.solvers.dispatch import solve_one
 
     with serial_blas():
-        return solve_one(problem, constraints, options or Options(), start)
+        return solve_one(problem, constraints, _ready(options), start)
 
 
 def solve_path(
@@ -53,7 +54,14 @@ def solve_path(
     from l0fusion.solvers.dispatch import solve_sizes
 
     with serial_blas():
-        return solve_sizes(problem, constraints, np.asarray(sizes, np.int64), options or Options())
+        return solve_sizes(problem, constraints, np.asarray(sizes, np.int64), _ready(options))
+
+
+def _ready(options: Options | None) -> Options:
+    """Load the kernels before a time limit starts to run."""
+    if options and options.time_limit is not None:
+        compile_kernels()
+    return options or Options()
 
 
 def check_solver(name: str, n_features: int, n_groups: int) -> None:
@@ -67,6 +75,7 @@ def solver_session(name: str) -> AbstractContextManager[None]:
     return gurobi_session() if name == "gurobi" else nullcontext()
 
 
+@cache
 def compile_kernels() -> None:
     """Compile every kernel into the cache, or load it from there."""
     from l0fusion.solvers.instance import Instance

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from l0fusion._arrays import Floats, Ints
 from l0fusion._jit import inline_kernel, inner_kernel, vector_kernel
 from l0fusion.solvers.grouping import (

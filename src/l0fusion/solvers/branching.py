@@ -21,6 +21,7 @@ from l0fusion.solvers.tree import Tree
 UNLABELLED = -1
 # 1 / D before any row: a ridge far below rounding error, which spares a test for zero pivots.
 _NO_INFORMATION = 1e100
+_MAX_STACK_BYTES = 2**28
 
 
 class Stack(NamedTuple):
@@ -45,6 +46,11 @@ class Stack(NamedTuple):
     is_label: Floats
     basis: Floats
     triangle: Floats
+
+
+def stack_fits(instance: Instance) -> bool:
+    """Say whether a stack is of a sane size. With hundreds of groups it is not."""
+    return instance.n_units * instance.rules.n_groups**3 // 2 * 8 <= _MAX_STACK_BYTES
 
 
 def new_stack(instance: Instance) -> Stack:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from l0fusion._arrays import Ints
 from l0fusion._parallel import derive_seed
+from l0fusion.solvers.branching import stack_fits
 from l0fusion.solvers.budget import Budget
 from l0fusion.solvers.frontier import Crew, Found, Frontier
 from l0fusion.solvers.instance import Instance
@@ -89,7 +90,7 @@ class _Search:
 
     def run(self) -> Solution:
         self._report()
-        if self.budget.effort == 0:
+        if self.budget.effort == 0 or not stack_fits(self.instance):
             self._anneal(until=1)
         else:
             self._open()
@@ -146,7 +147,7 @@ class _Search:
             wave = min(_WAVE_WORK, max(_RACE_WORK, ladder.steps * self.step_work))
             steps_left = (limit - self.work) / self.step_work
             self._take(ladder.advance(top, self._steps(wave), steps_left), ladder)
-            self._anneal(until=min(self.work - self.heuristic_work, self._heuristic_allowance()))
+            self._anneal(until=self._heuristic_allowance())
 
     def _families(self) -> list[_Family]:
         instance, seed = self.instance, self.options.seed
@@ -180,7 +181,8 @@ class _Search:
         )
 
     def _heuristic_allowance(self) -> float:
-        return _DEFAULT_WORK / 2 + self.tree_work / 10
+        """Match the exact search's work at first, and later a tenth of it."""
+        return min(self.tree_work + self.rival_work, _DEFAULT_WORK / 2 + self.tree_work / 10)
 
     def _anneal(self, until: float, hits: int = _HITS_TO_SETTLE) -> None:
         restarts = self.restarts

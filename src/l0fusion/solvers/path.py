@@ -6,6 +6,7 @@ from contextlib import closing
 import numpy as np
 
 from l0fusion._arrays import Floats, Ints
+from l0fusion.solvers.branching import stack_fits
 from l0fusion.solvers.budget import Budget
 from l0fusion.solvers.frontier import Crew, root_node
 from l0fusion.solvers.instance import Instance
@@ -54,6 +55,8 @@ class Path:
     def prove_easy_sizes(self) -> None:
         """Search each size briefly, from the smallest up, until the proofs get too long."""
         steps, failures = math.ceil(_PROOF_STEPS * self._effort), 0
+        if not stack_fits(self.instance):
+            return
         tree = plain_tree(self.instance, greedy_order(self.instance, self.labels[0]))
         self.bound[:] = tree.floor
         root, crew = root_node(self.instance.n_units), Crew(self.instance, 1)

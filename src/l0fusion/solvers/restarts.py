@@ -1,13 +1,12 @@
 """Deciding how many heuristic runs a problem deserves."""
 
-import math
-
 from l0fusion._arrays import Ints
 from l0fusion.solvers.frontier import Crew
 from l0fusion.solvers.local_search import LocalSearch
 
 _SWEEPS = (30, 60, 120, 250, 500)
 _MAX_BATCH = 24
+_SAME_SCORE = 1e-6
 
 
 class Restarts:
@@ -34,9 +33,9 @@ class Restarts:
         numbers, best = range(self._runs, self._runs + count), self.labels
         results = self._crew.map(lambda number: self._search.run(number, sweeps, best), numbers)
         for number, (score, labels) in zip(numbers, results, strict=True):
-            if not math.isclose(score, self.score, abs_tol=1e-6) and score < self.score:
+            if score < self.score - _SAME_SCORE:
                 self.score, self.labels, self._hits = score, labels, 0
-            if self._search.starts_afresh(number) and score <= self.score + 1e-6:
+            if self._search.starts_afresh(number) and score <= self.score + _SAME_SCORE:
                 self._hits += 1
         self._batches += 1
         self._runs += count

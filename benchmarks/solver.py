@@ -1,0 +1,123 @@
+"""The native solver on the paper's designs, which are too large for Gurobi's free licence.
+
+Run as `python benchmarks/solver.py [--quick]`. Times are of the whole `fit` on two threads.
+"""
+
+import argparse
+import time
+from dataclasses import replace
+from itertools import product
+from statistics import mean, median
+
+import numpy as np
+
+from l0fusion import L0Fusion
+from l0fusion.selection import ALL_ROWS, ChainSettings, Design, estimate_sparsity, screen
+from l0fusion.solvers import compile_kernels
+from l0fusion.studies.designs import Simulation, equal_groups, ultra_high, unequal_groups
+from l0fusion.studies.measures import nmi
+
+SIZES = {"equal": equal_groups, "unequal": unequal_groups}
+
+
+def fit_all(datasets, **settings):
+    """Return the seconds and the fitted model for each data set."""
+    times, models = [], []
+    for data in datasets:
+        began = time.perf_counter()
+        models.append(L0Fusion(4, n_jobs=2, **settings).fit(data.X, data.y))
+        times.append(time.perf_counter() - began)
+    return times, models
+
+
+def row(case, figure, floor="", met=None):
+    verdict = "" if met is None else "met" if met else "missed"
+    print(f"| {case} | {figure} | {floor} | {verdict} |", flush=True)
+
+
+def n_proven(models):
+    return sum(model.status_ == "optimal" for model in models)
+
+
+def worst_gap(models):
+    return max(1 - model.lower_bound_ / model.rss_ for model in models)
+
+
+def proofs(times, models):
+    count = f"{n_proven(models)}/{len(models)} proven"
+    gap = f", widest gap {worst_gap(models):.1%}" if worst_gap(models) else ""
+    return f"{count}, median {median(times):.2f} s, longest {max(times):.2f} s{gap}"
+
+
+def true_rss(data):
+    sums = data.X @ (data.labels[:, None] == np.arange(1, 5))
+    return np.linalg.lstsq(np.column_stack([np.ones(len(data.y)), sums]), data.y)[1][0]
+
+
+def easy_settings(seeds):
+    times, models = fit_all(equal_groups(seed, n=250, p=120) for seed in seeds)
+    met = n_proven(models) == len(seeds) and median(times) <= 0.5
+    row("n = 250, p = 120", proofs(times, models), "all, median ≤ 0.5 s", met)
+    everything = []
+    for sizes, (rho, r) in product(SIZES, [(0, 0.8), (0.5, 0.8), (0, 0.5)]):
+        times, models = fit_all((SIZES[sizes](seed, r, rho) for seed in seeds), time_limit=10)
+        row(f"n = 120, p = 80, {sizes}, ρ = {rho}, r = {r}", proofs(times, models))
+        everything += models
+    share = n_proven(everything) / len(everything)
+    row("Those six settings", f"{share:.0%} proven within 10 s", "≥ 90%", share >= 0.9)
+
+
+def hardest_setting(seeds, proof_seconds):
+    for sizes, design in SIZES.items():
+        case, datasets = f"{sizes}, ρ = r = 0.5", [design(seed, 0.5, 0.5) for seed in seeds]
+        times, models = fit_all(datasets, time_limit=1.8)
+        good = sum(
+            m.rss_ <= true_rss(d) * (1 + 1e-9) for m, d in zip(models, datasets, strict=True)
+        )
+        figure = f"RSS ≤ the truth's in {good}/{len(seeds)}, longest {max(times):.2f} s"
+        row(case, figure, "all, within 2 s", good == len(seeds) and max(times) <= 2)
+
+        times, models = fit_all(datasets, objective="label_cost")
+        score = mean(nmi(m.labels_, d.labels) for m, d in zip(models, datasets, strict=True))
+        figure = f"mean NMI {score:.3f}, longest {max(times):.2f} s"
+        row(
+            f"{case}, label cost",
+            figure,
+            "≥ 0.96 within 2.5 s",
+            score >= 0.96 and max(times) <= 2.5,
+        )
+
+        times, models = fit_all(datasets, time_limit=proof_seconds)
+        row(f"{case}, {proof_seconds} s allowed", proofs(times, models))
+
+
+def screened(seed, r):
+    data = ultra_high(seed, r)
+    design, settings = Design.build(data.X, data.y), ChainSettings()
+    sparsity = replace(estimate_sparsity(design, settings, threads=2), size=100)
+    support = screen(design, sparsity, ALL_ROWS, settings, threads=2).support
+    return Simulation(data.X[:, support], data.y, data.coef[support])
+
+
+def screened_settings(seeds):
+    for r in (0.2, 0.25, 0.3):
+        datasets = (screened(seed, r) for seed in seeds)
+        times, models = fit_all(datasets, max_nonzero=60, time_limit=30)
+        case = f"n = 1,188, 100 screened, s = 60, r = {r}"
+        row(case, proofs(times, models), "gap < 2% in 30 s", worst_gap(models) < 0.02)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="one seed, and no long proofs")
+    quick = parser.parse_args().quick
+    seeds = range(1 if quick else 10)
+    compile_kernels()
+    print("| Case, K = 4 | Figure | Floor | Result |\n|---|---|---|---|")
+    easy_settings(seeds)
+    screened_settings(seeds)
+    hardest_setting(seeds, 1 if quick else 60)
+
+
+if __name__ == "__main__":
+    main()
