@@ -55,6 +55,12 @@ def _smallest_best(values: Floats, criterion: Criterion) -> tuple[int, int]:
     return int(row), int(column)
 
 
+def _clearly_lower(errors: Floats, others: Floats) -> bool:
+    """Say whether the folds' `errors` are lower by more than a standard error of the difference."""
+    gain = others - errors
+    return bool(gain.mean() > gain.std(ddof=1) / np.sqrt(len(gain)) + _TIE * others.mean())
+
+
 def _prefers_no_zero(scores: list[Score], criterion: Criterion) -> bool:
     """Say whether, at s = p, the model without a zero group is clearly the better one.
 
@@ -68,8 +74,7 @@ def _prefers_no_zero(scores: list[Score], criterion: Criterion) -> bool:
         usual, other = getattr(scores[0], criterion)[-1], getattr(others[0], criterion)[0]
         return bool(other < usual - _TIE * (1 + abs(usual)))
     usual = np.array([score.test_sse[-1] for score in scores[1:]])
-    gain = usual - np.array([other.test_sse[0] for other in others[1:]])
-    return bool(gain.mean() > gain.std(ddof=1) / np.sqrt(len(gain)) + _TIE * usual.mean())
+    return _clearly_lower(np.array([other.test_sse[0] for other in others[1:]]), usual)
 
 
 def _with_no_zero(score: Score) -> Score:
@@ -96,10 +101,17 @@ def select(scores: Iterable[Score], criterion: Criterion = "cv") -> Selection:
     held_out = [[by_task[fold, n_groups] for n_groups in groups] for fold in folds]
     sizes = all_rows[0].sizes
     n_test = np.array([fold[0].n_test for fold in held_out])
-    mse, se = _mean_and_error(_table(held_out, "test_sse", sizes), n_test)
+    sse = _table(held_out, "test_sse", sizes)
+    mse, se = _mean_and_error(sse, n_test)
     [bic], [bic_label_cost] = (_table([all_rows], key, sizes) for key in ("bic", "bic_label_cost"))
     values = {"cv": mse, "bic": bic, "bic_label_cost": bic_label_cost}[criterion]
     row, column = _smallest_best(np.where(np.isfinite(bic), values, np.inf), criterion)
+    chose_no_zero = groups[row] in no_zero and column == len(sizes) - 1
+    if chose_no_zero and criterion == "cv":
+        # Splitting a true group costs almost no error, so further groups must earn their place.
+        # No feature can be lost by this, as it could by the usual one-standard-error rule.
+        rivals = [at for at, K in enumerate(groups) if K in no_zero]
+        row = next(at for at in rivals if not _clearly_lower(sse[:, row, -1], sse[:, at, -1]))
     logger.info("Chose K = %d and s = %d by %s.", groups[row], sizes[column], criterion)
     return Selection(
         n_groups=groups[row],
@@ -115,5 +127,5 @@ def select(scores: Iterable[Score], criterion: Criterion = "cv") -> Selection:
         gap=_table(held_out, "gap", sizes),
         start=all_rows[row].labels[column],
         timed_out=any(score.timed_out for score in by_task.values()),
-        no_zero=groups[row] in no_zero and column == len(sizes) - 1,
+        no_zero=chose_no_zero,
     )
