@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 
@@ -76,3 +77,10 @@ def test_a_node_without_a_writable_home_caches_in_its_temporary_folder(install, 
     (second,) = run_jobs(1, install, HOME=home, TMPDIR=scratch)
     assert first["compiled"] and not second["compiled"]
     assert second["cache"].startswith(str(scratch))
+
+
+def test_a_second_install_of_the_same_code_shares_the_cache(install, tmp_path):
+    second = shutil.copytree(install, tmp_path / "second" / "toy", copy_function=shutil.copy)
+    run_jobs(1, install, HOME=tmp_path / "home")
+    (job,) = run_jobs(1, second, HOME=tmp_path / "home")
+    assert not job["compiled"]

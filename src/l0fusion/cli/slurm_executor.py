@@ -1,6 +1,6 @@
 """Snakemake's SLURM executor, with our settings applied and a few of its habits mended.
 
-The plugin still submits, watches and retries the jobs. `make test-slurm` covers each override.
+The plugin still submits, watches and retries the jobs.
 """
 
 import asyncio
