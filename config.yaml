@@ -153,7 +153,7 @@ prediction:
   enabled: true
   # Outer folds. Each repeats the whole analysis.
   folds: 5
-  # Most folds for tuning inside an outer fold.
+  # Most folds for tuning K, s and the lasso in an outer fold.
   inner_folds: 5
   # Solver effort in these fits, as in solver.effort. 0 is the heuristic alone.
   effort: 0.0
@@ -214,6 +214,8 @@ studies:
   batch: 5
   # The paper's designs, or tiny ones that only check a set-up.
   size: paper
+  # solver.effort of our entries. The studies score groupings and need no proofs.
+  effort: 0.05
   # The solvers that the warm-start study times.
   timed_solvers: [native, gurobi]
   # The time limit of each timed solve.

@@ -2,12 +2,14 @@
 
 from l0fusion.inference.holdout import predict_folds
 from l0fusion.inference.settings import PredictionSettings
-from l0fusion.workflow.chain_inputs import design_of, ready_to_fit
+from l0fusion.workflow.chain_inputs import design_to_split, ready_to_fit
 from l0fusion.workflow.context import Context
 
 
 def run(task: Context) -> None:
     chain = ready_to_fit(task)
     settings = PredictionSettings.model_validate(task.params["prediction"])
-    part = predict_folds(design_of(task), chain, settings, [task.params["index"]], task.threads)
+    part = predict_folds(
+        design_to_split(task), chain, settings, [task.params["index"]], task.threads
+    )
     part.save(task.out / "prediction.npz")

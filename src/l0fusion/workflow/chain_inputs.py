@@ -1,8 +1,13 @@
 """Opening what the scripts of the chain read."""
 
+import mmap
 from functools import lru_cache
 from pathlib import Path
+from typing import Any, Self
 
+import numpy as np
+
+from l0fusion._arrays import Bools, Ints
 from l0fusion.data.dataset import Dataset
 from l0fusion.selection.design import Design
 from l0fusion.selection.records import ChainResult
@@ -18,6 +23,24 @@ def chain_settings(task: Context) -> ChainSettings:
 
 def design_of(task: Context) -> Design:
     return _design(task.input("data"))
+
+
+def design_to_split(task: Context) -> Design:
+    """Give the design to a task that copies most of its rows once, and then works on the copy."""
+    return _ReleasingDesign(**vars(design_of(task)))
+
+
+class _ReleasingDesign(Design):
+    """Hands the mapped file's pages back after a copy, so that the job does not hold X twice."""
+
+    def subset(self, rows: Ints | Bools) -> Self:
+        part = super().subset(rows)
+        owner: Any = self.X
+        while isinstance(owner, np.ndarray):
+            owner = owner.base
+        if isinstance(owner, mmap.mmap):
+            owner.madvise(mmap.MADV_DONTNEED)
+        return part
 
 
 def fit_of(task: Context) -> ChainResult:

@@ -20,6 +20,7 @@ from l0fusion.workflow.logs import ERROR, explain
 from l0fusion.workflow.plan import PLAN_VARIABLE, Plan
 from l0fusion.workflow.tasks import Job
 
+_BESIDE_THE_CHAIN = ("intervals", "prediction")
 # With these, Snakemake starts no job, so they may be used beside a live run.
 LOOKING = frozenset(
     {
@@ -130,7 +131,9 @@ class Session:
         if on_cluster(self._workflow):
             return 1
         jobs = sum(job.rule == rule for job in self.plan.to_run)
-        return max(1, (self._workflow.resource_settings.cores or 1) // max(1, jobs))
+        # A job that asked for every core would wait for the long analyses that run beside it.
+        beside = any(job.rule in _BESIDE_THE_CHAIN for job in self.plan.to_run)
+        return max(1, (self._workflow.resource_settings.cores or 1) // max(1 + beside, jobs))
 
     def memory_mb(self, rule: str, name: str, attempt: int) -> int:
         return resources.memory_mb(self.plan, self._job(rule, name), attempt)
