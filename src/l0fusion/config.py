@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import os
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -115,7 +116,8 @@ def resolve(
         beside = with_absolute_paths(config.data, source.parent)
         if _found(beside) >= _found(data):
             data = beside
-    out = Path(config.out).expanduser().absolute()
+    # Unlike Path's method, this leaves a name such as ~old alone.
+    out = Path(os.path.expanduser(config.out)).absolute()  # noqa: PTH111
     return config.model_copy(update={"data": data, "out": str(out)})
 
 

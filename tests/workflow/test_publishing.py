@@ -64,6 +64,14 @@ def test_an_edited_or_missing_result_is_noticed(tmp_path):
     assert not is_published(out, "key")
 
 
+def test_a_manifest_cannot_name_files_outside_its_folder(tmp_path):
+    (tmp_path / "mine.txt").touch()
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / ".published.json").write_text('{"key": "", "files": {"../mine.txt": ""}}')
+    publish(tmp_path / "out", "key", source(tmp_path / "new", NEW))
+    assert (tmp_path / "mine.txt").exists()
+
+
 def test_an_input_is_never_replaced(tmp_path):
     (tmp_path / "cv.csv").write_text("my data")
     with pytest.raises(L0FusionError, match="would replace your input"):

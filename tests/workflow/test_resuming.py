@@ -1,5 +1,6 @@
 """Real signals and real write failures, after which the same command must finish the run."""
 
+import errno
 import os
 import re
 import resource
@@ -21,6 +22,7 @@ from workflow.running import (
     write_project,
 )
 
+from l0fusion.workflow.logs import explain
 from l0fusion.workflow.plan import PLAN_VARIABLE
 
 LAUNCHER = [*L0FUSION, "run", "--config", "config.yaml", "--cores", "2"]
@@ -152,6 +154,15 @@ def test_a_failed_write_keeps_the_old_results_and_says_why(project, program):
         assert log in status and "  | error: Cannot write" in status
         run(project)
         assert "dpi: 51" in (out / "config.resolved.yaml").read_text()
+
+
+def test_a_full_disk_is_found_behind_a_writers_own_error():
+    with pytest.raises(AttributeError) as raised:
+        try:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        finally:
+            None.close()
+    assert "Is the disk full?" in explain(raised.value)
 
 
 def test_a_job_of_a_superseded_run_writes_nothing(project):

@@ -25,7 +25,7 @@ def describe_status(root: Path) -> str:
         if holder:
             return f"A run is starting ({holder})."
         if holds_results(root):
-            return f"Finished: {folder.root} holds whole results. Its cache has been removed."
+            return f"Finished: {folder.root} holds whole results, but no record of the jobs."
         raise L0FusionError(f"No run has started in {root}. Give the folder that --out named.")
     unfinished = failures(plan)
     # While the run lives, a log without an error is that of a job at work.

@@ -13,6 +13,7 @@ NOTE = "note: "
 ERROR = "error: "
 FINISHED = "Finished in "
 STOPPED = "The job was stopped before it finished: interrupted, killed, or out of memory or time."
+MAKE_ROOM = "Is the disk full? Make room and run again."
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
@@ -29,14 +30,22 @@ def explain(error: BaseException) -> str:
         return str(error)
     if isinstance(error, MemoryError):
         return "Out of memory. Use fewer --cores, or on a cluster raise resources.memory_mb."
-    if isinstance(error, OSError):
-        # NumPy reports a short write without an error number.
-        if error.errno in _NO_ROOM or re.search(r"\d+ requested and \d+ written", str(error)):
-            reason = error.strerror or "the write was cut short"
-            return f"Cannot write a file: {reason}. Is the disk full? Make room and run again."
-        if error.filename and error.strerror:
-            return f"{error.strerror}: {error.filename}"
+    if reason := _lack_of_room(error):
+        return f"Cannot write a file: {reason}. {MAKE_ROOM}"
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return f"{error.strerror}: {error.filename}"
     return f"{type(error).__name__}: {error}"
+
+
+def _lack_of_room(error: BaseException | None) -> str | None:
+    """Look behind the error too, since a writer may fail again while it cleans up."""
+    while error is not None:
+        # NumPy reports a short write without an error number.
+        short = re.search(r"\d+ requested and \d+ written", str(error))
+        if isinstance(error, OSError) and (error.errno in _NO_ROOM or short):
+            return error.strerror or "the write was cut short"
+        error = error.__context__
+    return None
 
 
 def read_log(path: Path) -> str | None:

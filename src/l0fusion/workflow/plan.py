@@ -5,6 +5,7 @@ import re
 import shutil
 import uuid
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -74,7 +75,10 @@ class Plan:
 
     @classmethod
     def latest(cls, folder: ResultFolder) -> Self | None:
-        return next((cls.load(path) for path in folder.runs.glob("[!.]*/plan.json")), None)
+        for path in folder.runs.glob("[!.]*/plan.json"):
+            with suppress(OSError, ValueError, KeyError, TypeError):  # another release's, perhaps
+                return cls.load(path)
+        return None
 
     @property
     def path(self) -> Path:

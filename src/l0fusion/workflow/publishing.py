@@ -77,8 +77,11 @@ def _protect(folder: Path, names: set[str], keep: Sequence[Path]) -> None:
 
 
 def _manifest(folder: Path) -> dict[str, Any]:
-    with suppress(OSError, ValueError):
-        return json.loads((folder / _MANIFEST).read_text(encoding="utf-8"))
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        manifest = json.loads((folder / _MANIFEST).read_text(encoding="utf-8"))
+        # These files may be removed, and the folder may have come from anyone.
+        if not any(name.startswith("/") or ".." in name for name in map(str, manifest["files"])):
+            return {"key": manifest["key"], "files": dict(manifest["files"])}
     return {"key": None, "files": {}}
 
 

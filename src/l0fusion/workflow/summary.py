@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from l0fusion.data.wording import counted, listed
 from l0fusion.results import StoredModel, load_model
-from l0fusion.workflow.logs import ERROR, STOPPED, describe_failures, failures
+from l0fusion.workflow.logs import ERROR, MAKE_ROOM, STOPPED, describe_failures, failures
 from l0fusion.workflow.plan import Plan
 from l0fusion.workflow.publishing import holds_results
 
@@ -30,8 +30,8 @@ def describe_failure(plan: Plan, output: str = "", otherwise: str = "") -> str:
     failed = failures(plan)
     if unlogged := re.search(f"^{ERROR}(.*)", output, re.M):
         otherwise = unlogged[0]
-        if all(failure.cause == STOPPED for failure in failed):
-            failed = [replace(failure, cause=unlogged[1]) for failure in failed]
+        if MAKE_ROOM in otherwise or all(failure.cause == STOPPED for failure in failed):
+            failed = [replace(f, cause=unlogged[1]) if f.cause == STOPPED else f for f in failed]
     return f"{describe_failures(failed) or otherwise}\n{what_is_left(plan)}".strip()
 
 
