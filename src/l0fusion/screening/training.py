@@ -8,6 +8,7 @@ import numpy as np
 from l0fusion._arrays import Bools, Floats, Ints
 from l0fusion._parallel import thread_map
 from l0fusion.screening.covariates import orthonormalising_map
+from l0fusion.solvers.problem import upper_factor
 
 _BLOCK_ROWS = 2048
 _TILE_COLUMNS = 128
@@ -85,8 +86,8 @@ class TrainingSet:
             added = np.column_stack([block[out] * self.weights[columns], self.y[rows][out]])
             factor = np.vstack([factor, added])
             if len(factor) > _BLOCK_ROWS:
-                factor = np.linalg.qr(factor, mode="r")
-        return np.linalg.qr(factor, mode="r")
+                factor = upper_factor(factor)
+        return upper_factor(factor)
 
     def residuals(self, columns: Ints, coefs: Floats) -> Floats:
         """Give the residuals of all n rows, one line for each line of `coefs`."""

@@ -15,7 +15,7 @@ from l0fusion.selection.folds import assign_folds
 from l0fusion.selection.links import model_constraints, restrict, with_linked
 from l0fusion.selection.records import ALL_ROWS, Screened, Sparsity
 from l0fusion.selection.settings import ChainSettings
-from l0fusion.solvers.problem import Problem
+from l0fusion.solvers.problem import Problem, upper_factor
 
 # Beyond this many features, which only an unscreened problem has, the grid of s thins out.
 _DENSE_SIZES = 250
@@ -50,9 +50,7 @@ def _condense(design: Design, support: Ints, rows: Bools) -> tuple[Floats, Float
     triangle = np.empty((0, q + len(support) + 1))
     for block in blocks(design.n_samples):
         columns = [design.Z[block], take_columns(design.X[block], support), design.y[block]]
-        triangle = np.linalg.qr(
-            np.vstack([triangle, np.column_stack(columns)[rows[block]]]), mode="r"
-        )
+        triangle = upper_factor(np.vstack([triangle, np.column_stack(columns)[rows[block]]]))
     return triangle[:, :q], triangle[:, q:]
 
 
