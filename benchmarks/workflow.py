@@ -75,6 +75,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         measure(folder / "compiling", [*QUICK, *WITHOUT_ANALYSES])
+        if quick:
+            print("Reduced sizes: the floors are those of the full run.\n")
         print("| Run on 2 cores, kernels compiled | Figure | Floor | |\n|---|---|---|---|")
         seconds, _ = measure(folder / "fit", [*scale, *WITHOUT_ANALYSES])
         row("Example, without the four analyses", seconds, "s", 30)
