@@ -288,12 +288,17 @@ def test_more_groups_than_features_never_win_by_luck():
     assert selection.mse[0, 2] == selection.mse[1, 2]
 
 
-@pytest.mark.parametrize(("errors", "expected"), [([0.5, 1.4, 0.6, 1.3], 2), ([0.9] * 4, 3)])
-def test_without_zeros_a_further_group_must_be_clearly_better(errors, expected):
+@pytest.mark.parametrize(
+    ("errors", "bic", "expected"),
+    [([0.5, 1.4, 0.6, 1.3], 1.0, 2), ([0.5, 1.4, 0.6, 1.3], -1.0, 3), ([0.9] * 4, 1.0, 3)],
+)
+def test_without_zeros_a_further_group_must_win_clearly_or_by_bic(errors, bic, expected):
     design, chosen = simulate(p=6)[0], settings()
     folds = screen_folds(design, estimate_sparsity(design, chosen), chosen)
     scores = [score(fold, K, chosen) for fold in folds for K in (2, 3)]
     for each in scores:
         each.no_zero.test_sse[0] = errors[each.fold - 1] if each.n_groups == 3 else 1.0
+        each.no_zero.bic_label_cost[0] = bic if each.n_groups == 3 else 0.0
     selection = select(scores)
     assert (selection.n_groups, selection.no_zero) == (expected, True)
+    assert selection.left_the_minimum == (expected == 2)

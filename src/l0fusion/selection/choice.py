@@ -16,6 +16,11 @@ logger = logging.getLogger(__name__)
 
 # Values that agree to this many parts are the same fit, reached by different sums.
 _TIE = 1e-9
+_SAME_BIC = 1e-6
+_NEARLY_ALL = 0.9
+
+# For each K, the scores of `ALL_ROWS` and then of the folds.
+_Scores = dict[int, list[Score]]
 
 
 def _table(scores: list[list[Score]], name: str, sizes: Ints) -> np.ndarray:
@@ -55,10 +60,11 @@ def _smallest_best(values: Floats, criterion: Criterion) -> tuple[int, int]:
     return int(row), int(column)
 
 
-def _clearly_lower(errors: Floats, others: Floats) -> bool:
-    """Say whether the folds' `errors` are lower by more than a standard error of the difference."""
+def _clearly_lower(errors: Floats, others: Floats, standard_errors: int = 1) -> bool:
+    """Say whether the folds' `errors` are lower by more than chance, in a paired comparison."""
     gain = others - errors
-    return bool(gain.mean() > gain.std(ddof=1) / np.sqrt(len(gain)) + _TIE * others.mean())
+    chance = standard_errors * gain.std(ddof=1) / np.sqrt(len(gain))
+    return bool(gain.mean() > chance + _TIE * others.mean())
 
 
 def _prefers_no_zero(scores: list[Score], criterion: Criterion) -> bool:
@@ -86,33 +92,43 @@ def _with_no_zero(score: Score) -> Score:
     return replace(score, **spliced)
 
 
-def select(scores: Iterable[Score], criterion: Criterion = "cv") -> Selection:
-    """Choose K and s, given the score of every K on `ALL_ROWS` and on every fold."""
-    by_task = {(score.fold, score.n_groups): score for score in scores}
-    folds = sorted({fold for fold, _ in by_task} - {ALL_ROWS})
-    groups = sorted({n_groups for _, n_groups in by_task})
-    no_zero = {
-        K
-        for K in groups
-        if _prefers_no_zero([by_task[f, K] for f in (ALL_ROWS, *folds)], criterion)
+def _simpler_without_zeros(scores: _Scores, best: Selection) -> int | None:
+    """Find the K of a model without zeros to prefer to the CV minimum, if that has few zeros.
+
+    Splitting a true group or dropping one weak feature costs almost no CV error, so the minimum
+    often does so by chance. The BIC with the label cost sees it. Unlike the usual
+    one-standard-error rule, this can never lose a feature.
+    """
+    if best.max_nonzero < _NEARLY_ALL * best.sizes[-1]:
+        return None
+
+    def errors(by_fold: list[Score], at: int) -> Floats:
+        return np.array([score.test_sse[at] for score in by_fold[1:]])
+
+    no_zero = {K: [s.no_zero for s in by_fold if s.no_zero] for K, by_fold in scores.items()}
+    if not all(no_zero.values()):
+        return None
+    lowest = errors(scores[best.n_groups], best.chosen[1])
+    bics = {
+        K: by_fold[0].bic_label_cost[0]
+        for K, by_fold in no_zero.items()
+        if by_fold[0].bic_label_cost[0] < best.bic_label_cost[best.chosen] - _SAME_BIC
+        and not _clearly_lower(lowest, errors(by_fold, 0), standard_errors=2)
     }
-    by_task |= {task: _with_no_zero(score) for task, score in by_task.items() if task[1] in no_zero}
-    all_rows = [by_task[ALL_ROWS, n_groups] for n_groups in groups]
-    held_out = [[by_task[fold, n_groups] for n_groups in groups] for fold in folds]
-    sizes = all_rows[0].sizes
+    return min(bics, key=lambda K: bics[K], default=None)
+
+
+def _choose(
+    scores: _Scores, criterion: Criterion, no_zero: set[int], cell: tuple[int, int] | None = None
+) -> Selection:
+    """Tabulate the scores by K and s, and take the minimum unless given a `cell`."""
+    all_rows, *held_out = (list(fold) for fold in zip(*scores.values(), strict=True))
+    groups, sizes = list(scores), all_rows[0].sizes
     n_test = np.array([fold[0].n_test for fold in held_out])
-    sse = _table(held_out, "test_sse", sizes)
-    mse, se = _mean_and_error(sse, n_test)
+    mse, se = _mean_and_error(_table(held_out, "test_sse", sizes), n_test)
     [bic], [bic_label_cost] = (_table([all_rows], key, sizes) for key in ("bic", "bic_label_cost"))
     values = {"cv": mse, "bic": bic, "bic_label_cost": bic_label_cost}[criterion]
-    row, column = _smallest_best(np.where(np.isfinite(bic), values, np.inf), criterion)
-    chose_no_zero = groups[row] in no_zero and column == len(sizes) - 1
-    if chose_no_zero and criterion == "cv":
-        # Splitting a true group costs almost no error, so further groups must earn their place.
-        # No feature can be lost by this, as it could by the usual one-standard-error rule.
-        rivals = [at for at, K in enumerate(groups) if K in no_zero]
-        row = next(at for at in rivals if not _clearly_lower(sse[:, row, -1], sse[:, at, -1]))
-    logger.info("Chose K = %d and s = %d by %s.", groups[row], sizes[column], criterion)
+    row, column = cell or _smallest_best(np.where(np.isfinite(bic), values, np.inf), criterion)
     return Selection(
         n_groups=groups[row],
         max_nonzero=int(sizes[column]),
@@ -126,6 +142,21 @@ def select(scores: Iterable[Score], criterion: Criterion = "cv") -> Selection:
         proven=_table(held_out, "proven", sizes),
         gap=_table(held_out, "gap", sizes),
         start=all_rows[row].labels[column],
-        timed_out=any(score.timed_out for score in by_task.values()),
-        no_zero=chose_no_zero,
+        timed_out=any(score.timed_out for by_fold in scores.values() for score in by_fold),
+        no_zero=groups[row] in no_zero and column == len(sizes) - 1,
     )
+
+
+def select(scores: Iterable[Score], criterion: Criterion = "cv") -> Selection:
+    """Choose K and s, given the score of every K on `ALL_ROWS` and on every fold."""
+    by_k: _Scores = {}
+    for score in sorted(scores, key=lambda s: (s.n_groups, s.fold != ALL_ROWS, s.fold)):
+        by_k.setdefault(score.n_groups, []).append(score)
+    no_zero = {K for K in by_k if _prefers_no_zero(by_k[K], criterion)}
+    by_k |= {K: [_with_no_zero(score) for score in by_k[K]] for K in no_zero}
+    choice = _choose(by_k, criterion, no_zero)
+    if criterion == "cv" and (K := _simpler_without_zeros(by_k, choice)):
+        by_k[K] = [_with_no_zero(score) for score in by_k[K]]
+        choice = _choose(by_k, criterion, {K}, (list(by_k).index(K), len(choice.sizes) - 1))
+    logger.info("Chose K = %d and s = %d by %s.", choice.n_groups, choice.max_nonzero, criterion)
+    return choice

@@ -163,6 +163,12 @@ class Selection(Stored):
             int(np.searchsorted(self.sizes, self.max_nonzero)),
         )
 
+    @property
+    def left_the_minimum(self) -> bool:
+        """Whether CV took a simpler model without zeros than the one with the lowest error."""
+        higher = self.mse[self.chosen] > self.mse.min() * (1 + 1e-6)
+        return self.criterion == "cv" and self.no_zero and bool(higher)
+
 
 @dataclass(frozen=True)
 class Fit(Stored):
