@@ -57,12 +57,16 @@ class CrossValidatedPath:
         )
 
 
-def _lambda_grid(data: TrainingSet, threads: int) -> Floats:
+def _lambda_grid(data: TrainingSet, gamma: float, threads: int) -> Floats:
     """Fall geometrically from the smallest penalty that keeps every feature out."""
     n, p = data.X.shape
     top = float(np.abs(products(data.X, data.y[None], threads) * data.weights).max()) / np.sqrt(n)
+    shares = np.geomspace(1, 0.001 if n > p else 0.05, _N_LAMBDAS)
+    if np.isinf(gamma) and n <= p:
+        # The lasso's best penalty is lower than MCP's, and its convex path allows longer steps.
+        shares = np.geomspace(1, 0.01, _N_LAMBDAS // 2)
     # The margin keeps rounding from admitting the first feature.
-    return (top * (1 + 1e-10) or 1.0) * np.geomspace(1, 0.001 if n > p else 0.05, _N_LAMBDAS)
+    return (top * (1 + 1e-10) or 1.0) * shares
 
 
 def _advance(paths: list[Path], end: int, threads: int) -> None:
@@ -98,7 +102,7 @@ def cross_validate(
     stride = int(np.clip(n // (4 * len(masks)), 1, _STRIDE))
     with serial_blas():
         sets = training_sets(X, y, Z, masks, threads)
-        lambdas = _lambda_grid(sets[0], threads)
+        lambdas = _lambda_grid(sets[0], gamma, threads)
         paths = [Path(data, lambdas, float(gamma), tolerance) for data in sets]
         mse = np.zeros(len(lambdas))
         for index in range(len(lambdas)):

@@ -8,16 +8,20 @@ from l0fusion.selection.fitting import refit_choice, score_many
 from l0fusion.selection.records import ALL_ROWS, ChainResult
 from l0fusion.selection.reduction import screen_folds
 from l0fusion.selection.settings import ChainSettings
-from l0fusion.selection.sparsity import estimate_sparsity
+from l0fusion.selection.sparsity import SPARSITY_FOLDS, estimate_sparsity
 
 
 def run_chain(
-    design: Design, settings: ChainSettings, threads: int = 1, deadline: float | None = None
+    design: Design,
+    settings: ChainSettings,
+    threads: int = 1,
+    deadline: float | None = None,
+    sparsity_folds: int = SPARSITY_FOLDS,
 ) -> ChainResult:
     """Estimate the sparsity, screen, tune K and s, and refit on all rows."""
     with solvers.solver_session(settings.solver.name):
         check_design(design, settings)
-        sparsity = estimate_sparsity(design, settings, threads)
+        sparsity = estimate_sparsity(design, settings, threads, sparsity_folds)
         folds = screen_folds(design, sparsity, settings, threads)
         check_screened(folds, settings)
         tasks = [(screened, n_groups) for screened in folds for n_groups in settings.cv.groups]

@@ -14,7 +14,7 @@ from l0fusion.selection.settings import ChainSettings
 
 logger = logging.getLogger(__name__)
 
-_FOLDS = 10
+SPARSITY_FOLDS = 10
 # Least squares on all features is sound while they use at most this share of the free rows.
 _WELL_BELOW = 0.75
 
@@ -25,7 +25,7 @@ def penalised_cv(
     gamma: float = 3.0,
     threads: int = 1,
     max_size: int = 500,
-    n_folds: int = _FOLDS,
+    n_folds: int = SPARSITY_FOLDS,
 ) -> PenalisedFit:
     """Fit MCP, or the lasso with `gamma=inf`, at the penalty with the lowest CV error.
 
@@ -60,7 +60,9 @@ def reason_to_skip(design: Design, settings: ChainSettings) -> str | None:
     return None
 
 
-def estimate_sparsity(design: Design, settings: ChainSettings, threads: int = 1) -> Sparsity:
+def estimate_sparsity(
+    design: Design, settings: ChainSettings, threads: int = 1, n_folds: int = SPARSITY_FOLDS
+) -> Sparsity:
     """Estimate ŝ by cross-validated MCP. Reads `screening`, `model.allow_zero` and `seed`."""
     if reason := reason_to_skip(design, settings):
         note = f"Screening (MCP and CoSaMP) was skipped: {reason}."
@@ -68,9 +70,11 @@ def estimate_sparsity(design: Design, settings: ChainSettings, threads: int = 1)
         return Sparsity(design.n_features, None, note)
     n, q = design.Z.shape
     cap = settings.screening.max_features
-    mcp = penalised_cv(design, settings.seed, threads=threads, max_size=max(500, 2 * cap))
+    mcp = penalised_cv(
+        design, settings.seed, threads=threads, max_size=max(500, 2 * cap), n_folds=n_folds
+    )
     chosen = int(mcp.sizes[mcp.best])
-    training_rows = n * (_FOLDS - 1) // _FOLDS
+    training_rows = n * (n_folds - 1) // n_folds
     size = max(0, min(chosen, cap, training_rows - q - 1))
     note = f"Cross-validated MCP chose {chosen} of {design.n_features} features"
     if size == 0:
