@@ -1,3 +1,6 @@
+import gzip
+from pathlib import Path
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -65,6 +68,17 @@ def test_statistical_formats(suffix, writer, frame, fit, tmp_path):
     assert dataset.X[0, 0] == 0
     np.testing.assert_array_equal(dataset.X, table.drop(1)[list("abcd")])
     assert dataset.covariate_names == ["age", "site[St Gallen]", "site[Zürich]"]
+
+
+def test_sas7bdat(write, fit):
+    # Made with ReadStat's C writer, which pyreadstat does not wrap for this format.
+    packed = Path(__file__).with_name("five_rows.sas7bdat.gz").read_bytes()
+    path = write(gzip.decompress(packed), "lab.sas7bdat")
+    dataset, _ = fit(path, covariates=["site"], scale="none")
+    assert dataset.sample_ids == ["S1", "S2", "S4", "S5"]
+    assert dataset.covariate_names == ["SITE[Zürich]"]
+    assert dataset.y.tolist() == [21.5, 24.25, 30, 27]
+    assert dataset.X[:, 0].tolist() == [0, 1.5, -3, 0.125]
 
 
 def test_value_labels_make_a_category(frame, fit, tmp_path):

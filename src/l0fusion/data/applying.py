@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -64,7 +63,7 @@ class _Application:
     """One reading of the files, and the problems found in its rows."""
 
     def __init__(self, preparation: Preparation, files: list[FileSettings]) -> None:
-        self.preparation = preparation
+        self.preparation, self._fitted_names = preparation, preparation.column_names
         tables = read_new_tables(preparation, files)
         self.samples, unmatched = join(tables, preparation.data.exclude, for_fitting=False)
         self.reader = ColumnReader(self.samples, preparation.data, preparation.preprocess, False)
@@ -94,11 +93,6 @@ class _Application:
         """Find a column of the fit, but never take its twin in another letter case for it."""
         found = self.samples.index.find(name)
         return None if found != name and found in self._fitted_names else found
-
-    @cached_property
-    def _fitted_names(self) -> set[str]:
-        fit = self.preparation
-        return {fit.outcome, *fit.feature_names, *(each.name for each in fit.covariates)}
 
     def _require(self, names: list[str]) -> None:
         index = self.samples.index
@@ -165,7 +159,9 @@ class _Application:
         for row, cell in enumerate(cells):
             if cell in spelled:
                 continue
-            level = match_level(cell, known) or match_level(str(values[row]), known)
+            level = match_level(cell, known, covariate.codes) or match_level(
+                str(values[row]), known
+            )
             if level is None:
                 raise _CategoryError(
                     f"{self.reader.cell(name, row)} holds the unseen category {shortened(cell)!r}. "

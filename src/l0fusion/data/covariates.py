@@ -38,7 +38,10 @@ def learn_levels(
         levels.sort(key=lambda level: level != first)
     _warn_of_odd_levels(name, counts, notes)
     unused = sorted(set(cells) - set(counts) - {""})
-    return Covariate(name=name, levels=levels, unused_levels=unused[:_MOST_LEVELS])
+    is_labelled = name in reader.samples.tables[reader.samples.table_of(name)].labelled
+    coded = zip(values, cells, strict=True) if is_labelled else ()
+    codes = {number_text(value): cell for value, cell in coded if not np.isnan(value)}
+    return Covariate(name=name, levels=levels, unused_levels=unused[:_MOST_LEVELS], codes=codes)
 
 
 def _reference_level(name: str, wanted: str, levels: list[str], codes: dict[str, float]) -> str:

@@ -1,6 +1,7 @@
 """Bringing a table to one row per sample, and finding its IDs."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -17,10 +18,12 @@ _ALWAYS_ROW_NAMES = re.compile(r"Unnamed: 0(\.\d+)?|\.\.\.1|row[._]?names|__inde
 _SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average|median|std|stdev|sd|min|max):?", re.I)
 # R and pandas also give row names these names, but a real column may have them too.
 _ROW_NAMES_IF_COUNTING = {"X", "X.1", "V1", "index", "level_0"}
+# From here on, measurements are seldom all distinct or in order by chance.
+_ENOUGH_ROWS = 20
 
 
-def without_clutter(table: Table) -> Table:
-    """Remove empty nameless columns, mark row names, and refuse repeated names."""
+def without_clutter(table: Table, in_use: Collection[str]) -> Table:
+    """Remove empty nameless columns and mark row names. Names `in_use` are no row numbers."""
     kept = [j for j, name in enumerate(table.names) if name or table.filled(j).any()]
     if not kept:
         raise L0FusionError(f"{table.source} has no columns.")
@@ -30,7 +33,8 @@ def without_clutter(table: Table) -> Table:
         table.names[0] = ROW_NAMES
         table.row_names.add(ROW_NAMES)
     for index, name in enumerate(table.names[:3]):
-        is_counter = name in _ROW_NAMES_IF_COUNTING and _counts_up(table.values[:, index])
+        may_count = name in _ROW_NAMES_IF_COUNTING and name not in in_use
+        is_counter = may_count and _are_row_numbers(table.values[:, index])
         if is_counter or _ALWAYS_ROW_NAMES.fullmatch(name):
             table.row_names.add(name)
     if nameless := [str(kept[j] + 1) for j, name in enumerate(table.names) if not name]:
@@ -41,12 +45,14 @@ def without_clutter(table: Table) -> Table:
     return table
 
 
-def _counts_up(values: Floats) -> bool:
-    """Row numbers have gaps once rows were filtered, but not many."""
-    is_whole = (
-        (values == np.round(values)).all() and values[0] >= 0 and values[-1] <= 5 * len(values)
-    )
-    return bool(is_whole and (values[1:] > values[:-1]).all())
+def _are_row_numbers(values: Floats) -> bool:
+    """Filtering leaves gaps and sorting undoes the order; with both, they could be counts."""
+    if not (values == np.round(values)).all() or values.min() < 0:
+        return False
+    is_rising, is_dense = (values[1:] > values[:-1]).all(), values.max() <= 5 * len(values)
+    if len(values) < _ENOUGH_ROWS:
+        return bool(is_rising and is_dense)
+    return bool(is_rising or (is_dense and len(np.unique(values)) == len(values)))
 
 
 def counts_rows(table: Table, column: int) -> bool:

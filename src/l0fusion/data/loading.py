@@ -5,8 +5,9 @@ import threading
 from concurrent.futures import Future
 from pathlib import Path
 
+from l0fusion.data import misfits
 from l0fusion.data.formats import check_file, read_table
-from l0fusion.data.layout import feature_name_column, one_row_per_sample, without_clutter
+from l0fusion.data.layout import one_row_per_sample, without_clutter
 from l0fusion.data.names import NameIndex, folded
 from l0fusion.data.record import InputFile
 from l0fusion.data.settings import DataSettings, FileSettings, input_files
@@ -32,13 +33,18 @@ def load_tables(settings: DataSettings) -> tuple[list[Table], list[InputFile]]:
     """Read and reshape every file, and describe it for the record."""
     files = settings.resolved_files()
     roles = folded([settings.outcome or "", *settings.covariates])
-    tables, digests = [], []
+    in_use = {settings.outcome or "", *settings.covariates, *settings.features}
+    tables, digests, expected = [], [], []
     for file in files:
         digests.append(_checksum_meanwhile(Path(file.path)))
-        expected = roles | folded(filter(None, [file.id, file.name_column, file.value_column]))
-        table = without_clutter(read_table(file, expected))
-        _suggest_transposing(table, file, settings.outcome or "")
-        tables.append(one_row_per_sample(table, file, expected))
+        expected.append(
+            roles | folded(filter(None, [file.id, file.name_column, file.value_column]))
+        )
+        tables.append(without_clutter(read_table(file, expected[-1]), in_use))
+    if all(file.layout == "samples_in_rows" for file in files):
+        misfits.refuse_outcome_as_row(tables, settings.outcome or "")
+    tables = list(map(one_row_per_sample, tables, files, expected))
+    misfits.check_layouts(tables, settings.outcome or "")
     check_ids(tables, [file.id for file in files])
     return tables, list(map(_described, tables, files, digests))
 
@@ -50,9 +56,12 @@ def check_ids(tables: list[Table], wanted: list[str | None]) -> None:
         stands_in = len(tables) > 1 and (table.ids is not None or table.is_array)
         if name and not table.is_reshaped and not stands_in:
             NameIndex(table.names, table.source).require(name, "the ID")
+        if len(tables) > 1:
+            misfits.warn_of_joining_on_row_numbers(table)
     keyless = [table for table in headed if table.ids is None]
     if keyless and len(headed) > 1:
-        shared = [name for name in headed[0].names if all(name in t.names for t in headed[1:])]
+        own = [name for name in headed[0].names if name not in headed[0].row_names]
+        shared = [name for name in own if all(name in t.names for t in headed[1:])]
         raise L0FusionError(
             f"Several files are joined on an ID, but {keyless[0].source} has none. Name its column "
             "with `--id` (`data.id`)." + (f" The files share {listed(shared)}." if shared else "")
@@ -77,17 +86,6 @@ def _checksum_meanwhile(path: Path) -> Future[str]:
 
     threading.Thread(target=run, daemon=True).start()
     return digest
-
-
-def _suggest_transposing(table: Table, file: FileSettings, outcome: str) -> None:
-    if file.layout != "samples_in_rows" or folded([outcome]) & folded(table.names):
-        return
-    column = feature_name_column(table)
-    if table.codes[:, column].any() and outcome in table.spelled(column):
-        raise L0FusionError(
-            f"{table.source} has no column {outcome!r}, but a row of that name. Set `data.layout` "
-            "to samples_in_columns or long or, if that row is the header, `data.header_row`."
-        )
 
 
 def _described(table: Table, file: FileSettings, digest: Future[str]) -> InputFile:

@@ -1,5 +1,6 @@
 """Reading files for a prediction, whose form nobody states: the model's names reveal it."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +15,7 @@ from l0fusion.data.names import NameIndex, folded, repeated
 from l0fusion.data.pivoting import factorised, row_per_sample
 from l0fusion.data.record import Preparation
 from l0fusion.data.settings import FileSettings, ReadOptions
-from l0fusion.data.table import Table
+from l0fusion.data.table import SEPARATED, Table
 from l0fusion.errors import L0FusionError
 
 _FORM = set(ReadOptions.model_fields) - {"id"}
@@ -24,21 +25,33 @@ def readings(preparation: Preparation, paths: Sequence[Path]) -> Iterator[list[F
     """Give the ways to read the files: with the options of the fit, if any, then with none."""
     for path in paths:
         check_file(path)
-    stored = [_stored_options(preparation, path, n, len(paths)) for n, path in enumerate(paths)]
+    paths = list(dict.fromkeys(paths))
+    stored = [
+        FileSettings(path=str(path), **options.model_dump(include=set(ReadOptions.model_fields)))
+        for number, path in enumerate(paths)
+        for options in _stored_options(preparation, path, number, len(paths))
+    ]
     if any(file.model_dump(include=_FORM, exclude_defaults=True) for file in stored):
         yield stored
-    yield [FileSettings(path=file.path, id=file.id) for file in stored]
+    ids = {file.path: file.id for file in stored}
+    yield [FileSettings(path=path, id=name) for path, name in ids.items()]
 
 
-def _stored_options(preparation: Preparation, path: Path, number: int, count: int) -> FileSettings:
-    """Take the options of the fit's file with the same content, name or place in the list."""
-    files, inputs = preparation.data.resolved_files(), preparation.inputs
-    digest = checksum(path) if len(files) > 1 else None
-    fits = [index for index, stored in enumerate(inputs) if stored.sha256 == digest]
-    fits += [index for index, stored in enumerate(inputs) if stored.name == path.name]
-    fits += [number] if count == len(files) else []
-    options: ReadOptions = files[fits[0]] if fits else preparation.data
-    return FileSettings(path=str(path), **options.model_dump(include=set(ReadOptions.model_fields)))
+def _stored_options(
+    preparation: Preparation, path: Path, number: int, count: int
+) -> Sequence[ReadOptions]:
+    """Take the options of the fit's file with the same content, name or place in the list.
+
+    A workbook has one set of options for each sheet that was read.
+    """
+    entries = defaultdict(list)
+    for stored, file in zip(preparation.inputs, preparation.data.resolved_files(), strict=True):
+        entries[stored.sha256, stored.name].append(file)
+    digest = checksum(path) if len(entries) > 1 else None
+    fits = [key for key in entries if key[0] == digest]
+    fits += [key for key in entries if key[1] == path.name]
+    fits += [list(entries)[number]] if count == len(entries) else []
+    return entries[fits[0]] if fits else [preparation.data]
 
 
 def read_new_tables(preparation: Preparation, files: list[FileSettings]) -> list[Table]:
@@ -52,7 +65,8 @@ def read_new_tables(preparation: Preparation, files: list[FileSettings]) -> list
     expected = roles | features | folded(id_names + value_names)
     tables = []
     for file in files:
-        table = _with_array_names(layout.without_clutter(read_table(file, expected)), preparation)
+        table = layout.without_clutter(_read(file, expected, preparation), preparation.column_names)
+        table = _with_array_names(table, preparation)
         index = NameIndex(table.names, table.source)
         file = file.model_copy(update={"id": _first_found(index, [file.id or "", *id_names])})
         if file.layout == "samples_in_rows" and not table.is_array:
@@ -62,6 +76,16 @@ def read_new_tables(preparation: Preparation, files: list[FileSettings]) -> list
     if len(tables) > 1:
         check_ids(tables, [preparation.data.id] * len(tables))
     return tables
+
+
+def _read(file: FileSettings, expected: set[str], preparation: Preparation) -> Table:
+    """The fit's thousands separator may be the decimal mark of a file with another delimiter."""
+    table = read_table(file, expected)
+    form = table.read_as[0]
+    is_known = any(stored.read_as.startswith(form) for stored in preparation.inputs)
+    if file.thousands and form.endswith(SEPARATED) and not is_known:
+        return read_table(file.model_copy(update={"thousands": None, "decimal": None}), expected)
+    return table
 
 
 def _first_found(index: NameIndex, names: list[str]) -> str | None:

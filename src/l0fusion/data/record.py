@@ -28,12 +28,14 @@ class InputFile(_Record):
 class Covariate(_Record):
     """One covariate column. A categorical one has `levels`, the first being the reference.
 
-    `unused_levels` occurred only in rows that were dropped.
+    `unused_levels` occurred only in rows that were dropped. `codes` gives the level behind
+    each number of a labelled column.
     """
 
     name: str
     levels: list[str] = []
     unused_levels: list[str] = []
+    codes: dict[str, str] = {}
 
     @property
     def terms(self) -> list[str]:
@@ -69,6 +71,11 @@ class Preparation(_Record):
     sparse_features: list[str] = []
     notes: list[str] = []
     warnings: list[str] = []
+
+    @property
+    def column_names(self) -> set[str]:
+        """Give the columns that had a role in the fit."""
+        return {self.outcome, *self.feature_names, *(each.name for each in self.covariates)}
 
     @property
     def outcome_label(self) -> str:

@@ -4,10 +4,13 @@ import math
 import re
 from enum import Enum
 from functools import lru_cache
+from string import ascii_lowercase
 
 _MISSING = {
     "", ".", "na", "n/a", "n.a.", "nan", "-nan", "null", "<na>", "nat", "#n/a", "#na", "#null!",
-    "#div/0!", "#value!", "#num!", "\\n", "?", "missing",
+    "#div/0!", "#value!", "#num!", "\\n", "?", "missing", "n.a", "#ref!", "#name?", "#nv",
+    "#n/a n/a", "1.#ind", "-1.#ind", "1.#qnan", "-1.#qnan",
+    *(f".{letter}" for letter in ascii_lowercase + "_"),  # Stata's and SAS's special codes
 }  # fmt: skip
 # These are missing among numbers, but can be real levels of a category, as in smoking: none.
 _MISSING_NUMBER = {"none", "-", "--", "–", "—", "..", "nil"}

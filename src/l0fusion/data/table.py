@@ -15,11 +15,13 @@ Codes = NDArray[np.int32]
 
 # Entries of `Table.read_as` that later steps act on.
 GUESSED_ENCODING, NUMPY, LONG = "Windows-1252", "NumPy", "long layout"
+SEPARATED = "-separated text"
 # What stands for the name of IDs that have no named column.
 ROW_NAMES, HEADER = "row names", "the header"
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 _WHOLE_FLOAT = re.compile(r"(-?\d+)[.,]0+")
+_R_EXPONENT = re.compile(r"\d(\.\d+)?e\+(0\d|1[0-4])")
 
 
 def tidy(text: str) -> str:
@@ -33,7 +35,9 @@ def number_text(value: float) -> str:
 
 
 def id_text(text: str) -> str:
-    """Let the ID `7.0`, as pandas writes it, match `7`."""
+    """Let the ID `7.0`, as pandas writes it, match `7`, and R's `1e+05` match `100000`."""
+    if _R_EXPONENT.fullmatch(text):
+        return number_text(float(text))
     whole = _WHOLE_FLOAT.fullmatch(text)
     return whole[1] if whole else text
 

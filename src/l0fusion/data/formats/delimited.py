@@ -16,7 +16,7 @@ from typing import IO, Any
 
 from l0fusion.data.formats.grid import SEPARATOR, Grid, Row, read_grid
 from l0fusion.data.settings import FileSettings
-from l0fusion.data.table import GUESSED_ENCODING, Table
+from l0fusion.data.table import GUESSED_ENCODING, SEPARATED, Table
 from l0fusion.errors import L0FusionError
 
 Line = tuple[int, str]
@@ -72,7 +72,7 @@ def _read(file: FileSettings, expected: set[str], errors: str) -> Table:
             delimiter = file.delimiter or _detect_delimiter([line for _, line in sample])
             grid = Grid(
                 _rows(chain(sample, lines), delimiter, path.name),
-                [f"{_DELIMITERS.get(delimiter, repr(delimiter))}-separated text", encoding],
+                [f"{_DELIMITERS.get(delimiter, repr(delimiter))}{SEPARATED}", encoding],
                 share_read=lambda: raw.tell() / size,
                 has_semicolons=delimiter == ";",
             )
@@ -153,27 +153,41 @@ def _rows(lines: Iterator[Line], delimiter: str, source: str) -> Iterator[Row]:
         elif '"' not in line:
             yield number, line.replace(delimiter, SEPARATOR)
         else:
+            taken = [line]
             try:
-                yield number, _split_quoted(line, lines, delimiter)
+                row = _split_quoted(line, _continuation(lines, taken), delimiter)
             except csv.Error:
                 raise L0FusionError(
                     f"{source}: a quotation mark on line {number} is never closed."
                 ) from None
+            if len(taken) > 1 and _are_whole_rows(taken, delimiter, row.count(SEPARATOR)):
+                raise L0FusionError(
+                    f"{source}: a quotation mark on line {number} is not closed until line "
+                    f"{number + len(taken) - 1}, which would hide whole rows. Remove or double it."
+                )
+            yield number, row
 
 
-def _split_quoted(line: str, following: Iterator[Line], delimiter: str) -> str:
+def _are_whole_rows(lines: list[str], delimiter: str, n_cuts: int) -> bool:
+    """Tell two stray quotes, such as ditto marks, from a cell with line breaks in it."""
+    counts = [line.count(delimiter) for line in lines if line.strip()]
+    return n_cuts > 1 and min(counts) >= n_cuts and len(set(counts)) == 1
+
+
+def _split_quoted(line: str, following: Iterator[str], delimiter: str) -> str:
     start = line.rfind(delimiter, 0, line.find('"')) + 1
     end = line.find(delimiter, line.rfind('"'))
     if end < 0 or line.count('"') % 2:
         end = len(line)
-    quoted = chain([line[start:end]], _continuation(following))
+    quoted = chain([line[start:end]], following)
     cells = next(csv.reader(quoted, delimiter=delimiter, skipinitialspace=True))
     before, after = (part.replace(delimiter, SEPARATOR) for part in (line[:start], line[end:]))
     return before + SEPARATOR.join(cells) + after
 
 
-def _continuation(lines: Iterator[Line]) -> Iterator[str]:
+def _continuation(lines: Iterator[Line], taken: list[str]) -> Iterator[str]:
     """Go on with a quoted cell. The csv module would take the end of the file for its end."""
     for _, text in lines:
+        taken.append(text)
         yield "\n" + text
     raise csv.Error

@@ -31,7 +31,13 @@ def read_excel(file: FileSettings, expected: set[str]) -> Table:
         sheet = _only_fitting_sheet(workbook, file, expected)
     else:
         sheet = _named_sheet(workbook.sheet_names, file.sheet, path.name)
-    return read_grid(Grid(_rows(workbook, sheet, file), [f"Excel, sheet {sheet}"]), file, expected)
+    table = read_grid(Grid(_rows(workbook, sheet, file), [f"Excel, sheet {sheet}"]), file, expected)
+    if file.sheet is None and (others := [name for name in workbook.sheet_names if name != sheet]):
+        table.notes.append(
+            f"{path.name}: read the sheet {sheet!r} and not {listed(others)}. `data.sheet` chooses "
+            "another; to join sheets, list the file once for each."
+        )
+    return table
 
 
 def _check_sheet_sizes(path: Path) -> None:

@@ -15,7 +15,7 @@ from l0fusion.data.formats.cells import CellParser, detect_decimal
 from l0fusion.data.formats.header import (
     Cells,
     find_header,
-    lacks_name_for_row_names,
+    is_one_name_short,
     looks_numeric,
     used_width,
 )
@@ -123,9 +123,15 @@ def split_header(
         expected = set()
     index = 0 if file.header_row else find_header(cells, expected)
     line, names = sample[index][0], [tidy(name) for name in cells[index]]
-    if lacks_name_for_row_names(names, cells[index + 1 :]):
-        names.insert(0, "")
     notes = []
+    if is_one_name_short(names, cells[index + 1 :]):
+        if any(row[-1] for row in cells[index + 1 :]):
+            names.insert(0, "")
+        else:
+            notes.append(
+                f"{source}: the rows end in an empty cell that the header lacks. If they start "
+                "with row names instead, put a delimiter at the start of the header."
+            )
     if index:
         notes.append(
             f"{source}: the header is line {line}; skipped {counted(index, 'line')} above it, "

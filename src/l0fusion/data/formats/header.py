@@ -1,7 +1,10 @@
 """Finding the row of column names under titles and comments."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
+
+from l0fusion.data.limits import WIDEST_LONG
 
 Cells = list[str]
 
@@ -22,6 +25,10 @@ def find_header(rows: Sequence[Cells], expected: set[str]) -> int:
     fullest = max(filled[len(rows) // 2 :])
     wide = [index for index, count in enumerate(filled) if 2 * count > fullest] or [0]
     header = wide[0]
+    if fullest <= WIDEST_LONG:
+        # A name that comes again and again is a cell of a long table.
+        counts = Counter(cell.casefold() for cells in rows[header:] for cell in cells)
+        expected = {name for name in expected if counts[name] <= 2}
     for index in wide[1:]:
         if not _is_title(rows[header], rows[index], expected):
             break
@@ -52,11 +59,10 @@ def count_expected(cells: Cells, expected: set[str]) -> int:
     return sum(cell.casefold() in expected for cell in cells)
 
 
-def lacks_name_for_row_names(header: Cells, rows: Sequence[Cells]) -> bool:
-    """Recognise R's write.table, whose header is one cell shorter than every row."""
+def is_one_name_short(header: Cells, rows: Sequence[Cells]) -> bool:
+    """Recognise R's write.table, which gives the row names no cell in the header."""
     return (
         bool(rows)
         and all(len(cells) == len(header) + 1 for cells in rows)
-        and any(cells[-1] for cells in rows)
         and len({cells[0] for cells in rows}) == len(rows)
     )
