@@ -41,6 +41,14 @@ def test_the_lasso_is_as_good_as_scikit_learns(study):
     assert found.mse[METHODS.index("lasso")] == pytest.approx(np.mean((y - theirs) ** 2), rel=0.1)
 
 
+def test_one_dominant_effect_does_not_hold_the_lasso_back():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(150, 160))
+    y = 20 * X[:, 0] + X[:, 1:5].sum(axis=1) + rng.normal(size=150)
+    found = compare(small_model(), X, y, folds=2)
+    assert found.mse[METHODS.index("lasso")] < 2.5
+
+
 @pytest.mark.parametrize("protocol", ["nested", "paper"])
 def test_no_method_sees_the_outcomes_that_it_predicts(study, protocol):
     X, y, covariates = study(p=150)

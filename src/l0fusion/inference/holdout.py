@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 import numpy as np
 
 from l0fusion import solvers
 from l0fusion._parallel import serial_blas
 from l0fusion.inference.records import METHODS, Comparison
-from l0fusion.inference.resampling import inner_settings, shortage, tune_and_fit
+from l0fusion.inference.resampling import inner_settings, penalty_folds, shortage, tune_and_fit
 from l0fusion.inference.settings import PredictionSettings
 from l0fusion.screening.covariates import regress
 from l0fusion.selection.design import Design
@@ -44,11 +45,12 @@ def _predict_fold(
     held_out = assign_folds(design.n_samples, settings.folds, chain.seed, "prediction") == fold + 1
     train = design.subset(~held_out)
     inner = inner_settings(chain, settings.effort, "prediction", fold, folds=settings.inner_folds)
-    result = tune_and_fit(train, inner, threads)
+    result = tune_and_fit(train, inner, settings.inner_folds, threads)
     if isinstance(result, str):
         return Comparison(skipped=result)
-    mcp = result.sparsity.mcp or penalised_cv(train, inner.seed, threads=threads)
-    lasso = penalised_cv(train, inner.seed, math.inf, threads, n_folds=settings.inner_folds)
+    n_folds = penalty_folds(settings.inner_folds)
+    penalised = partial(penalised_cv, train, inner.seed, threads=threads, n_folds=n_folds)
+    mcp, lasso = result.sparsity.mcp or penalised(), penalised(gamma=math.inf)
 
     fit = result.fit
     with serial_blas():

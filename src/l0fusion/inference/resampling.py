@@ -10,6 +10,7 @@ from l0fusion.selection.chain import run_chain
 from l0fusion.selection.design import Design
 from l0fusion.selection.records import ChainResult
 from l0fusion.selection.settings import ChainSettings
+from l0fusion.selection.sparsity import SPARSITY_FOLDS
 
 # A part of the data needs this many rows beyond its intercept and covariates.
 SPARE_ROWS = 10
@@ -55,7 +56,14 @@ def as_chosen(chain: ChainSettings, fit: ChainResult) -> ChainSettings:
     return chain.model_copy(update={"model": chain.model.model_copy(update={"allow_zero": False})})
 
 
-def tune_and_fit(part: Design, settings: ChainSettings, threads: int) -> ChainResult | str:
+def penalty_folds(inner_folds: int) -> int:
+    """Give the folds that tune MCP and the lasso, which are the dearest stages on wide data."""
+    return min(inner_folds, SPARSITY_FOLDS)
+
+
+def tune_and_fit(
+    part: Design, settings: ChainSettings, folds: int, threads: int
+) -> ChainResult | str:
     """Run the whole chain on a part of the rows, or say why that part defeats it.
 
     The outcome may be constant there, or screening may keep more than Gurobi's licence allows.
@@ -63,6 +71,6 @@ def tune_and_fit(part: Design, settings: ChainSettings, threads: int) -> ChainRe
     # A missing licence is no fault of these rows, and must not be cached as a skipped analysis.
     solvers.check_solver(settings.solver.name, 1, 1)
     try:
-        return run_chain(part, settings, threads)
+        return run_chain(part, settings, threads, sparsity_folds=penalty_folds(folds))
     except L0FusionError as error:
         return f"The analysis could not be repeated on a part of the rows. {error}"

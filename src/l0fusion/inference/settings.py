@@ -42,6 +42,6 @@ class PredictionSettings(Section):
     enabled: bool = Field(True, description="Compare held-out prediction errors.")
     folds: int = Field(5, ge=2, description="Outer folds. Each repeats the whole analysis.")
     inner_folds: int = Field(
-        5, ge=2, description="Most folds for tuning K, s and the lasso in an outer fold."
+        5, ge=2, description="Most folds for tuning each method in an outer fold."
     )
     effort: float = Field(0.0, ge=0, allow_inf_nan=False, description=_EFFORT)

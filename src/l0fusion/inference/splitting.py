@@ -28,7 +28,7 @@ def split_intervals(
     for rows, part in (choosing, "choosing the groups"), (estimating, "estimating the effects"):
         if reason := shortage(design, len(rows), f"the part for {part}", "intervals.fraction"):
             return Intervals(skipped=reason)
-    chosen = tune_and_fit(design.subset(choosing), inner, threads)
+    chosen = tune_and_fit(design.subset(choosing), inner, settings.inner_folds, threads)
     if isinstance(chosen, str):
         return Intervals(skipped=chosen)
 
