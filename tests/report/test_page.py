@@ -1,5 +1,6 @@
 """What the page says, held against the fit that it describes."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -171,6 +172,24 @@ def test_a_proof_without_a_zero_group_is_qualified(awkward, read):
     text = read(with_chain(awkward, selection=selection)).sections
     assert "with no feature left out" in text["finding"]
     assert "only of groupings that leave none out" in text["solver"]
+
+
+def test_screening_is_claimed_only_of_the_parts_that_had_it(analyse, awkward_page, read):
+    for section in ("prediction", "intervals", "methods"):
+        text = awkward_page.sections[section]
+        assert not re.search("was screened|screened features|screening", text)
+    results = analyse([2, 2, -2, -2] + [0] * 24, n=42, analyses=True, solver={"effort": 0})
+    text = read(results).sections
+    assert "They were not screened" in text["methods"]
+    assert "it began with screening" in text["methods"]
+    assert "were then screened" in text["prediction"]
+    assert "the screened features, K" in text["intervals"]
+
+
+def test_gurobi_is_not_credited_with_a_heuristic_fit(awkward, read):
+    solver = awkward.chain.solver.model_copy(update={"name": "gurobi", "effort": 0})
+    results = replace(awkward, chain=awkward.chain.model_copy(update={"solver": solver}))
+    assert "using local search;" in read(results).sections["methods"]
 
 
 def test_groups_of_one_are_not_called_fusion(analyse, read):

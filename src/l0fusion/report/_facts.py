@@ -9,6 +9,8 @@ import numpy as np
 from l0fusion._arrays import Floats, Ints
 from l0fusion.inference.records import NO_MOVE, Analysis
 from l0fusion.results.bundle import Results
+from l0fusion.selection.design import Design
+from l0fusion.selection.sparsity import reason_to_skip
 
 Found = TypeVar("Found", bound=Analysis)
 
@@ -145,6 +147,20 @@ class Facts:
             for method, words in _RIVAL_METHODS.items()
             if comparison and comparison.against(method).verdict == "worse"
         ]
+
+    def screens(self, n_rows: int) -> bool:
+        """Say whether so many rows are screened. `auto` can screen a part but not the whole."""
+        data, part = self.results.dataset, slice(n_rows)
+        design = Design.build(data.X[part], data.y[part], data.covariates[part], data.feature_names)
+        return reason_to_skip(design, self.results.chain) is None
+
+    @property
+    def screens_outer_folds(self) -> bool:
+        """Whether the smallest training set of the comparison was screened."""
+        comparison = ran(self.results.comparison)
+        if comparison is None:
+            return False
+        return self.screens(len(comparison.fold) - int(np.bincount(comparison.fold).max()))
 
     @property
     def fitted_r2(self) -> tuple[float, float]:
