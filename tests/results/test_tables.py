@@ -17,6 +17,7 @@ HEADERS = {
     "groups.csv": "group,size,coefficient,group_effect,members",
     "cv.csv": "n_groups,max_nonzero,mse,se",
     "scores.csv": "sample,observed,fitted,group_1,group_2",
+    "unfused.csv": "feature,group,coefficient,unfused",
     "stability.csv": "feature,group,selection_frequency",
     "cogrouping.csv": "feature_1,feature_2,frequency",
     "margins.csv": "feature,group,next_group,rss_rise,scaled_rise",
@@ -57,6 +58,16 @@ def test_raw_coefficients_alone_reproduce_the_rss(finished, table):
     stored = json.loads((folder / "model.json").read_text())
     assert np.sum((table.y - fitted) ** 2) == pytest.approx(stored["rss"], rel=1e-10)
     assert terms.iloc[-1].tolist() == ["flat", "feature", 0, 0, 0]
+
+
+def test_unfused_estimates_are_least_squares(finished):
+    folder, results = finished
+    data, found = results.dataset, pd.read_csv(folder / "unfused.csv")
+    columns = [data.feature_names.index(restored(name)) for name in found.feature]
+    design = np.column_stack([data.X[:, columns], data.covariates, np.ones(len(data.y))])
+    expected = np.linalg.lstsq(design, data.y)[0][: len(columns)]
+    assert len(columns) >= 7
+    np.testing.assert_allclose(found.unfused, expected, atol=1e-9)
 
 
 def test_groups_list_their_members(finished):
@@ -109,7 +120,7 @@ def test_tables_of_analyses_switched_off_are_removed(finished, tmp_path):
     write_results(finished[1], tmp_path)
     bare = replace(finished[1], stability=None, margins=None, intervals=None, comparison=None)
     assert sorted(write_results(bare, tmp_path)) == sorted(tmp_path.iterdir())
-    assert len(list(tmp_path.iterdir())) == 5
+    assert len(list(tmp_path.iterdir())) == 6
 
 
 def test_a_model_of_the_covariates_alone(analyse, make_table, tmp_path):

@@ -17,6 +17,7 @@ def all_tables(results: Results) -> dict[str, Iterator[Row]]:
         "groups.csv": _groups(results),
         "cv.csv": _cv(results),
         "scores.csv": _scores(results),
+        "unfused.csv": _unfused(results),
     }
     if results.stability and not results.stability.skipped:
         tables["stability.csv"] = _stability(results, results.stability)
@@ -63,6 +64,13 @@ def _scores(results: Results) -> Iterator[Row]:
     figures = np.column_stack([data.y, results.fitted, results.scores]).tolist()
     for sample, row in zip(data.sample_ids, figures, strict=True):
         yield sample, *row
+
+
+def _unfused(results: Results) -> Iterator[Row]:
+    fit, names = results.fit.fit, results.dataset.feature_names
+    yield "feature", "group", "coefficient", "unfused"
+    for column in fit.support.tolist():
+        yield names[column], results.labels[column], results.coef[column], fit.unfused_coef[column]
 
 
 def _stability(results: Results, stability: Stability) -> Iterator[Row]:

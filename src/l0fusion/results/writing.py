@@ -13,6 +13,7 @@ RESULT_FILES = (
     "groups.csv",
     "cv.csv",
     "scores.csv",
+    "unfused.csv",
     "stability.csv",
     "cogrouping.csv",
     "margins.csv",
