@@ -77,10 +77,16 @@ def _lives_here(holder: dict[str, Any]) -> bool:
     if holder.get("host") != socket.gethostname():
         return False
     with suppress(psutil.Error):
-        return abs(psutil.Process(holder["pid"]).create_time() - holder["born"]) < 1
+        process = psutil.Process(holder["pid"])
+        # A killed process is still listed until its parent collects it.
+        is_dead = process.status() == psutil.STATUS_ZOMBIE
+        return not is_dead and abs(process.create_time() - holder["born"]) < 1
     return False
 
 
 def _describe(file: IO[str]) -> str:
     holder = _signature(file)
-    return f"process {holder['pid']} on {holder['host']}" if holder else "it is just starting"
+    # Until a new run signs, the file names an earlier one, whose number may have a new owner.
+    if not holder or (holder["host"] == socket.gethostname() and not _lives_here(holder)):
+        return "it is just starting"
+    return f"process {holder['pid']} on {holder['host']}"
