@@ -8,6 +8,8 @@ import pytest
 # Tests run side by side, so BLAS threads would only fight. NumPy reads these when it loads.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
+# Every workflow job is a new process, which would otherwise compile our sources again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 @pytest.fixture(scope="session")

@@ -7,6 +7,7 @@ from workflow.running import write_project
 
 from l0fusion.config import dotted_keys, resolve
 from l0fusion.workflow import resources
+from l0fusion.workflow.arguments import named_targets, only_looks
 from l0fusion.workflow.fingerprint import reachable
 from l0fusion.workflow.layout import PACKAGE, script_of
 from l0fusion.workflow.planning import make_plan, wanted_jobs
@@ -128,3 +129,17 @@ def test_resources_scale_with_the_data_and_grow_on_retry(plan_with, ask):
 def test_a_job_asks_for_more_time_than_its_solver_may_take(plan_with):
     plan = plan_with(("solver.time_limit", 3600))
     assert resources.minutes(plan, jobs_of(plan, "refit")[0], 1) > 60
+
+
+@pytest.mark.parametrize(
+    ("line", "targets", "looks"),
+    [
+        ("--cores all --nolock --notemp", {"all"}, False),
+        ("-c all studies -nq", {"studies"}, True),
+        ("--directory studies -pn", {"all"}, True),
+        ("all studies -kp", {"all", "studies"}, False),
+        ("--help", {"all"}, True),
+    ],
+)
+def test_snakemakes_arguments_are_understood(line, targets, looks):
+    assert (named_targets(line.split()), only_looks(line.split())) == (targets, looks)

@@ -48,10 +48,15 @@ def test_a_repeated_run_and_changed_resources_touch_nothing(finished):
 
 def test_plain_snakemake_shares_the_cache_whatever_the_time_stamps(project):
     (project / "file").touch()
-    run(project, env=os.environ | {"XDG_CACHE_HOME": str(project / "file" / "unwritable")})
+    unhelpful = {"XDG_CACHE_HOME": str(project / "file" / "unwritable"), "SNAKEMAKE_PROFILE": "lab"}
+    profile = project / "profiles" / "default"
+    profile.mkdir(parents=True)
+    (profile / "config.yaml").write_text("executor: none-such\n")
+    run(project, env=os.environ | unhelpful)
+    shutil.rmtree(profile)
     for age, file in enumerate(sorted(stamps(project))):
         os.utime(file, (1e9 - age, 1e9 - age))
-    done = command(project, "--cores", 1, "--configfile", "config.yaml", program=SNAKEMAKE)
+    done = command(project, "--cores", 1, program=SNAKEMAKE)  # takes ./config.yaml
     assert "Nothing to be done" in done.stderr
 
 
@@ -124,7 +129,8 @@ def test_a_fit_that_met_the_jobs_deadline_is_marked_and_redone_with_more_time(pr
     shutil.rmtree(project / "results" / "cache" / "tasks" / "refit")
     shutil.rmtree(project / "results" / "cache" / "tasks" / "tables")
     late = os.environ | {"SLURM_JOB_ID": "1", "SLURM_JOB_END_TIME": str(int(time.time()))}
-    assert "time limit" in run(project, env=late).stdout
+    told = run(project, env=late).stdout
+    assert "time limit cut the search" in told and "Raise resources.minutes" in told
     model = json.loads((project / "results" / "model.json").read_text())
     assert (model["status"], model["stopped_by"]) == ("feasible", "time_limit")
     assert tasks_run(project) == set()

@@ -11,6 +11,7 @@ from contextlib import suppress
 from types import FrameType
 from typing import Self
 
+from l0fusion.workflow.environment import collect_less_often
 from l0fusion.workflow.layout import BUNDLE, ResultFolder
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -30,6 +31,8 @@ class Engine:
             *("--snakefile", str(BUNDLE / "Snakefile"), "--directory", str(folder.cache)),
             # The default scheduler starts an integer solver for every round of jobs.
             *("--scheduler", "greedy", "--nolock", "--drop-metadata"),
+            # Defaults meant for other workflows may send jobs to a cluster, or ask for conda.
+            *("--workflow-profile", "none"),
             *options,
         ]
 
@@ -39,6 +42,7 @@ class Engine:
             stdin=subprocess.PIPE,
             stderr=subprocess.PIPE,
             errors="replace",
+            env={name: text for name, text in os.environ.items() if name != "SNAKEMAKE_PROFILE"},
             start_new_session=True,
         )
         # A signal that the user has us ignore, as nohup does, stays ignored.
@@ -117,6 +121,7 @@ def _main() -> None:
     threading.Thread(target=_die_with_launcher, args=[lifeline], daemon=True).start()
     # A shell starts background commands with this signal ignored, and children inherit that.
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    collect_less_often()
     from snakemake.cli import main
 
     main(sys.argv[1:])

@@ -10,13 +10,14 @@ from l0fusion.cli.slurm import cancel_leftover_jobs, snakemake_arguments
 from l0fusion.cli.terminal import INTERRUPTED, say, warn
 from l0fusion.config import EXAMPLE, Config, Override, read_config, resolve
 from l0fusion.workflow import summary
+from l0fusion.workflow.arguments import TARGETS, only_looks
 from l0fusion.workflow.environment import ensure_cache_home, pin_paths
 from l0fusion.workflow.layout import BUNDLE, ResultFolder
 from l0fusion.workflow.lock import lock_folder
 from l0fusion.workflow.logs import ERROR, label
 from l0fusion.workflow.plan import Plan
 from l0fusion.workflow.planning import make_plan, wanted_jobs
-from l0fusion.workflow.session import LOOKING, begin, lend, recall
+from l0fusion.workflow.session import begin, lend, recall
 
 
 def gather_config(file: Path | None, overrides: Sequence[Override]) -> Config:
@@ -58,11 +59,11 @@ def launch(config: Config, arguments: Sequence[str], cores: int | None, slurm: b
     targets = wanted_jobs(config, arguments)
     with lock_folder(ResultFolder(Path(config.out))) as lock:
         plan = make_plan(config, targets)
-        if not plan.to_run and set(arguments) <= {"all", "studies"}:
+        if not plan.to_run and set(arguments).issubset(TARGETS):
             recall(plan, lock)
             say("Nothing to do: the results are up to date.")
         else:
-            looking = not LOOKING.isdisjoint(arguments)
+            looking = only_looks(arguments)
             if looking:
                 lend(plan)
             else:

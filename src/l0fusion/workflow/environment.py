@@ -1,5 +1,6 @@
 """The environment that Snakemake and its jobs inherit."""
 
+import gc
 import os
 import tempfile
 from pathlib import Path
@@ -25,3 +26,8 @@ def ensure_cache_home(folder: ResultFolder) -> None:
         tempfile.TemporaryFile(dir=home).close()
     except (OSError, RuntimeError):
         os.environ["XDG_CACHE_HOME"] = str(folder.cache / "home")
+
+
+def collect_less_often() -> None:
+    """Full collections free nothing during imports, and take a tenth of a short process's time."""
+    gc.set_threshold(5000, 10, 1000)

@@ -18,6 +18,7 @@ from pathlib import Path
 from l0fusion.errors import L0FusionError
 from l0fusion.workflow import store
 from l0fusion.workflow.context import Context, JobContext
+from l0fusion.workflow.environment import collect_less_often
 from l0fusion.workflow.layout import is_publisher, script_of
 from l0fusion.workflow.logs import ERROR, FINISHED, NOTE, explain
 from l0fusion.workflow.plan import PLAN_VARIABLE, Plan, write_receipt
@@ -35,6 +36,7 @@ def main(job_id: str, threads: str, attempt: str, parent: str) -> int:
     # BLAS rounds by how it splits its work, so only our own threads use the allocation.
     os.environ.update({f"{name}_NUM_THREADS": "1" for name in _BLAS_VARIABLES})
     os.environ.update(VECLIB_MAXIMUM_THREADS="1", NUMBA_NUM_THREADS=threads)
+    collect_less_often()
     terminal = os.dup(2)
 
     def tell(prefix: str, text: str) -> None:

@@ -12,6 +12,7 @@ from l0fusion.cli.slurm import adapt_executor, cancel_leftover_jobs, on_cluster
 from l0fusion.cluster import SlurmSettings
 from l0fusion.errors import L0FusionError
 from l0fusion.workflow import resources
+from l0fusion.workflow.arguments import only_looks
 from l0fusion.workflow.environment import pin_paths
 from l0fusion.workflow.job import load_current_plan
 from l0fusion.workflow.layout import BUNDLE, ResultFolder
@@ -21,20 +22,6 @@ from l0fusion.workflow.plan import PLAN_VARIABLE, Plan
 from l0fusion.workflow.tasks import Job
 
 _BESIDE_THE_CHAIN = ("intervals", "prediction")
-# With these, Snakemake starts no job, so they may be used beside a live run.
-LOOKING = frozenset(
-    {
-        "-n",
-        "-np",
-        "--dry-run",
-        "--dryrun",
-        "--lint",
-        "--dag",
-        "--rulegraph",
-        "--summary",
-        "--list-rules",
-    }
-)
 
 
 def begin(plan: Plan, lock: IO[str]) -> None:
@@ -88,19 +75,21 @@ class Session:
 
         # config.yaml stands in for a config file. It is never merged under the user's own.
         options = self._workflow.config_settings
-        files = options.configfiles or [BUNDLE / "config.yaml"]
+        here = Path("config.yaml")
+        files = options.configfiles or [here if here.is_file() else BUNDLE / here]
         on_file = [read_config(path) for path in files]  # also refuses a repeated key
         settings = given if options.configfiles else _merged(on_file[0], given)
         config = resolve(settings, source=files[-1])
         targets = wanted_jobs(config, sys.argv[1:])
         pin_paths()
         folder = ResultFolder(Path(config.out))
-        if live_run(folder) and LOOKING.intersection(sys.argv):
+        looking = only_looks(sys.argv[1:])
+        if looking and live_run(folder):
             return make_plan(config, targets)
         self._lock = lock_folder(folder)
         plan = make_plan(config, targets)
         plan.settle_receipts()
-        if not plan.to_run and not LOOKING.intersection(sys.argv):
+        if not plan.to_run and not looking:
             recall(plan, self._lock)
         return plan
 

@@ -1,7 +1,6 @@
 """The tasks of the paper's studies: one per setting and repetition, and their summary."""
 
 from l0fusion.config import Config
-from l0fusion.data import check_files
 from l0fusion.studies.catalogue import Setting, settings_of
 from l0fusion.workflow.stages import prepare_task
 from l0fusion.workflow.tasks import Job, Task, batches, publish_task
@@ -37,7 +36,6 @@ def _design_matrix(config: Config) -> Task:
     if not config.data.files and config.data.example is None:
         example = config.data.model_copy(update={"example": "simulated"})
         config = config.model_copy(update={"data": example})
-    check_files(config.data)
     return prepare_task(config)
 
 

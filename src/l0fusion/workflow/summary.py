@@ -9,14 +9,23 @@ from l0fusion.results import StoredModel, load_model
 from l0fusion.workflow.logs import ERROR, MAKE_ROOM, STOPPED, describe_failures, failures
 from l0fusion.workflow.plan import Plan
 from l0fusion.workflow.publishing import holds_results
+from l0fusion.workflow.store import was_cut_short
 
 _MEMBERS_SHOWN = 6
+_OUT_OF_TIME = (
+    "warning: A job reached its time limit and kept the best fits it had. "
+    "Raise resources.minutes and run again to redo them."
+)
 
 
 def describe_success(plan: Plan) -> str:
-    root, lines = plan.folder.root, []
+    root = plan.folder.root
+    lines: list[str] = []
     if "all" in plan.goals and plan.is_finished(plan.jobs[plan.goals["all"]]):
-        lines += [*_model_lines(load_model(root)), "", f"Report: {root / 'report.html'}"]
+        lines += _model_lines(load_model(root))
+        if was_cut_short(root):
+            lines.append(_OUT_OF_TIME)
+        lines += ["", f"Report: {root / 'report.html'}"]
     if "studies" in plan.goals and plan.is_finished(plan.jobs[plan.goals["studies"]]):
         lines.append(f"Studies: {root / 'studies'}")
     return "\n".join(lines) or f"The results are not complete yet. {what_is_left(plan)}"

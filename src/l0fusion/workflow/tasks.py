@@ -55,7 +55,6 @@ class Job:
     """
 
     tasks: list[Task]
-    name: str | None
     after: list[str]
     minutes: int | None
     memory_mb: int | None
@@ -64,12 +63,11 @@ class Job:
     def of(
         cls,
         tasks: Sequence[Task],
-        name: str | None = None,
         minutes: int | None = None,
         memory_mb: int | None = None,
         after: Sequence[Task] = (),
     ) -> Self:
-        return cls(list(tasks), name, [task.id for task in after], minutes, memory_mb)
+        return cls(list(tasks), [task.id for task in after], minutes, memory_mb)
 
     @property
     def rule(self) -> str:
@@ -78,7 +76,7 @@ class Job:
     @property
     def title(self) -> str:
         first, last = self.tasks[0].name, self.tasks[-1].name
-        return self.name or (first if first == last else f"{first}_to_{last}")
+        return first if first == last else f"{first}_to_{last}"
 
     @cached_property
     def id(self) -> str:
