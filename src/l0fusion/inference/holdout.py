@@ -24,6 +24,7 @@ def predict_folds(
     settings: PredictionSettings,
     folds: Iterable[int],
     threads: int = 1,
+    deadline: float | None = None,
 ) -> Comparison:
     """Predict a batch of the outer folds, which are numbered from 0."""
     n = design.n_samples
@@ -36,16 +37,23 @@ def predict_folds(
     if reason := shortage(design, fewest, "a training set", "prediction.folds"):
         return Comparison(skipped=reason)
     with solvers.solver_session(chain.solver.name):
-        return combine([_predict_fold(design, chain, settings, fold, threads) for fold in folds])
+        return combine(
+            [_predict_fold(design, chain, settings, fold, threads, deadline) for fold in folds]
+        )
 
 
 def _predict_fold(
-    design: Design, chain: ChainSettings, settings: PredictionSettings, fold: int, threads: int
+    design: Design,
+    chain: ChainSettings,
+    settings: PredictionSettings,
+    fold: int,
+    threads: int,
+    deadline: float | None,
 ) -> Comparison:
     held_out = assign_folds(design.n_samples, settings.folds, chain.seed, "prediction") == fold + 1
     train = design.subset(~held_out)
     inner = inner_settings(chain, settings.effort, "prediction", fold, folds=settings.inner_folds)
-    result = tune_and_fit(train, inner, settings.inner_folds, threads)
+    result = tune_and_fit(train, inner, settings.inner_folds, threads, deadline)
     if isinstance(result, str):
         return Comparison(skipped=result)
     n_folds = penalty_folds(settings.inner_folds)

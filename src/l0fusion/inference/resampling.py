@@ -62,7 +62,7 @@ def penalty_folds(inner_folds: int) -> int:
 
 
 def tune_and_fit(
-    part: Design, settings: ChainSettings, folds: int, threads: int
+    part: Design, settings: ChainSettings, folds: int, threads: int, deadline: float | None
 ) -> ChainResult | str:
     """Run the whole chain on a part of the rows, or say why that part defeats it.
 
@@ -71,6 +71,6 @@ def tune_and_fit(
     # A missing licence is no fault of these rows, and must not be cached as a skipped analysis.
     solvers.check_solver(settings.solver.name, 1, 1)
     try:
-        return run_chain(part, settings, threads, sparsity_folds=penalty_folds(folds))
+        return run_chain(part, settings, threads, deadline, penalty_folds(folds))
     except L0FusionError as error:
         return f"The analysis could not be repeated on a part of the rows. {error}"

@@ -17,6 +17,7 @@ def split_intervals(
     settings: IntervalSettings,
     threads: int = 1,
     has_intercept: bool = True,
+    deadline: float | None = None,
 ) -> Intervals:
     """Give robust intervals for a grouping that never saw the rows they come from.
 
@@ -28,7 +29,7 @@ def split_intervals(
     for rows, part in (choosing, "choosing the groups"), (estimating, "estimating the effects"):
         if reason := shortage(design, len(rows), f"the part for {part}", "intervals.fraction"):
             return Intervals(skipped=reason)
-    chosen = tune_and_fit(design.subset(choosing), inner, settings.inner_folds, threads)
+    chosen = tune_and_fit(design.subset(choosing), inner, settings.inner_folds, threads, deadline)
     if isinstance(chosen, str):
         return Intervals(skipped=chosen)
 

@@ -33,11 +33,12 @@ def fit_subsamples(
     settings: StabilitySettings,
     indices: Iterable[int],
     threads: int = 1,
+    deadline: float | None = None,
 ) -> Stability:
     """Fit a batch of the subsamples, which are numbered from 0, as the chain's final fit was."""
     n_nonzero = fit.selection.max_nonzero if fit.fit.solution.n_groups else 0
     limits = Limits(fit.sparsity, fit.selection.n_groups, n_nonzero)
-    return fit_within(limits, design, as_chosen(chain, fit), settings, indices, threads)
+    return fit_within(limits, design, as_chosen(chain, fit), settings, indices, threads, deadline)
 
 
 def fit_within(
@@ -47,6 +48,7 @@ def fit_within(
     settings: StabilitySettings,
     indices: Iterable[int],
     threads: int,
+    deadline: float | None = None,
 ) -> Stability:
     """Screen and fit each of the subsamples `indices`, with no tuning."""
     n_rows = round(settings.fraction * design.n_samples)
@@ -59,7 +61,7 @@ def fit_within(
         inner = inner_settings(chain, settings.effort, "stability", index)
         rows, _ = split_rows(design.n_samples, settings.fraction, inner.seed)
         screened = screen(design.subset(rows), limits.sparsity, ALL_ROWS, inner)
-        labels = refit(screened, limits.n_groups, limits.max_nonzero, inner).labels
+        labels = refit(screened, limits.n_groups, limits.max_nonzero, inner, 1, deadline).labels
         selected = np.flatnonzero(labels)
         return Stability(
             n_features=design.n_features,
