@@ -153,7 +153,7 @@ prediction:
   enabled: true
   # Outer folds. Each repeats the whole analysis.
   folds: 5
-  # Most folds for tuning K, s and the lasso in an outer fold.
+  # Most folds for tuning each method in an outer fold.
   inner_folds: 5
   # Solver effort in these fits, as in solver.effort. 0 is the heuristic alone.
   effort: 0.0

@@ -92,6 +92,11 @@ def parse_override(text: str) -> Override:
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
         raise L0FusionError(f"--set takes KEY=VALUE, such as cv.folds=5, not {text!r}.")
+    if key.strip().startswith("data.files."):
+        raise L0FusionError(
+            "--set cannot reach into the list data.files. Set the option for all files, as in "
+            "data.sheet=2, or give the whole list: 'data.files=[{path: FILE, sheet: 2}]'."
+        )
     return key.strip(), _parse(value, f"The value of --set {key}")
 
 

@@ -84,6 +84,7 @@ def test_an_unknown_key_of_one_file_suggests_the_nearest():
         ("solver.name=cplex", "'native' or 'gurobi'"),
         ("data.outcome=no", "'data.outcome'.*quotes"),
         ("data.files=[{sheet: 1}]", "needs `path`"),
+        ("data.files.0.sheet=2", "cannot reach into the list"),
         ("seed.x=1", "'seed'"),
         ("cv.folds", "KEY=VALUE"),
         ("cv.groups=[1,", "not valid YAML"),
@@ -134,7 +135,7 @@ def test_data_is_sought_beside_the_config_and_then_here(tmp_path, monkeypatch):
     assert found(("data.files", ["a.csv"])) == str(tmp_path / "a.csv")
 
 
-def test_only_a_user_who_names_no_data_gets_the_example(tmp_path, monkeypatch):
+def test_only_a_user_who_names_no_data_gets_the_example(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert gather_config(None, []).data.example == "simulated"
     assert gather_config(None, [("data.outcome", "y")]).data.example is None
@@ -142,3 +143,4 @@ def test_only_a_user_who_names_no_data_gets_the_example(tmp_path, monkeypatch):
     local = gather_config(None, [])
     assert (local.seed, local.data.example) == (7, None)
     assert gather_config(None, [("data.files", ["a.csv"])]).seed == 0
+    assert "Not using ./config.yaml" in capsys.readouterr().err

@@ -24,9 +24,12 @@ def gather_config(file: Path | None, overrides: Sequence[Override]) -> Config:
     """Read the config. A user who says anything about data never gets the example's."""
     keys = {key for key, _ in overrides}
     brings_data = bool(keys & {"data", "data.files", "data.example"})
-    if file is None and not brings_data and Path("config.yaml").is_file():
-        file = Path("config.yaml")
-        warn("Using ./config.yaml")
+    if file is None and Path("config.yaml").is_file():
+        if brings_data:
+            warn("Not using ./config.yaml. To use its settings too, add --config config.yaml.")
+        else:
+            file = Path("config.yaml")
+            warn("Using ./config.yaml")
     if file is not None:
         return resolve(read_config(file), overrides, file)
     if any(key.partition(".")[0] == "data" for key in keys):
