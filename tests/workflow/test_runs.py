@@ -125,17 +125,28 @@ def test_a_purged_or_damaged_cache_file_is_made_again_when_needed(project, finis
     assert results(project / "results") == results(finished / "results")
 
 
+def past_the_deadline():
+    return os.environ | {"SLURM_JOB_ID": "1", "SLURM_JOB_END_TIME": str(int(time.time()))}
+
+
 def test_a_fit_that_met_the_jobs_deadline_is_marked_and_redone_with_more_time(project, finished):
     shutil.rmtree(project / "results" / "cache" / "tasks" / "refit")
     shutil.rmtree(project / "results" / "cache" / "tasks" / "tables")
-    late = os.environ | {"SLURM_JOB_ID": "1", "SLURM_JOB_END_TIME": str(int(time.time()))}
-    told = run(project, env=late).stdout
+    told = run(project, env=past_the_deadline()).stdout
     assert "time limit cut the search" in told and "Raise resources.minutes" in told
     model = json.loads((project / "results" / "model.json").read_text())
     assert (model["status"], model["stopped_by"]) == ("feasible", "time_limit")
     assert tasks_run(project) == set()
     assert rules(tasks_run(project, "--set=resources.minutes=60")) == {"refit", "tables", "publish"}
     assert results(project / "results") == results(finished / "results")
+
+
+def test_an_analysis_that_seeks_proofs_heeds_the_deadline_too(project):
+    words = ("stability={subsamples: 2, effort: 1}", "intervals={effort: 0}")
+    until = ("--", "--until", "stability", "intervals")
+    run(project, *(f"--set={word}" for word in words), *until, env=past_the_deadline())
+    marks = project.glob("results/cache/tasks/*/*/.cut-short")
+    assert [mark.parents[1].name for mark in marks] == ["stability"] * 2
 
 
 @pytest.mark.parametrize(

@@ -56,6 +56,11 @@ def ready_to_fit(task: Context) -> ChainSettings:
     return settings
 
 
+def proof_deadline(task: Context, effort: float) -> float | None:
+    """Without proofs an analysis has nothing to give up, and a retry keeps its result exact."""
+    return task.deadline if effort else None
+
+
 @lru_cache(maxsize=1)
 def _design(folder: Path) -> Design:
     data = Dataset.load(folder)
