@@ -77,6 +77,11 @@ def test_the_verdict_weighs_the_gain_against_both_kinds_of_scatter(gain, fold_sp
     assert found.against("lasso").verdict == "unclear"
 
 
+def test_rounding_decides_no_verdict():
+    found = with_gains(np.full(40, 1e-13), np.arange(40) % 4)
+    assert found.against("covariates") == (0, 0, 0)
+
+
 def test_the_interval_covers_a_skewed_gain_from_both_sides():
     rng, fold = np.random.default_rng(0), np.arange(100) % 5
     found = [with_gains(rng.chisquare(1, 100), fold).against("covariates") for _ in range(2000)]

@@ -208,8 +208,12 @@ class Comparison(Analysis):
         Rows of a fold share one model, which a standard error over rows overlooks, and there are
         too few folds to rely on their spread alone. So take the larger standard error.
         """
-        errors = self.squared_errors
-        gains = errors[:, METHODS.index(method)] - errors[:, 0]
+        errors, at = self.squared_errors, METHODS.index(method)
+        # One model reached by two routes differs by rounding, which a t statistic cannot tell.
+        apart = np.mean((self.predictions[:, at] - self.predictions[:, 0]) ** 2)
+        if apart <= 1e-8 * self.mse[0] + 1e-24 * np.mean(self.y**2):
+            return Contrast(0.0, 0.0, 0.0)
+        gains = errors[:, at] - errors[:, 0]
         by_fold = np.array([gains[self.fold == fold].mean() for fold in np.unique(self.fold)])
         se = max(part.std(ddof=1) / np.sqrt(len(part)) for part in (gains, by_fold))
         lower, upper = gains.mean() - se * _skewed_quantiles(gains, np.array([1.96, -1.96]))
