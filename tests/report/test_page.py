@@ -167,6 +167,15 @@ def test_a_gain_that_chance_could_explain_is_no_win(awkward, read):
     assert "clearly worse than the screened fit without fusion, MCP and the lasso" in finding
 
 
+def test_beating_the_covariates_is_not_passed_off_as_a_gain_from_fusing(awkward, read):
+    predictions = awkward.comparison.predictions.copy()
+    predictions[:, 2:] = predictions[:, :1]
+    comparison = replace(awkward.comparison, predictions=predictions)
+    finding = read(replace(awkward, comparison=comparison)).sections["finding"]
+    assert "predicts better than the covariates alone" in finding
+    assert "no clear advantage over the screened fit without fusion, MCP and the lasso" in finding
+
+
 def test_a_proof_without_a_zero_group_is_qualified(awkward, read):
     selection = replace(awkward.fit.selection, no_zero=True)
     text = read(with_chain(awkward, selection=selection)).sections

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from l0fusion._arrays import Floats, Ints
-from l0fusion.inference.records import NO_MOVE, Analysis
+from l0fusion.inference.records import NO_MOVE, Analysis, Verdict
 from l0fusion.results.bundle import Results
 from l0fusion.selection.design import Design
 from l0fusion.selection.sparsity import reason_to_skip
@@ -138,14 +138,13 @@ class Facts:
     def n_fragile(self) -> int:
         return sum(feature.fragile for feature in self.features)
 
-    @property
-    def better_methods(self) -> list[str]:
-        """The other methods with features that clearly beat fusion on held-out rows."""
+    def methods_where(self, verdict: Verdict) -> list[str]:
+        """The other methods with features against which fusion has this verdict."""
         comparison = ran(self.results.comparison)
         return [
             words
             for method, words in _RIVAL_METHODS.items()
-            if comparison and comparison.against(method).verdict == "worse"
+            if comparison and comparison.against(method).verdict == verdict
         ]
 
     def screens(self, n_rows: int) -> bool:

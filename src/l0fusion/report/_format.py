@@ -28,7 +28,7 @@ def like(value: float, reference: float, digits: int = 3) -> str:
     if not (math.isfinite(value) and 1e-4 < abs(reference) < 1e9):
         return number(value)
     decimals = max(digits - 1 - math.floor(math.log10(abs(reference))), 0)
-    return f"{value:,.{decimals}f}".replace("-", "−")
+    return f"{value:z,.{decimals}f}".replace("-", "−")
 
 
 def interval(estimate: float, lower: float, upper: float) -> tuple[str, str]:
