@@ -119,9 +119,12 @@ def test_bad_covariates_are_named():
             model.predict(X, given)
 
 
-def test_the_example_in_the_docs_runs():
+def test_the_examples_in_the_docs_run():
     page = (Path(__file__).parents[2] / "docs" / "python-api.md").read_text(encoding="utf-8")
     names = {}
     exec(page.split("```python")[1].split("```")[0], names)
     assert names["linked"].coef_[0] == names["linked"].coef_[1] > 0
     assert np.corrcoef(names["predictions"], names["y"])[0, 1] > 0.6
+    exec(page.split("```python")[2].split("```")[0], names)
+    np.testing.assert_allclose(names["nearest"], [2, 2, 0, -1])
+    np.testing.assert_allclose(names["coef"], names["nearest"], rtol=0.3)

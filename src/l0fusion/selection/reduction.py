@@ -15,7 +15,7 @@ from l0fusion.selection.folds import assign_folds
 from l0fusion.selection.links import model_constraints, restrict, with_linked
 from l0fusion.selection.records import ALL_ROWS, Screened, Sparsity
 from l0fusion.selection.settings import ChainSettings
-from l0fusion.solvers.problem import Problem, upper_factor
+from l0fusion.solvers.problem import Problem, large_offsets, upper_factor
 
 # Beyond this many features, which only an unscreened problem has, the grid of s thins out.
 _DENSE_SIZES = 250
@@ -44,12 +44,13 @@ def _sizes(n_screened: int, settings: ChainSettings) -> Ints:
     return np.union1d(np.arange(_DENSE_SIZES), thinned)
 
 
-def _condense(design: Design, support: Ints, rows: Bools) -> tuple[Floats, Floats]:
-    """Give a few rows of Z and of [X, y] that have the same sums of squares as `rows`."""
+def _condense(design: Design, support: Ints, offsets: Floats, rows: Bools) -> tuple[Floats, Floats]:
+    """Give a few rows of Z and of [X − offsets, y] that have the same sums of squares as `rows`."""
     q = design.Z.shape[1]
     triangle = np.empty((0, q + len(support) + 1))
     for block in blocks(design.n_samples):
-        columns = [design.Z[block], take_columns(design.X[block], support), design.y[block]]
+        X = take_columns(design.X[block], support) - offsets
+        columns = [design.Z[block], X, design.y[block]]
         triangle = upper_factor(np.vstack([triangle, np.column_stack(columns)[rows[block]]]))
     return triangle[:, :q], triangle[:, q:]
 
@@ -57,13 +58,17 @@ def _condense(design: Design, support: Ints, rows: Bools) -> tuple[Floats, Float
 def _reduce(design: Design, support: Ints, rows: Bools) -> tuple[Problem, Problem | None, Floats]:
     """Give the training problem, the held-out problem and the regression on the covariates."""
     n_train, n_out = int(rows.sum()), design.n_features - len(support)
-    Z, Xy = _condense(design, support, rows)
+    first = next(iter(blocks(design.n_samples)))
+    offsets = large_offsets(take_columns(design.X[first], support), design.Z)
+    Z, Xy = _condense(design, support, offsets, rows)
     problem = replace(Problem.from_data(Xy[:, :-1], Xy[:, -1], Z, n_out), n_samples=n_train)
-    on_covariates = regress(Z, Xy)
+    shifted = regress(Z, Xy)
+    on_covariates = shifted.copy()
+    on_covariates[:1, :-1] += offsets
     if rows.all():
         return problem, None, on_covariates
-    Z, Xy = _condense(design, support, ~rows)
-    rest = Xy - Z @ on_covariates
+    Z, Xy = _condense(design, support, offsets, ~rows)
+    rest = Xy - Z @ shifted
     held_out = Problem.from_data(rest[:, :-1], rest[:, -1])
     return problem, replace(held_out, n_samples=len(rows) - n_train), on_covariates
 

@@ -36,7 +36,9 @@ class GurobiSearch:
         self.floor = columns.floor + triangulate(columns.vectors, columns.target)[2]
         self.bound = self.floor
         singular = np.linalg.svd(columns.vectors, compute_uv=False)
-        genuine = singular[singular > 1e-13 * singular.max(initial=0.0)]
+        # The rank comes from columns of length one: a tiny column is not a dependent one.
+        directions = columns.vectors / np.where(columns.lengths > 0, columns.lengths, 1)[:, None]
+        genuine = singular[np.linalg.svd(directions, compute_uv=False) > 1e-13]
         self._trusted = not len(genuine) or genuine[0] <= _MAX_CONDITION * genuine[-1]
         full_rank = self._trusted and len(genuine) == instance.n_units
         self._linking = linking if full_rank else "indicator"

@@ -8,13 +8,15 @@ import numpy as np
 
 from l0fusion._arrays import Floats, Ints
 from l0fusion.errors import L0FusionError
-from l0fusion.solvers.links import merge_links
+from l0fusion.solvers.links import merge_links, name_features
 from l0fusion.solvers.problem import Constraints, Problem
 from l0fusion.solvers.refit import Columns, fit_each
 from l0fusion.solvers.solution import Solution, StopReason
 
 # The solvers hold several p × p matrices.
 MAX_FEATURES = 5000
+# Beyond this ratio of the columns' lengths, the ridge in the tree's bounds is not negligible.
+_MAX_LENGTH_RATIO = 1e30
 
 
 class Rules(NamedTuple):
@@ -32,6 +34,15 @@ class Rules(NamedTuple):
 def _power_of_two(size: float) -> float:
     """Round to a power of two, by which scaling is exact."""
     return math.ldexp(1.0, math.frexp(size)[1])
+
+
+def _check_lengths(lengths: Floats, constraints: Constraints) -> None:
+    tiny = (lengths > 0) & (lengths * _MAX_LENGTH_RATIO < lengths.max(initial=0.0))
+    if tiny.any():
+        names = name_features(constraints, [int(lengths.argmax()), int(tiny.argmax())])
+        raise L0FusionError(
+            f"The scales of {names} differ more than {_MAX_LENGTH_RATIO:g}-fold. Rescale them."
+        )
 
 
 class Instance:
@@ -53,6 +64,7 @@ class Instance:
 
         vectors = np.ascontiguousarray(problem.factor.T)
         lengths = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
+        _check_lengths(lengths, constraints)
         if self.n_units < p:
             apart, vectors = vectors, np.zeros((self.n_units, vectors.shape[1]))
             np.add.at(vectors, self.units.of_feature, apart)

@@ -1,6 +1,6 @@
 """Prior knowledge: merging must-links into units, and finding contradictions."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from l0fusion._arrays import Ints
 from l0fusion.errors import L0FusionError
+from l0fusion.solvers.colouring import colour
 from l0fusion.solvers.problem import Constraints
 from l0fusion.solvers.solution import InfeasibleError
 
@@ -50,7 +51,7 @@ def merge_links(constraints: Constraints, n_features: int) -> Units:
         component = _components(len(weight), [(unit, *rivals[unit]) for unit in rivals])
         for part in np.unique(component[list(rivals)]):
             members = np.flatnonzero(component == part)
-            labels = _colour(members.tolist(), rivals, weight, constraints)
+            labels = colour(members.tolist(), rivals, weight, constraints)
             if labels is None:
                 features = np.flatnonzero(np.isin(of_feature, members))
                 raise _too_few_groups(constraints, features)
@@ -60,7 +61,7 @@ def merge_links(constraints: Constraints, n_features: int) -> Units:
     return units
 
 
-def _names(constraints: Constraints, features: Iterable[int]) -> str:
+def name_features(constraints: Constraints, features: Iterable[int]) -> str:
     names = [repr(constraints.names[j]) if constraints.names else f"column {j}" for j in features]
     return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
 
@@ -97,56 +98,18 @@ def _rivals(constraints: Constraints, of_feature: Ints) -> dict[int, set[int]]:
             first, second = (int(of_feature[feature]) for feature in pair)
             if first == second:
                 raise InfeasibleError(
-                    f"must_link joins {_names(constraints, pair)}, but cannot_link keeps them "
-                    "apart. Remove one of the links."
+                    f"must_link joins {name_features(constraints, pair)}, but cannot_link keeps "
+                    "them apart. Remove one of the links."
                 )
             rivals.setdefault(first, set()).add(second)
             rivals.setdefault(second, set()).add(first)
     return rivals
 
 
-def _colour(
-    members: list[int], rivals: dict[int, set[int]], weight: Ints, constraints: Constraints
-) -> dict[int, int] | None:
-    """Label connected rivals, all apart, with the fewest non-zero features, by backtracking."""
-    order = [max(members, key=lambda unit: len(rivals[unit]))]
-    while len(order) < len(members):
-        placed = set(order)
-        waiting = (unit for unit in members if unit not in placed)
-        order.append(max(waiting, key=lambda unit: len(rivals[unit] & placed)))
-    labels: dict[int, int] = {}
-
-    def choices(unit: int) -> Iterator[int]:
-        taken = {labels.get(rival) for rival in rivals[unit]}
-        highest = min(max(labels.values(), default=0) + 1, constraints.n_groups)
-        lowest = 0 if constraints.allow_zero else 1
-        return iter([label for label in range(lowest, highest + 1) if label not in taken])
-
-    best, least = None, np.inf
-    stack = [choices(order[0])]
-    while stack:
-        unit = order[len(stack) - 1]
-        labels.pop(unit, None)
-        if (label := next(stack[-1], None)) is None:
-            stack.pop()
-            continue
-        labels[unit] = label
-        nonzero = sum(weight[other] for other in labels if labels[other])
-        if nonzero >= least:
-            continue
-        if len(stack) < len(order):
-            stack.append(choices(order[len(stack)]))
-        elif constraints.allow_zero:
-            best, least = dict(labels), nonzero
-        else:
-            return labels
-    return best
-
-
 def _too_few_groups(constraints: Constraints, features: Iterable[int]) -> InfeasibleError:
     return InfeasibleError(
         f"cannot_link needs more than {constraints.n_groups} group(s) to keep "
-        f"{_names(constraints, features)} apart. Allow more groups or remove a link."
+        f"{name_features(constraints, features)} apart. Allow more groups or remove a link."
     )
 
 
@@ -162,6 +125,6 @@ def _check_sparsity(constraints: Constraints, units: Units) -> None:
     features = np.flatnonzero(np.isin(units.of_feature, list(units.rivals)))
     raise InfeasibleError(
         f"cannot_link needs {units.fewest_nonzero} non-zero coefficients to keep "
-        f"{_names(constraints, features)} apart, but max_nonzero is {limit}. "
+        f"{name_features(constraints, features)} apart, but max_nonzero is {limit}. "
         "Raise max_nonzero or remove a link."
     )

@@ -163,7 +163,9 @@ def _split(land: Landscape, state: Grouping, source: int, empty: int) -> None:
     for j in range(len(state.labels)):
         room = source > 0 or land.rules.weight[j] <= state.spare_capacity[0]
         pulled = state.slope[j] * strongest > 0.25 * strongest * strongest
-        if state.labels[j] == source and room and pulled:
+        leaves = state.labels[j] == source and room and pulled
+        # Rivals may share the zero group, but must not leave it together.
+        if leaves and is_allowed(land.rules, state.labels, j, empty, j):
             relabel(land, state, j, empty)
     refit(land, state)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from l0fusion._arrays import Floats
 from l0fusion._parallel import serial_blas
+from l0fusion.errors import L0FusionError
 from l0fusion.solvers.solution import Solution
 
 SolverName = Literal["native", "gurobi"]
@@ -29,6 +30,27 @@ def orthonormal_basis(columns: Floats) -> Floats:
     lengths = np.linalg.norm(columns, axis=0)
     left, singular, _ = np.linalg.svd(columns / np.where(lengths > 0, lengths, 1), False)
     return left[:, singular > RANK_TOLERANCE]
+
+
+def large_offsets(X: Floats, Z: Floats | None) -> Floats:
+    """Give a constant to take off each column whose level dwarfs its spread, and 0 for the rest.
+
+    The intercept absorbs it. This subtraction is exact, whereas a rotation leaves an error of
+    the level's size, which makes dependent columns look independent.
+    """
+    if Z is None or not Z.size or (Z[:, 0] != 1).any():
+        return np.zeros(X.shape[1])
+    level, spread = np.abs(X[0]), np.ptp(X[:_BLOCK_ROWS], axis=0)
+    return np.where((1e-12 * level < spread) & (spread < 1e-3 * level), X[0], 0.0)
+
+
+def _check_magnitudes(columns: Floats) -> None:
+    """Refuse numbers whose squares would overflow or vanish."""
+    sizes = np.abs(columns).max(axis=0, initial=0.0)
+    if not ((sizes < 1e120) & ((sizes > 1e-120) | (sizes == 0))).all():
+        raise L0FusionError(
+            "A feature or the outcome is above 1e120 or below 1e-120 in size. Rescale it."
+        )
 
 
 @dataclass(frozen=True)
@@ -54,8 +76,9 @@ class Problem:
     def from_data(
         cls, X: Floats, y: Floats, Z: Floats | None = None, n_screened_out: int = 0
     ) -> Self:
-        """Reduce ‖y − Xβ − Zα‖² to triangular form. `Z` holds the intercept, if there is one."""
+        """Reduce ‖y − Xβ − Zα‖² to triangular form. Any intercept is `Z`'s first column."""
         n, p = X.shape
+        offsets = large_offsets(X, Z)
         with serial_blas():
             basis = np.empty((n, 0)) if Z is None else orthonormal_basis(Z)
             q = basis.shape[1]
@@ -63,8 +86,9 @@ class Problem:
             triangle = np.empty((0, q + p + 1))
             for first in range(0, n, _BLOCK_ROWS):
                 rows = slice(first, first + _BLOCK_ROWS)
-                block = np.column_stack([basis[rows], X[rows], y[rows]])
+                block = np.column_stack([basis[rows], X[rows] - offsets, y[rows]])
                 triangle = upper_factor(np.vstack([triangle, block]))
+        _check_magnitudes(triangle[:, q:])
         lengths = np.linalg.norm(triangle[:, q:], axis=0)
         reduced = triangle[q:, q:].copy()
         # What is left of a column in the covariates' span is rounding error, not signal.
@@ -121,6 +145,8 @@ class Options:
     time_limit : seconds for one call
     deadline : a `time.time()` at which to stop, such as the end of a cluster job; unlike
         `time_limit` it never lifts the work budget
+    threads : for the native solver's search, whose answer does not depend on them. Gurobi gets
+        them only when its work is unlimited; the native walk along a path uses one.
     warm_start : whether heuristics supply groupings; without them the search starts cold
     on_progress : called now and then with the seconds so far and the best solution
     """

@@ -9,6 +9,7 @@ import numpy as np
 
 from l0fusion._arrays import Floats, Ints
 from l0fusion._jit import inner_kernel, vector_kernel
+from l0fusion.errors import L0FusionError
 
 
 def project(
@@ -16,6 +17,11 @@ def project(
 ) -> Floats:
     """Return the nearest vector of K = `n_groups` values, as an array of shape (p,)."""
     point = np.asarray(point, dtype=np.float64)
+    if point.ndim != 1 or not np.isfinite(point).all():
+        raise L0FusionError("The point to project must be a vector of finite numbers.")
+    fewest = 0 if allow_zero else len(point)
+    if n_groups < 1 or (max_nonzero is not None and max_nonzero < fewest):
+        raise L0FusionError(f"n_groups must be at least 1, and max_nonzero at least {fewest}.")
     labels = project_labels(point, n_groups, max_nonzero, allow_zero)
     means = np.bincount(labels, point) / np.maximum(np.bincount(labels), 1)
     return np.where(labels > 0, means[labels], 0.0)

@@ -6,6 +6,7 @@ import numpy as np
 
 from l0fusion._arrays import Floats
 from l0fusion._parallel import serial_blas
+from l0fusion.errors import L0FusionError
 from l0fusion.solvers.problem import Problem
 from l0fusion.solvers.projection import project
 
@@ -31,6 +32,8 @@ def projected_gradient(
     n_free : the last `n_free` parameters (intercept, covariates) are never fused or dropped
     tolerance : stop once a step lowers the loss by less than this share of it
     """
+    if not (lipschitz > 0 and 0 <= n_free <= len(start)):
+        raise L0FusionError("lipschitz must be above 0, and n_free from 0 to the length of start.")
     point = np.array(start, dtype=np.float64)
     fused = slice(len(point) - n_free)
     previous, gradient = np.inf, loss(point)[1]
