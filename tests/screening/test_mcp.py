@@ -83,10 +83,10 @@ def test_infinite_gamma_is_the_lasso_in_every_fold():
     for fold in range(3):
         train = np.arange(60) % 3 != fold
         scaled = X / X[train].std(axis=0)
-        lasso = Lasso(result.lambdas[50], tol=1e-12, max_iter=100_000).fit(scaled[train], y[train])
+        lasso = Lasso(result.lambdas[30], tol=1e-12, max_iter=100_000).fit(scaled[train], y[train])
         assert np.count_nonzero(lasso.coef_) > 5
         errors.extend(y[~train] - lasso.predict(scaled[~train]))
-    assert result.mse[50] == pytest.approx(np.mean(np.square(errors)), rel=1e-6)
+    assert result.mse[30] == pytest.approx(np.mean(np.square(errors)), rel=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(3))
