@@ -75,6 +75,7 @@ def _advance(paths: list[Path], end: int, threads: int) -> None:
     if paths[0].complete:
         thread_map(partial(Path.extend, end=end), behind, threads)
         return
+    paths[0].data.cache.hold(np.concatenate([path.working for path in behind]))
     residuals = thread_map(partial(Path.propose, end=end), behind, threads)
     stacked = products(paths[0].data.X, np.vstack(residuals), threads)
     parts = np.split(stacked, np.cumsum([len(part) for part in residuals])[:-1])

@@ -39,25 +39,25 @@ class Path:
     def __post_init__(self) -> None:
         self._penalties = self.lambdas * np.sqrt(self.data.n_samples)
         self._smallest_step = self.tolerance * float(np.linalg.norm(self.data.y[self.data.rows]))
-        self._working = np.empty(0, np.int64)
+        self.working = np.empty(0, np.int64)
         self._coef = np.empty(0)
         self._moments: tuple[Floats, Floats] | None = None
         self._held_out: Floats | None = None
         self._proposed: list[Step] = []
         self.complete = len(self.data.weights) <= _ALL_FEATURES
         if self.complete:
-            self._work_on(np.flatnonzero(self.data.weights), Step(self._working, self._coef, 0.0))
+            self._work_on(np.flatnonzero(self.data.weights), Step(self.working, self._coef, 0.0))
 
     def _work_on(self, columns: Ints, start: Step) -> None:
-        self._working = np.union1d(columns, start.columns)
-        self._coef = np.zeros(len(self._working))
-        self._coef[np.searchsorted(self._working, start.columns)] = start.coef
+        self.working = np.union1d(columns, start.columns)
+        self._coef = np.zeros(len(self.working))
+        self._coef[np.searchsorted(self.working, start.columns)] = start.coef
         self._moments = None
 
     def _solve(self, end: int) -> Floats:
         """Give the coefficients on the working set, one line for each step up to `end`."""
         if self._moments is None:
-            self._moments = self.data.moments(self._working)
+            self._moments = self.data.moments(self.working)
         gram, cross = self._moments
         slope = cross - gram @ self._coef
         penalties = self._penalties[len(self.steps) : end]
@@ -70,14 +70,14 @@ class Path:
 
     def _as_steps(self, coefs: Floats, test_residuals: Floats) -> list[Step]:
         return [
-            Step(self._working[coef != 0], coef[coef != 0], float(residual @ residual))
+            Step(self.working[coef != 0], coef[coef != 0], float(residual @ residual))
             for coef, residual in zip(coefs, test_residuals, strict=True)
         ]
 
     def extend(self, end: int) -> None:
         """Follow a `complete` path up to step `end`. Only the first call reads X."""
         if self._held_out is None:
-            self._held_out = self.data.held_out_factor(self._working)
+            self._held_out = self.data.held_out_factor(self.working)
         coefs = self._solve(end)
         self.steps += self._as_steps(
             coefs, self._held_out[:, -1] - coefs @ self._held_out[:, :-1].T
@@ -86,7 +86,7 @@ class Path:
     def propose(self, end: int) -> Floats:
         """Solve up to step `end` on the working set, and give the training residuals."""
         coefs = self._solve(end)
-        residuals = self.data.residuals(self._working, coefs)
+        residuals = self.data.residuals(self.working, coefs)
         self._proposed = self._as_steps(coefs, residuals[:, ~self.data.rows])
         return residuals * self.data.rows
 
@@ -97,7 +97,7 @@ class Path:
         pull *= self.data.weights
         pull /= self._penalties[first : first + len(pull), None]
         strongest = pull.max(axis=0)
-        pull[:, self._working] = 0.0
+        pull[:, self.working] = 0.0
         failed = np.flatnonzero(pull.max(axis=1) > 1 + 1e-9)
         kept = int(failed[0]) if len(failed) else len(pull)
         self.steps += self._proposed[:kept]

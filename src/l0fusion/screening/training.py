@@ -1,4 +1,4 @@
-"""Training sets as views of one matrix: X is read in blocks and never copied."""
+"""Training sets as views of one matrix: X is read in blocks and never copied whole."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ import numpy as np
 
 from l0fusion._arrays import Bools, Floats, Ints
 from l0fusion._parallel import thread_map
+from l0fusion.screening.columns import ColumnCache
 from l0fusion.screening.covariates import orthonormalising_map
 from l0fusion.solvers.problem import upper_factor
 
@@ -19,11 +20,6 @@ _SPENT = 1e-12
 
 def blocks(length: int, size: int = _BLOCK_ROWS) -> Iterator[slice]:
     return (slice(first, first + size) for first in range(0, length, size))
-
-
-def take_columns(X: Floats, columns: Ints) -> Floats:
-    # `take` is several times faster than indexing, but would copy a matrix of another layout.
-    return X.take(columns, axis=1) if X.flags.c_contiguous else X[:, columns]
 
 
 @dataclass(frozen=True)
@@ -49,6 +45,7 @@ class TrainingSet:
     shift: Floats
     loadings: Floats
     weights: Floats
+    cache: ColumnCache
 
     @property
     def n_samples(self) -> int:
@@ -61,7 +58,7 @@ class TrainingSet:
     def _unscaled(self, columns: Ints) -> Iterator[tuple[slice, Floats]]:
         shift, loadings = self.shift[columns], self.loadings[:, columns]
         for rows in blocks(len(self.y)):
-            block = take_columns(self.X[rows], columns)
+            block = self.cache.take(rows, columns)
             block -= shift
             block -= np.dot(self.basis[rows], loadings)
             yield rows, block
@@ -142,12 +139,13 @@ def training_sets(
     masked = np.vstack([basis.T * rows for basis, rows in zip(bases, masks, strict=True)])
     squares, stacked = _column_sums(X, shift, np.array(masks, np.float64), masked, threads)
     loadings = np.split(stacked, np.cumsum([basis.shape[1] for basis in bases])[:-1])
-    sets = []
+    sets, cache = [], ColumnCache(X)
     for rows, basis, total, loading in zip(masks, bases, squares, loadings, strict=True):
         rest = total - np.square(loading).sum(axis=0)
         varies = rest > _SPENT * total + rows.sum() * np.square(1e-13 * shift)
         weights = varies / np.sqrt(np.where(varies, rest, 1.0))
-        sets.append(TrainingSet(X, rows, basis, _centred(y, basis, rows), shift, loading, weights))
+        centred = _centred(y, basis, rows)
+        sets.append(TrainingSet(X, rows, basis, centred, shift, loading, weights, cache))
     return sets
 
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from l0fusion._arrays import Bools, Floats, Ints
 from l0fusion._parallel import serial_blas, thread_map
+from l0fusion.screening.columns import take_columns
 from l0fusion.screening.cosamp import cosamp, refill
 from l0fusion.screening.covariates import regress
-from l0fusion.screening.training import blocks, take_columns, training_sets
+from l0fusion.screening.training import blocks, training_sets
 from l0fusion.selection.design import Design
 from l0fusion.selection.folds import assign_folds
 from l0fusion.selection.links import model_constraints, restrict, with_linked
