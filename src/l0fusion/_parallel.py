@@ -11,7 +11,7 @@ from functools import cache
 from typing import TypeVar
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -35,9 +35,9 @@ def derive_seed(seed: int, *keys: int | str) -> int:
 
 
 @cache
-def _controller(scipy_blas_loaded: bool) -> ThreadpoolController:
+def _blas_libraries(scipy_blas_loaded: bool) -> list[LibController]:
     """Scanning the loaded libraries takes milliseconds, so scan only when SciPy adds its own."""
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 @contextmanager
@@ -49,8 +49,9 @@ def serial_blas() -> Iterator[None]:
     global _blas_users
     with _blas_lock:
         if _blas_users == 0:
-            controller = _controller("scipy.linalg" in sys.modules)
-            _blas_limit.enter_context(controller.limit(limits=1, user_api="blas"))
+            for library in _blas_libraries("scipy.linalg" in sys.modules):
+                _blas_limit.callback(library.set_num_threads, library.get_num_threads())
+                library.set_num_threads(1)
         _blas_users += 1
     try:
         yield
