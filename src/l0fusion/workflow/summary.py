@@ -79,8 +79,13 @@ def _model_lines(model: StoredModel) -> Iterator[str]:
 
 
 def _solver_line(model: StoredModel) -> str:
+    scope = "at the chosen K and s"
+    if model.tuning.no_zero:
+        scope = "at the chosen K, with every feature in a group"
+    elif model.tuning.n_screened < model.n_features:
+        scope = f"of the screened features {scope}"
     if model.status == "optimal":
-        return "Solver: optimal, proven for the screened features at the chosen K and s."
+        return f"Solver: optimal, proven among the groupings {scope}."
     gap = (model.rss - model.lower_bound) / model.rss if model.rss else 0.0
     cut = " A time limit cut the search short." if model.stopped_by == "time_limit" else ""
-    return f"Solver: feasible; a better grouping could lower the RSS by {gap:.1%} at most.{cut}"
+    return f"Solver: feasible. No grouping {scope} lowers the RSS by more than {gap:.1%}.{cut}"
