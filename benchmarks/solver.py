@@ -67,6 +67,13 @@ def easy_settings(seeds):
     row("Those six settings", f"{share:.0%} proven within 10 s", "≥ 90%", share >= 0.9)
 
 
+def label_cost_accuracy(case, datasets):
+    times, models = fit_all(datasets, objective="label_cost")
+    score = mean(nmi(m.labels_, d.labels) for m, d in zip(models, datasets, strict=True))
+    figure = f"mean NMI {score:.3f}, longest {max(times):.2f} s"
+    row(case, figure, "≥ 0.96 within 2.5 s", score >= 0.96 and max(times) <= 2.5)
+
+
 def hardest_setting(seeds, proof_seconds):
     for sizes, design in SIZES.items():
         case, datasets = f"{sizes}, ρ = r = 0.5", [design(seed, 0.5, 0.5) for seed in seeds]
@@ -77,15 +84,7 @@ def hardest_setting(seeds, proof_seconds):
         figure = f"RSS ≤ the truth's in {good}/{len(seeds)}, longest {max(times):.2f} s"
         row(case, figure, "all, within 2 s", good == len(seeds) and max(times) <= 2)
 
-        times, models = fit_all(datasets, objective="label_cost")
-        score = mean(nmi(m.labels_, d.labels) for m, d in zip(models, datasets, strict=True))
-        figure = f"mean NMI {score:.3f}, longest {max(times):.2f} s"
-        row(
-            f"{case}, label cost",
-            figure,
-            "≥ 0.96 within 2.5 s",
-            score >= 0.96 and max(times) <= 2.5,
-        )
+        label_cost_accuracy(f"{case}, label cost", datasets)
 
         times, models = fit_all(datasets, time_limit=proof_seconds)
         row(f"{case}, {proof_seconds} s allowed", proofs(times, models))
@@ -117,6 +116,8 @@ def main() -> None:
     easy_settings(seeds)
     screened_settings(seeds)
     hardest_setting(seeds, 1 if quick else 60)
+    many = [equal_groups(seed, 0.5, 0.5) for seed in range(10 * len(seeds))]
+    label_cost_accuracy(f"equal, ρ = r = 0.5, label cost, {len(many)} seeds", many)
 
 
 if __name__ == "__main__":
