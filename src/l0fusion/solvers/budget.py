@@ -14,8 +14,10 @@ class Budget:
         self._seconds = math.inf if options.time_limit is None else options.time_limit
         if options.deadline is not None:
             self._seconds = min(self._seconds, options.deadline - time.time())
-        default = 1.0 if options.time_limit is None else math.inf
-        self.effort = default if options.effort is None else options.effort
+        # A time limit lifts the default budget, but only for a search that can end in a proof.
+        self.finite_effort = 1.0 if options.effort is None else options.effort
+        lifted = options.effort is None and options.time_limit is not None
+        self.effort = math.inf if lifted else self.finite_effort
 
     @property
     def elapsed(self) -> float:

@@ -82,7 +82,7 @@ def _constant_path(n_sizes: int, n_features: int, rss: float) -> SolutionPath:
 
 
 def _search_with_gurobi(path: Path, options: Options, budget: Budget) -> None:
-    work = DEFAULT_WORK * _PATH_SHARE * (1.0 if options.effort is None else options.effort)
+    work = DEFAULT_WORK * _PATH_SHARE * budget.finite_effort
     for at, size in enumerate(path.sizes):
         if at and path.proven[at - 1] and path.instance.n_nonzero(path.labels[at - 1]) <= size:
             path.offer(at, path.labels[at - 1].copy(), path.rss[at - 1])

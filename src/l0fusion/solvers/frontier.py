@@ -20,7 +20,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _LANES = 64
-_MIN_LANE_STEPS = 2000
+_MIN_LANE_STEPS = 8000
 
 
 class Found(NamedTuple):
@@ -93,8 +93,8 @@ class Frontier:
     def advance(self, radius: float, steps: int) -> Found:
         """Run one wave of about `steps` steps at most. The radius may fall between waves."""
         nodes, crew = self._nodes, self._crew
-        n_lanes = max(1, min(_LANES, len(nodes), steps // (4 * _MIN_LANE_STEPS)))
-        lane_steps = max(1, min(steps, max(4 * _MIN_LANE_STEPS, steps // _LANES)))
+        n_lanes = max(1, min(_LANES, len(nodes), steps // _MIN_LANE_STEPS))
+        lane_steps = max(1, min(steps, max(_MIN_LANE_STEPS, steps // _LANES)))
 
         def run(lane: int) -> tuple[Found, Ints]:
             share = nodes[lane::n_lanes].copy()

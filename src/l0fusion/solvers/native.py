@@ -17,21 +17,20 @@ from l0fusion.solvers.frontier import Crew, Found, Frontier
 from l0fusion.solvers.instance import Instance
 from l0fusion.solvers.ladder import Ladder
 from l0fusion.solvers.local_search import LocalSearch
-from l0fusion.solvers.ordering import greedy_order
 from l0fusion.solvers.problem import Options
 from l0fusion.solvers.refit import must_beat
 from l0fusion.solvers.relaxation import N_SHIFTED_TREES, shifted_tree, split_diagonal
 from l0fusion.solvers.restarts import Restarts
 from l0fusion.solvers.sampled_order import sampled_order
 from l0fusion.solvers.solution import Solution, StopReason
-from l0fusion.solvers.tree import Tree, plain_tree
+from l0fusion.solvers.tree import Tree, greedy_tree, plain_tree
 
 _FIRST_TURN = 3_000
 _OPENING_WORK = 60_000
 _RACE_WORK = 30_000
 _WAVE_WORK = 1_000_000
 _DEFAULT_WORK = 20_000_000
-# The default budget stretches by this factor while a proof looks within reach.
+# The budget stretches sixfold while the forecast, which runs high, is within 60 budgets.
 _STRETCH = 6
 _IN_REACH = 60
 _HITS_TO_SETTLE = 6
@@ -104,7 +103,7 @@ class _Search:
         while not self.budget.out_of_time and not self.restarts.settled(4 * _HITS_TO_SETTLE):
             self.restarts.run_batch()
             self.labels = self.restarts.labels
-            if self.work >= min(self.limit, _DEFAULT_WORK * (self.options.effort or 1)):
+            if self.work >= _DEFAULT_WORK * self.budget.finite_effort:
                 break
         return self._solution("time_limit" if self.budget.out_of_time else "heuristic")
 
@@ -112,12 +111,7 @@ class _Search:
         """Try for the proof at once: most small problems end here."""
         if self.proven or self.budget.out_of_time:
             return
-        frontier, turn = (
-            Frontier(
-                plain_tree(self.instance, greedy_order(self.instance, self.labels)), self.crew
-            ),
-            _FIRST_TURN,
-        )
+        frontier, turn = Frontier(greedy_tree(self.instance, self.labels), self.crew), _FIRST_TURN
         self.bound = max(self.bound, frontier.tree.floor)
         while self._may_go_on(min(self.limit, _OPENING_WORK)):
             self._take(frontier.advance(must_beat(self.rss), self._steps(turn)))
@@ -154,7 +148,7 @@ class _Search:
 
         def plain(number: int) -> Tree:
             if number == 0:
-                return plain_tree(instance, greedy_order(instance, self.labels))
+                return greedy_tree(instance, self.labels)
             order = sampled_order(instance, self.labels, derive_seed(seed, "order", number))
             return plain_tree(instance, order)
 

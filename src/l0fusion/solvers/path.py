@@ -11,12 +11,11 @@ from l0fusion.solvers.budget import Budget
 from l0fusion.solvers.frontier import Crew, root_node
 from l0fusion.solvers.instance import Instance
 from l0fusion.solvers.local_search import LocalSearch
-from l0fusion.solvers.ordering import greedy_order
 from l0fusion.solvers.problem import Options
 from l0fusion.solvers.refit import must_beat
 from l0fusion.solvers.restarts import Restarts
 from l0fusion.solvers.solution import SolutionPath
-from l0fusion.solvers.tree import plain_tree
+from l0fusion.solvers.tree import greedy_tree
 
 _TOP_WORK_PER_PAIR = 6
 _WALK_SWEEPS = 16
@@ -31,8 +30,6 @@ class Path:
         self.instance, self._asked = instance, np.minimum(sizes, instance.capacity)
         feasible = self._asked[self._asked >= instance.units.fewest_nonzero]
         self.sizes = np.unique(feasible)[::-1].astype(np.int64)
-        # A time limit cannot buy a path unlimited work, for most of its fits are never proven.
-        self._effort = 1.0 if options.effort is None else options.effort
         self._budget = budget
         self.labels = self._walk(options)
         self.rss = instance.fit_each(self.labels)[1]
@@ -42,7 +39,7 @@ class Path:
 
     def _walk(self, options: Options) -> Ints:
         search = LocalSearch(self.instance, options.objective, options.seed)
-        effort = max(self._effort, 1)
+        effort = max(self._budget.finite_effort, 1)
         top_work = _TOP_WORK_PER_PAIR * self.instance.n_units**2 * effort
         with closing(Crew(self.instance, 1)) as crew:
             restarts = Restarts(search, crew)
@@ -54,10 +51,10 @@ class Path:
 
     def prove_easy_sizes(self) -> None:
         """Search each size briefly, from the smallest up, until the proofs get too long."""
-        steps, failures = math.ceil(_PROOF_STEPS * self._effort), 0
+        steps, failures = math.ceil(_PROOF_STEPS * self._budget.finite_effort), 0
         if not stack_fits(self.instance):
             return
-        tree = plain_tree(self.instance, greedy_order(self.instance, self.labels[0]))
+        tree = greedy_tree(self.instance, self.labels[0])
         self.bound[:] = tree.floor
         root, crew = root_node(self.instance.n_units), Crew(self.instance, 1)
         for at in reversed(range(len(self.sizes))):

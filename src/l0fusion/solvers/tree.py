@@ -9,6 +9,7 @@ from l0fusion._arrays import Floats, Ints
 from l0fusion._jit import vector_kernel
 from l0fusion.solvers.instance import Instance
 from l0fusion.solvers.lanes import aligned_zeros
+from l0fusion.solvers.ordering import greedy_order
 from l0fusion.solvers.problem import upper_factor
 
 
@@ -35,6 +36,11 @@ def plain_tree(instance: Instance, order: Ints) -> Tree:
     effect, target, floor = triangulate(columns.vectors[order], columns.target)
     nothing = np.zeros((n_units + 1, 1))
     return Tree(order, effect, target, columns.floor + floor, 0.0, np.zeros(n_units), nothing)
+
+
+def greedy_tree(instance: Instance, labels: Ints) -> Tree:
+    """Build the plain tree whose order is quickest to find."""
+    return plain_tree(instance, greedy_order(instance, labels))
 
 
 def triangulate(vectors: Floats, target: Floats) -> tuple[Floats, Floats, float]:
