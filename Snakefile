@@ -1,11 +1,12 @@
 # L0-Fusion from a user's table to fused groups and a report. See docs/workflow.md.
 #
-#     snakemake --cores 2 [--configfile FILE]
+#     snakemake --cores 2 [--configfile FILE] [TARGET]
 
+from l0fusion.cli.summary import announce
 from l0fusion.workflow.session import Session
 
-# Checks the config, plans the jobs, locks the result folder and moves into its cache.
-RUN = Session(workflow, config)
+# Checks the config. Before the first job, it locks the result folder.
+SESSION = Session.of(workflow, config, checkpoints)
 
 
 include: "workflow/rules/common.smk"
@@ -17,18 +18,18 @@ include: "workflow/rules/studies.smk"
 
 
 rule all:
-    default_target: True
+    default_target: not SESSION.is_module
     input:
-        goal("all"),
+        [SESSION.place(SESSION.run.out / name) for name in RESULTS],
 
 
 onstart:
-    RUN.start()
+    SESSION.record_jobs()
 
 
 onsuccess:
-    RUN.finish(succeeded=True)
+    announce(SESSION, succeeded=True)
 
 
 onerror:
-    RUN.finish(succeeded=False)
+    announce(SESSION, succeeded=False)

@@ -15,7 +15,7 @@ import numpy as np
 from l0fusion import L0Fusion
 from l0fusion.solvers import Constraints, Options, Problem, compile_kernels, solver_session
 from l0fusion.solvers.budget import Budget
-from l0fusion.solvers.gurobi import GurobiSearch
+from l0fusion.solvers.gurobi.formulation import GurobiSearch
 from l0fusion.solvers.instance import Instance
 from l0fusion.solvers.warm_start import paper_warm_start
 from l0fusion.studies.designs import equal_groups, labels_of

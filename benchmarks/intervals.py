@@ -14,10 +14,10 @@ import numpy as np
 from l0fusion import solvers
 from l0fusion._arrays import Floats, Ints
 from l0fusion._parallel import available_cores, derive_seed, serial_blas
+from l0fusion.chain import ChainSettings, CVSettings, Design
 from l0fusion.inference.holdout import predict_folds
 from l0fusion.inference.settings import IntervalSettings, PredictionSettings
 from l0fusion.inference.splitting import split_intervals
-from l0fusion.selection import ChainSettings, CVSettings, Design
 
 N_SAMPLES = 200
 CORRELATION = 0.4

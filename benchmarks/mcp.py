@@ -11,9 +11,9 @@ import numpy as np
 from skglm import MCPRegression
 
 from l0fusion._parallel import serial_blas
+from l0fusion.families import Outcome
 from l0fusion.screening import compile_kernels
 from l0fusion.screening.mcp import cross_validate
-from l0fusion.selection import assign_folds
 from l0fusion.studies.designs import ultra_high
 
 FLOOR = 20
@@ -34,7 +34,7 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="a smoke test at p = 1,000")
     data = ultra_high(0, p=1000, group_size=3) if parser.parse_args().quick else ultra_high(0)
     X, y, (n, p) = data.X, data.y, data.X.shape
-    folds = assign_folds(n, 10, seed=0)
+    folds = Outcome(y).folds(10, seed=0)
     compile_kernels()
     start = time.process_time()
     ours = cross_validate(X, y, np.ones((n, 1)), folds, max_size=500)

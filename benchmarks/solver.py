@@ -12,7 +12,7 @@ from statistics import mean, median
 import numpy as np
 
 from l0fusion import L0Fusion
-from l0fusion.selection import ALL_ROWS, ChainSettings, Design, estimate_sparsity, screen
+from l0fusion.chain import ALL_ROWS, ChainSettings, Design, estimate_sparsity, screen
 from l0fusion.solvers import compile_kernels
 from l0fusion.studies.designs import Simulation, equal_groups, ultra_high, unequal_groups
 from l0fusion.studies.measures import nmi

@@ -11,3 +11,7 @@ pin() {
 
 pin --output-file requirements.txt "$@"
 pin --output-file requirements-dev.txt --all-extras --constraints requirements.txt "$@"
+
+# Snakemake copies this file elsewhere before it calls conda, so it must hold the pins itself.
+sed -i.old '/^  - pip:$/q' environment.yaml && rm environment.yaml.old
+sed -n 's/^[^#].*/      - "&"/p' requirements.txt >>environment.yaml

@@ -1,9 +1,15 @@
 """Stop on too few rows, a constant outcome or contradictory links."""
 
-from l0fusion.selection import check_design
-from l0fusion.workflow.chain_inputs import chain_settings, design_of
-from l0fusion.workflow.context import Context
+import json
+
+from l0fusion._files import write_text
+from l0fusion.chain import check_design
+from l0fusion.workflow.inputs import design_of
+from l0fusion.workflow.task import Task
 
 
-def run(task: Context) -> None:
-    check_design(design_of(task), chain_settings(task))
+def run(task: Task) -> None:
+    design = design_of(task)
+    check_design(design, task.settings)
+    checked = {"rows": design.n_samples, "features": design.n_features}
+    write_text(task.out / "design.json", json.dumps(checked))

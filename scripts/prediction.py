@@ -1,14 +1,11 @@
-"""Run the whole procedure, and four simpler ones, on one outer fold."""
+"""Run the whole procedure, and simpler ones, on one outer fold."""
 
 from l0fusion.inference.holdout import predict_folds
-from l0fusion.inference.settings import PredictionSettings
-from l0fusion.workflow.chain_inputs import design_to_split, proof_deadline, ready_to_fit
-from l0fusion.workflow.context import Context
+from l0fusion.workflow.inputs import design_to_split, ready_to_analyse
+from l0fusion.workflow.task import Task
 
 
-def run(task: Context) -> None:
-    chain = ready_to_fit(task)
-    settings = PredictionSettings.model_validate(task.params["prediction"])
-    design, deadline = design_to_split(task), proof_deadline(task, settings.effort)
-    part = predict_folds(design, chain, settings, [task.params["index"]], task.threads, deadline)
-    part.save(task.out / "prediction.npz")
+def run(task: Task) -> None:
+    deadline = ready_to_analyse(task, task.settings.prediction.effort)
+    inputs = design_to_split(task), task.settings, task.settings.prediction
+    task.save(predict_folds(*inputs, [task.at["fold"] - 1], task.threads, deadline))

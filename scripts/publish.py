@@ -1,16 +1,13 @@
 """Replace the result folder's files, all or none."""
 
-from pathlib import Path
-
 from l0fusion._files import write_text
-from l0fusion.workflow.context import Context
-from l0fusion.workflow.layout import RESOLVED_CONFIG
+from l0fusion.data import input_files
 from l0fusion.workflow.publishing import publish
+from l0fusion.workflow.task import Task
 
 
-def run(task: Context) -> None:
-    if "config" in task.params:
-        write_text(task.out / RESOLVED_CONFIG, task.params["config"])
-    folder = task.result_folder / task.params["subfolder"]
-    keep = [Path(path) for path in task.params.get("keep", [])]
-    publish(folder, task.key, [*task.inputs("sources"), task.out], keep)
+def run(task: Task) -> None:
+    # This records every setting, also those that change no result and are in no key.
+    write_text(task.out / "config.resolved.yaml", task.job.run.resolved_config())
+    sources = [*task.folders("tables"), *task.folders("report"), task.out]
+    publish(task.job.run.out, task.job.key, sources, keep=input_files(task.settings.data))

@@ -1,15 +1,12 @@
 """Fit the chosen model on all rows."""
 
-from l0fusion.selection import ChainResult, Screened, Selection, Sparsity, refit_choice
-from l0fusion.workflow.chain_inputs import chain_settings
-from l0fusion.workflow.context import Context
+from l0fusion.chain import ALL_ROWS, ChainResult, Screened, Selection, Sparsity, refit_choice
+from l0fusion.workflow.task import Task
 
 
-def run(task: Context) -> None:
-    settings = chain_settings(task)
-    task.use_solver(settings.solver.name)
-    sparsity = Sparsity.load(task.input("sparsity") / "sparsity.npz")
-    screened = Screened.load(task.input("screened") / "screened.npz")
-    choice = Selection.load(task.input("selection") / "selection.npz")
-    fit = refit_choice(screened, choice, settings, task.threads, task.deadline)
-    ChainResult(sparsity, screened, choice, fit).save(task.out / "fit.npz")
+def run(task: Task) -> None:
+    task.use_solver(task.settings.solver.name)
+    screened = task.load(Screened, "screen", fold=ALL_ROWS)
+    choice = task.load(Selection, "selection")
+    fit = refit_choice(screened, choice, task.settings, task.threads, task.deadline)
+    task.save(ChainResult(task.load(Sparsity, "sparsity"), screened, choice, fit))

@@ -1,11 +1,11 @@
 """Choose K and the sparsity."""
 
-from l0fusion.selection import Score, select
-from l0fusion.workflow.chain_inputs import chain_settings
-from l0fusion.workflow.context import Context
+from l0fusion.chain import Score, select
+from l0fusion.workflow.task import Task
 
 
-def run(task: Context) -> None:
-    scores = [Score.load(path / "score.npz") for path in task.inputs("scores")]
-    selection = select(scores, chain_settings(task).cv.criterion)
-    selection.save(task.out / "selection.npz")
+def run(task: Task) -> None:
+    cv = task.settings.cv
+    folds = range(cv.folds + 1)
+    scores = [task.load(Score, "cv", k=k, fold=fold) for k in cv.groups for fold in folds]
+    task.save(select(scores, cv.criterion))

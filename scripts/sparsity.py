@@ -1,12 +1,14 @@
 """Estimate by MCP how many features to keep."""
 
-from l0fusion.selection import estimate_sparsity
-from l0fusion.workflow.chain_inputs import chain_settings, design_of
-from l0fusion.workflow.context import Context
+from l0fusion.chain.sparsity import estimate_sparsity, reason_to_skip
+from l0fusion.workflow.inputs import design_of
+from l0fusion.workflow.task import Task
 
 
-def run(task: Context) -> None:
-    task.use_kernels("screening")
-    sparsity = estimate_sparsity(design_of(task), chain_settings(task), task.threads)
-    task.note(sparsity.note)
-    sparsity.save(task.out / "sparsity.npz")
+def run(task: Task) -> None:
+    design = design_of(task)
+    if not reason_to_skip(design, task.settings):
+        task.use_kernels("screening")
+    sparsity = estimate_sparsity(design, task.settings, task.threads)
+    task.job.note(sparsity.note)
+    task.save(sparsity)

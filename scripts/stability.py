@@ -1,15 +1,13 @@
 """Screen and fit one subsample."""
 
-from l0fusion.inference.settings import StabilitySettings
+from l0fusion.chain import ChainResult
 from l0fusion.inference.subsampling import fit_subsamples
-from l0fusion.workflow.chain_inputs import design_of, fit_of, proof_deadline, ready_to_fit
-from l0fusion.workflow.context import Context
+from l0fusion.workflow.inputs import design_of, ready_to_analyse
+from l0fusion.workflow.task import Task
 
 
-def run(task: Context) -> None:
-    chain = ready_to_fit(task)
-    settings = StabilitySettings.model_validate(task.params["stability"])
-    design, indices = design_of(task), [task.params["index"]]
-    deadline = proof_deadline(task, settings.effort)
-    part = fit_subsamples(design, chain, fit_of(task), settings, indices, task.threads, deadline)
-    part.save(task.out / "stability.npz")
+def run(task: Task) -> None:
+    settings, indices = task.settings, [task.at["subsample"] - 1]
+    deadline = ready_to_analyse(task, settings.stability.effort)
+    inputs = design_of(task), settings, task.load(ChainResult, "refit"), settings.stability
+    task.save(fit_subsamples(*inputs, indices, task.threads, deadline))

@@ -3,19 +3,23 @@
 import json
 import time
 
-from l0fusion.data import Dataset
-from l0fusion.studies.catalogue import Setting
+from l0fusion.data import Dataset, DataSettings, prepare
+from l0fusion.studies.catalogue import Repetition, setting_named
 from l0fusion.studies.repetition import run_repetition
-from l0fusion.workflow.context import Context
+from l0fusion.workflow.task import Task
 
 
-def run(task: Context) -> None:
-    setting = Setting(**task.params["setting"])
+def _matrix(task: Task) -> Dataset:
+    for folder in task.folders("prepare"):
+        return Dataset.load(folder)
+    return prepare(DataSettings(example="simulated"), task.settings.preprocess)[0]
+
+
+def run(task: Task) -> None:
+    setting = setting_named(task.at["setting"], task.settings.studies)
     task.use_kernels("screening")
     task.use_solver(setting.varied.get("solver", "native"))
-    inputs = {"dataset": Dataset.load(task.input("data"))} if task.inputs("data") else {}
+    inputs = {"dataset": _matrix(task)} if setting.is_on_data else {}
     began = time.process_time()
-    rows = run_repetition(setting, task.params["repetition"], task.params["seed"], **inputs)
-    seconds = time.process_time() - began
-    stored = {"experiment": setting.experiment, "rows": rows, "cpu_seconds": seconds}
-    (task.out / "run.json").write_text(json.dumps(stored), encoding="utf-8")
+    rows = run_repetition(setting, task.at["repetition"], task.settings.seed, **inputs)
+    task.save(Repetition(json.dumps(rows), time.process_time() - began))

@@ -1,10 +1,17 @@
-"""Writing files so that a crash never leaves half of one."""
+"""Hashing files, and writing them so that a crash never leaves half of one."""
 
+import hashlib
 import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+
+def checksum(path: Path | str) -> str:
+    """Give a file's SHA-256."""
+    with Path(path).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 @contextmanager

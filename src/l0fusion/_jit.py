@@ -1,10 +1,13 @@
 """Compiling kernels with numba, into a cache that is safe to share."""
 
 import hashlib
+import importlib
 import os
 import stat
+import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -12,6 +15,9 @@ from typing import Any, TypeVar, cast
 import llvmlite.binding
 import numba
 from numba.core.caching import UserProvidedCacheLocator
+
+from l0fusion._files import checksum
+from l0fusion._sources import PACKAGE, files_under, reachable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -47,16 +53,44 @@ def cache_root() -> Path:
 
 @cache
 def cache_folder(package: Path) -> str:
-    """Name the cache after the processor and all sources of one package.
+    """Name the cache after the processor, Python, and all sources that a package can reach.
 
-    numba misses a change in a kernel that is called from another file, and nodes of
-    different types that compile at once can overwrite each other's code.
+    numba misses a change in a kernel or a constant from another file, and nodes of different
+    types that compile at once can overwrite each other's code.
     """
-    digest = hashlib.sha256(Path(__file__).read_bytes())
-    digest.update(f"{numba.__version__} {llvmlite.binding.get_host_cpu_name()}".encode())
-    for source in sorted(package.glob("*.py")):
-        digest.update(source.read_bytes())
+    tools = sys.implementation.cache_tag, numba.__version__, llvmlite.binding.get_host_cpu_name()
+    sources, _ = reachable(*files_under(package))
+    digest = hashlib.sha256(repr([tools, sorted(map(checksum, sources))]).encode())
     return str(cache_root() / f"{package.name}-{digest.hexdigest()[:16]}")
+
+
+def _package_of(function: Callable[..., Any]) -> Path:
+    """Give the folder of the subpackage, such as `solvers`, however deep in it a kernel lies."""
+    top, *inner = function.__module__.split(".")
+    depth = len(inner) - (top == "l0fusion")
+    return Path(function.__code__.co_filename).resolve().parents[depth - 1]
+
+
+def is_compiled(package: str) -> bool:
+    """Whether `compile_once` has ended for this subpackage, on a processor like this one."""
+    return Path(cache_folder(PACKAGE / package), "compiled").exists()
+
+
+def compile_once(package: str, note: Callable[[str], None]) -> None:
+    """Have one process compile a subpackage's kernels, while others wait."""
+    import fcntl
+
+    if is_compiled(package):
+        return
+    folder = Path(cache_folder(PACKAGE / package))
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / "lock").open("a") as lock:
+        with suppress(OSError):  # without locks, processes only repeat each other's work
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        if not is_compiled(package):
+            note(f"Compiling the kernels of l0fusion.{package}. Only the first run waits for this.")
+            importlib.import_module(f"l0fusion.{package}").compile_kernels()
+            (folder / "compiled").touch()
 
 
 class _SharedLocator(UserProvidedCacheLocator):
@@ -64,14 +98,14 @@ class _SharedLocator(UserProvidedCacheLocator):
 
     @classmethod
     def get_suitable_cache_subpath(cls, py_file: str) -> str:
-        return ""
+        return Path(py_file).parent.name
 
 
 def _compile(function: Function, **options: Any) -> Function:
     settings: Any = numba.config
     users_own = settings.CACHE_DIR, settings.CACHE_LOCATOR_CLASSES
     settings.CACHE_LOCATOR_CLASSES = f"{__name__}._SharedLocator"
-    settings.CACHE_DIR = cache_folder(Path(function.__code__.co_filename).parent)
+    settings.CACHE_DIR = cache_folder(_package_of(function))
     try:
         jit = _njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
         return cast(Function, jit(function))

@@ -12,7 +12,14 @@ import yaml
 from pydantic import BaseModel, Field, ValidationError
 
 from l0fusion._section import Section
-from l0fusion.cluster import SlurmSettings
+from l0fusion.chain.settings import (
+    ChainSettings,
+    CVSettings,
+    ModelSettings,
+    ScreeningSettings,
+    SolverSettings,
+)
+from l0fusion.cluster.settings import ResourceSettings, SlurmSettings
 from l0fusion.data.settings import (
     DataSettings,
     FileSettings,
@@ -28,14 +35,13 @@ from l0fusion.inference.settings import (
     StabilitySettings,
 )
 from l0fusion.report.settings import ReportSettings
-from l0fusion.selection.settings import CVSettings, ModelSettings, ScreeningSettings, SolverSettings
 from l0fusion.studies.settings import StudySettings
-from l0fusion.workflow.settings import ResourceSettings
 
 Override = tuple[str, Any]
 
 EXAMPLE: dict[str, Any] = {"data": {"example": "simulated"}}
 _MOST_ERRORS = 5
+_MOST_TASKS = 200_000
 
 
 class Config(Section):
@@ -59,6 +65,10 @@ class Config(Section):
     resources: ResourceSettings = Field(default_factory=ResourceSettings)
     slurm: SlurmSettings = Field(default_factory=SlurmSettings)
     studies: StudySettings = Field(default_factory=StudySettings)
+
+    @property
+    def chain(self) -> ChainSettings:
+        return ChainSettings(**{name: getattr(self, name) for name in ChainSettings.model_fields})
 
 
 class _Loader(yaml.SafeLoader):
@@ -116,6 +126,7 @@ def resolve(
         config = Config.model_validate(merged)
     except ValidationError as error:
         raise L0FusionError(_describe(error)) from None
+    _check_size(config)
     data = with_absolute_paths(config.data, Path.cwd())
     if source and not any(key in ("data", "data.files") for key, _ in overrides):
         beside = with_absolute_paths(config.data, source.parent)
@@ -124,6 +135,16 @@ def resolve(
     # Unlike Path's method, this leaves a name such as ~old alone.
     out = Path(os.path.expanduser(config.out)).absolute()  # noqa: PTH111
     return config.model_copy(update={"data": data, "out": str(out)})
+
+
+def _check_size(config: Config) -> None:
+    cv = config.cv
+    tasks = len(cv.groups) * cv.folds + config.stability.subsamples + config.prediction.folds
+    if tasks > _MOST_TASKS:
+        raise L0FusionError(
+            f"These settings make {tasks:,} tasks, and the limit is {_MOST_TASKS:,}. "
+            "Lower cv.folds, cv.groups, stability.subsamples or prediction.folds."
+        )
 
 
 def render(config: Config) -> str:

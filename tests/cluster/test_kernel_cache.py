@@ -8,6 +8,11 @@ import sys
 
 import pytest
 
+from l0fusion import _jit
+from l0fusion._files import checksum
+from l0fusion._sources import PACKAGE
+from l0fusion.solvers.exact.branching import explore
+
 KERNELS = """
 from l0fusion._jit import kernel
 
@@ -84,3 +89,38 @@ def test_a_second_install_of_the_same_code_shares_the_cache(install, tmp_path):
     run_jobs(1, install, HOME=tmp_path / "home")
     (job,) = run_jobs(1, second, HOME=tmp_path / "home")
     assert not job["compiled"]
+
+
+def test_an_edit_in_another_folder_reaches_the_kernels_that_call_it(tmp_path):
+    package = tmp_path / "toy"
+    square, total = KERNELS.split("@kernel")[1:]
+    head = "from l0fusion._jit import kernel\n"
+    sources = {
+        "algebra/powers.py": f"{head}@kernel{square}",
+        "sums/totals.py": f"{head}from toy.algebra.powers import square\n@kernel{total}",
+    }
+    for name, text in sources.items():
+        (package / name).parent.mkdir(parents=True)
+        (package / name).write_text(text)
+
+    def value():
+        job = [sys.executable, "-B", "-c", JOB.replace("toy.kernels", "toy.sums.totals")]
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        return json.loads(subprocess.check_output(job, cwd=tmp_path, env=environment))["value"]
+
+    assert value() == 385
+    (package / "algebra/powers.py").write_text(f"{head}@kernel{square.replace('x * x', 'x')}")
+    assert value() == 55
+
+
+def test_the_cache_is_named_after_python_and_the_constants_that_kernels_import(monkeypatch):
+    solvers = PACKAGE / "solvers"
+    assert _jit._package_of(explore.py_func) == solvers
+    name = _jit.cache_folder.__wrapped__
+    before = name(solvers)
+    with monkeypatch.context() as patch:
+        patch.setattr(sys.implementation, "cache_tag", "cpython-399")
+        assert name(solvers) != before
+    edited = PACKAGE / "_linalg.py"
+    monkeypatch.setattr(_jit, "checksum", lambda file: checksum(file) + "!" * (file == edited))
+    assert name(solvers) != before

@@ -5,8 +5,9 @@ import time
 import pytest
 from pydantic import ValidationError
 
-from l0fusion.cli import slurm
-from l0fusion.cluster import SlurmSettings, job_deadline, parse_duration
+from l0fusion.cluster import queue as slurm
+from l0fusion.cluster.limits import job_deadline, parse_duration
+from l0fusion.cluster.settings import SlurmSettings
 from l0fusion.errors import L0FusionError
 
 

@@ -20,7 +20,7 @@ from l0fusion.data import (
     prepare,
     with_absolute_paths,
 )
-from l0fusion.data.simulated import simulated_study
+from l0fusion.data.reading.simulated import simulated_study
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

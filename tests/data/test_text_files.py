@@ -69,7 +69,7 @@ def test_every_form_gives_the_clean_result(form, frame, write, fit, assert_clean
 
 @pytest.mark.parametrize("options", [{}, {"sep": ";", "decimal": ","}])
 def test_floats_come_back_exactly(options, write, fit, monkeypatch):
-    monkeypatch.setattr("l0fusion.data.formats.grid.BLOCK_CELLS", 1000)
+    monkeypatch.setattr("l0fusion.data.reading.formats.grid.BLOCK_CELLS", 1000)
     random = np.random.default_rng(0)
     values = random.standard_normal((200, 40)) * 10.0 ** random.integers(-30, 30, (200, 40))
     path = write(pd.DataFrame(values), **options)

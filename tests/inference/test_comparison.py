@@ -4,10 +4,10 @@ from sklearn.linear_model import LassoCV, LinearRegression
 from sklearn.model_selection import PredefinedSplit, cross_val_predict
 
 from l0fusion import L0FusionCV, L0FusionError
+from l0fusion.chain import ChainSettings, Design
 from l0fusion.inference import compare, holdout
 from l0fusion.inference.records import METHODS, Comparison
 from l0fusion.inference.settings import PredictionSettings
-from l0fusion.selection import ChainSettings, Design
 
 
 def small_model(**options):

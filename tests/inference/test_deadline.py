@@ -1,9 +1,9 @@
 import time
 
 from l0fusion import solvers
+from l0fusion.chain import ChainSettings, Design, run_chain
 from l0fusion.inference import holdout, splitting, subsampling
 from l0fusion.inference.settings import IntervalSettings, PredictionSettings, StabilitySettings
-from l0fusion.selection import ChainSettings, Design, run_chain
 
 
 def test_the_deadline_reaches_the_solver_in_every_analysis(study, monkeypatch):

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from l0fusion import L0Fusion, L0FusionCV, L0FusionError
+from l0fusion.chain import ChainSettings, Design
 from l0fusion.inference import intervals
 from l0fusion.inference.settings import IntervalSettings
 from l0fusion.inference.splitting import split_intervals
-from l0fusion.selection import ChainSettings, Design
 
 
 def small_model(**options):

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from l0fusion import L0Fusion, L0FusionCV, L0FusionError
+from l0fusion.chain import ChainSettings, CVSettings, Design, run_chain
 from l0fusion.inference import stability, subsampling
 from l0fusion.inference.records import Stability
 from l0fusion.inference.settings import StabilitySettings
-from l0fusion.selection import ChainSettings, CVSettings, Design, run_chain
 
 
 def test_frequencies_equal_counting_in_a_dense_table():

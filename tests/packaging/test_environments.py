@@ -72,7 +72,7 @@ def test_conda_environment_installs_the_pins_on_a_supported_python():
     dependencies = yaml.safe_load((ROOT / "envs/environment.yaml").read_text())["dependencies"]
     python, *others = dependencies
     assert python.removeprefix("python=") in SpecifierSet(PROJECT["requires-python"])
-    assert others == ["pip", {"pip": ["-r requirements.txt"]}]
+    assert others == ["pip", {"pip": pin_lines("requirements.txt")}], CURE
 
 
 def imported_modules(source):

@@ -61,7 +61,7 @@ def test_the_wheel_carries_the_workflow(installed):
 
 def test_run_finds_two_groups_and_writes_nothing_into_the_install(installed, tmp_path):
     home, package = installed
-    where = "from l0fusion.workflow.layout import BUNDLE; print(BUNDLE)"
+    where = "from l0fusion.workflow import BUNDLE; print(BUNDLE)"
     assert Path(run(home / "bin/python", "-c", where, cwd=tmp_path).strip()).parent == package
 
     rng = np.random.default_rng(0)

@@ -1,7 +1,7 @@
 """What users wrote and stored with a release keeps working.
 
-`f136318/` holds a synthetic table, the result folder that this release made of it, without cache and
-logs, and what `program.py` printed. Never write them again.
+`f136318/` holds a synthetic table, the result folder that this release made of it, without cache
+and logs, and what `program.py` printed. Never write them again.
 """
 
 import json

@@ -5,14 +5,12 @@ from html.parser import HTMLParser
 import numpy as np
 import pandas as pd
 import pytest
+from analysis import results_of
 
-from l0fusion.data import DataSettings, PreprocessSettings, prepare
-from l0fusion.inference import holdout, moves, splitting, subsampling
-from l0fusion.inference.settings import IntervalSettings, PredictionSettings, StabilitySettings
+from l0fusion.chain import ChainSettings
+from l0fusion.data import DataSettings, PreprocessSettings
 from l0fusion.report import _figures, write_report
 from l0fusion.report.settings import ReportSettings
-from l0fusion.results.bundle import Results
-from l0fusion.selection import ChainSettings, Design, run_chain
 
 AWKWARD_NAMES = [
     "<script>document.title='ran'</script>",
@@ -70,22 +68,8 @@ def analyse(tmp_path_factory):
         path = tmp_path_factory.mktemp("table") / "table.csv"
         table.to_csv(path, index=False)
         roles = DataSettings(files=[path], outcome=outcome, covariates=[covariate])
-        data, preparation = prepare(roles, PreprocessSettings())
-        design = Design.build(data.X, data.y, data.covariates, data.feature_names)
         chain = ChainSettings(**{"cv": {"groups": [1, 2, 3, 4], "folds": 3}} | settings)
-        fit = run_chain(design, chain)
-        if not analyses:
-            return Results(data, preparation, chain, fit)
-        return Results(
-            data,
-            preparation,
-            chain,
-            fit,
-            subsampling.fit_subsamples(design, chain, fit, StabilitySettings(), range(6)),
-            moves.find_margins(design, chain, fit),
-            splitting.split_intervals(design, chain, IntervalSettings()),
-            holdout.predict_folds(design, chain, PredictionSettings(folds=3), range(3)),
-        )
+        return results_of(roles, PreprocessSettings(), chain, subsamples=6 * analyses, folds=3)
 
     return run
 

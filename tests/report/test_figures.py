@@ -56,7 +56,7 @@ def test_the_figures_draw_the_fit(awkward):
     by_label = {text.get_text(): x for text, x in drawn.items()}
     for column in (0, 1, 2, 6, 7):
         assert by_label[data.feature_names[column]] == pytest.approx(least_squares[column])
-    selection = awkward.fit.selection
+    selection = awkward.chain.selection
     for axes, x in zip(
         figures["cv"].axes, (selection.n_groups, selection.max_nonzero), strict=True
     ):

@@ -17,7 +17,7 @@ def value(cell):
 
 
 def with_chain(results, **parts):
-    return replace(results, fit=replace(results.fit, **parts))
+    return replace(results, chain=replace(results.chain, **parts))
 
 
 def test_the_finding_comes_first_and_the_groups_next(awkward_page):
@@ -66,7 +66,7 @@ def test_provenance_and_the_datas_story_are_shown(awkward, read):
 
 def test_optimal_is_said_only_of_a_proof(awkward, awkward_page, read):
     assert "proven optimal" in awkward_page.sections["finding"]
-    fit = awkward.fit.fit
+    fit = awkward.fit
     unproven = replace(fit.solution, stopped_by="work_limit", lower_bound=0.9 * fit.solution.rss)
     text = read(with_chain(awkward, fit=replace(fit, solution=unproven))).sections
     assert "optimal" not in " ".join(text.values())
@@ -74,7 +74,7 @@ def test_optimal_is_said_only_of_a_proof(awkward, awkward_page, read):
 
 
 def test_cv_fits_are_counted_without_the_empty_model(awkward, read):
-    selection = awkward.fit.selection
+    selection = awkward.chain.selection
     proven = np.ones_like(selection.proven)
     proven[(0, *selection.chosen)] = False
     changed = replace(selection, proven=proven, gap=np.where(proven, 0, 0.25))
@@ -177,7 +177,7 @@ def test_beating_the_covariates_is_not_passed_off_as_a_gain_from_fusing(awkward,
 
 
 def test_a_proof_without_a_zero_group_is_qualified(awkward, read):
-    selection = replace(awkward.fit.selection, no_zero=True)
+    selection = replace(awkward.chain.selection, no_zero=True)
     text = read(with_chain(awkward, selection=selection)).sections
     assert "with no feature left out" in text["finding"]
     assert "only of groupings that leave none out" in text["solver"]
@@ -197,7 +197,7 @@ def test_screening_is_claimed_only_of_the_parts_that_had_it(analyse, awkward_pag
 
 def test_gurobi_is_not_credited_with_a_heuristic_fit(awkward, read):
     solver = awkward.chain.solver.model_copy(update={"name": "gurobi", "effort": 0})
-    results = replace(awkward, chain=awkward.chain.model_copy(update={"solver": solver}))
+    results = replace(awkward, settings=awkward.settings.model_copy(update={"solver": solver}))
     assert "using local search;" in read(results).sections["methods"]
 
 

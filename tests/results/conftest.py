@@ -1,12 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from analysis import results_of
 
-from l0fusion.data import DataSettings, PreprocessSettings, prepare
-from l0fusion.inference import holdout, moves, splitting, subsampling
-from l0fusion.inference.settings import IntervalSettings, PredictionSettings, StabilitySettings
-from l0fusion.results import Results, write_results
-from l0fusion.selection import ChainSettings, Design, run_chain
+from l0fusion.chain import ChainSettings
+from l0fusion.data import DataSettings, PreprocessSettings
+from l0fusion.results import write_results
 
 
 def make_table(n=100, signal=1.0):
@@ -29,20 +28,8 @@ def analyse(table, folder, **chain):
     path = folder / "study.csv"
     table.to_csv(path, index=False)
     data = DataSettings(files=[path], outcome="y", covariates=["age", "site"], id="id")
-    dataset, preparation = prepare(data, PreprocessSettings(log_features=True))
-    design = Design.build(dataset.X, dataset.y, dataset.covariates, dataset.feature_names)
     chain = ChainSettings(**{"cv": {"groups": [1, 2], "folds": 3}} | chain)
-    fit = run_chain(design, chain)
-    results = Results(
-        dataset,
-        preparation,
-        chain,
-        fit,
-        subsampling.fit_subsamples(design, chain, fit, StabilitySettings(), range(5)),
-        moves.find_margins(design, chain, fit),
-        splitting.split_intervals(design, chain, IntervalSettings()),
-        holdout.predict_folds(design, chain, PredictionSettings(folds=2), range(2)),
-    )
+    results = results_of(data, PreprocessSettings(log_features=True), chain, subsamples=5, folds=2)
     write_results(results, folder)
     return results
 

@@ -160,6 +160,6 @@ def test_a_refused_job_is_explained(cluster, tmp_path):
 
 
 def test_a_job_knows_when_its_time_ends(cluster):
-    code = "import time, l0fusion.cluster as c; print(c.job_deadline() - time.time())"
+    code = "import time, l0fusion.cluster.limits as c; print(c.job_deadline() - time.time())"
     left = float(cluster.ask("srun", "--quiet", "--time=5", sys.executable, "-c", code))
     assert 200 < left <= 280

@@ -7,11 +7,11 @@ import pytest
 from enumeration import KINDS, awkward_data, every_fit, random_rules
 
 from l0fusion.solvers import Constraints, InfeasibleError, Options, Problem, native, solve
-from l0fusion.solvers.frontier import Crew, Frontier
+from l0fusion.solvers.exact.frontier import Crew, Frontier
+from l0fusion.solvers.exact.relaxation import N_SHIFTED_TREES, shifted_tree, split_diagonal
+from l0fusion.solvers.exact.sampled_order import sampled_order
+from l0fusion.solvers.exact.tree import plain_tree
 from l0fusion.solvers.instance import Instance
-from l0fusion.solvers.relaxation import N_SHIFTED_TREES, shifted_tree, split_diagonal
-from l0fusion.solvers.sampled_order import sampled_order
-from l0fusion.solvers.tree import plain_tree
 
 
 def search(tree, instance, radius, wave):
@@ -55,7 +55,7 @@ def test_plain_trees_in_any_order(kind):
 
 @pytest.mark.parametrize("kind", ["plain", "tied", "exact", "correlated"])
 def test_shifted_trees_from_good_and_bad_starts(kind, monkeypatch):
-    monkeypatch.setattr("l0fusion.solvers.relaxation._MIN_SHIFT", 1e-4)
+    monkeypatch.setattr("l0fusion.solvers.exact.relaxation._MIN_SHIFT", 1e-4)
     tried = 0
     for seed, instance, fits in feasible_cases(kind, 20):
         for start in (min(fits, key=fits.get), max(fits, key=fits.get)):

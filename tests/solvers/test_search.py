@@ -8,7 +8,7 @@ import pytest
 
 from l0fusion import L0FusionError
 from l0fusion.solvers import Constraints, Options, Problem, check_solver, solve
-from l0fusion.solvers.gurobi_licence import gurobi_session
+from l0fusion.solvers.gurobi.licence import gurobi_session
 from l0fusion.studies.designs import equal_groups, simulate
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from l0fusion.selection import ChainSettings, Design, run_chain
+from l0fusion.chain import ChainSettings, Design, run_chain
 from l0fusion.studies import designs, names
 from l0fusion.studies.entries import competitor_fits, our_fits
 from l0fusion.studies.measures import nmi

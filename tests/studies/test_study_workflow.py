@@ -9,9 +9,7 @@ import pandas as pd
 import pytest
 import yaml
 
-from l0fusion.config import Config
 from l0fusion.studies import names
-from l0fusion.workflow.study_plan import study_jobs
 
 ROOT = Path(__file__).parents[2]
 STUDIES = ["group_sizes", "warm_start", "ultra_high", "semi_simulation"]
@@ -78,18 +76,10 @@ def test_the_semi_simulation_uses_the_users_matrix(folder):
 
 def test_a_further_repetition_keeps_the_earlier_ones(folder):
     def stored():
-        return {run: run.stat().st_mtime_ns for run in folder.glob("out/cache/**/run.json")}
+        return {run: run.stat().st_mtime_ns for run in folder.glob("out/cache/study_*/*/*/*.npz")}
 
     before = stored()
     run_studies(folder, warm_start=2)
     assert before.items() < stored().items()
     assert len(stored()) == len(before) + 3
     assert set(read(folder, "warm_start")["repetition"]) == {1, 2}
-
-
-def test_batching_changes_the_jobs_and_not_the_tasks():
-    plans = [study_jobs(Config(studies={"batch": batch})) for batch in (1, 3)]
-    tasks = [[task.id for job in jobs for task in job.tasks] for jobs in plans]
-    assert tasks[0] == tasks[1]
-    assert len(plans[0]) > len(plans[1])
-    assert sum(task.startswith("study_run/group_sizes") for task in tasks[0]) == 8 * 3

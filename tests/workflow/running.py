@@ -57,12 +57,16 @@ def stamps(folder, pattern="**/*"):
 
 
 def tasks_run(folder, *words, **options):
-    """Run, and name the tasks in the logs that jobs wrote meanwhile, such as `cv/k1-fold2`."""
-    before = stamps(folder / "results" / "logs", "*/*.log")
-    run(folder, *words, **options)
-    after = stamps(folder / "results" / "logs", "*/*.log")
+    return tasks_of(run, folder, *words, **options)
+
+
+def tasks_of(start, folder, *words, **options):
+    """Run, and name the tasks in the logs that jobs wrote meanwhile, such as `cv/k=1,fold=2`."""
+    before = stamps(folder / "results" / "logs", "*/**/*.log")
+    start(folder, *words, **options)
+    after = stamps(folder / "results" / "logs", "*/**/*.log")
     logs = [log.read_text() for log in after if before.get(log) != after[log]]
-    tasks = [re.findall(r"^Done: (\S+)-\w+$", log, re.M) for log in logs]
+    tasks = [re.findall(r"^Done: (\S+)$", log, re.M) for log in logs]
     assert all(tasks), "a job started that had nothing to do"
     return {task for of_job in tasks for task in of_job}
 

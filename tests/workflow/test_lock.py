@@ -8,13 +8,12 @@ import pytest
 from workflow.running import wait_until
 
 from l0fusion import L0FusionError
-from l0fusion.workflow.layout import ResultFolder
 from l0fusion.workflow.lock import live_run, lock_folder
 
 HOLD = """
 import pathlib, sys
-from l0fusion.workflow import layout, lock
-held = lock.lock_folder(layout.ResultFolder(pathlib.Path(sys.argv[1])))
+from l0fusion.workflow import lock
+held = lock.lock_folder(pathlib.Path(sys.argv[1]))
 lock.sign(held)
 print(flush=True)
 sys.stdin.read()
@@ -34,7 +33,7 @@ def test_without_locks_a_live_run_is_refused_and_a_killed_one_is_not(tmp_path, h
         raise OSError(errno.ENOLCK, "No locks available")
 
     monkeypatch.setattr(fcntl, "flock", no_locks)
-    folder = ResultFolder(tmp_path)
+    folder = tmp_path
     assert f"process {holder.pid}" in live_run(folder)
     with pytest.raises(L0FusionError, match=f"still working.*process {holder.pid}"):
         lock_folder(folder)
@@ -47,5 +46,5 @@ def test_without_locks_a_live_run_is_refused_and_a_killed_one_is_not(tmp_path, h
 def test_a_run_that_is_starting_is_not_given_a_dead_runs_number(tmp_path, holder):
     holder.kill()
     holder.wait()
-    with lock_folder(ResultFolder(tmp_path)):
-        assert live_run(ResultFolder(tmp_path)) == "it is just starting"
+    with lock_folder(tmp_path):
+        assert live_run(tmp_path) == "it is just starting"

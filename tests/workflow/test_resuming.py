@@ -22,8 +22,9 @@ from workflow.running import (
     write_project,
 )
 
-from l0fusion.workflow.logs import explain
-from l0fusion.workflow.plan import PLAN_VARIABLE
+from l0fusion.errors import explain
+from l0fusion.workflow import BUNDLE, entry
+from l0fusion.workflow.run import RUN_VARIABLE
 
 LAUNCHER = [*L0FUSION, "run", "--config", "config.yaml", "--cores", "2"]
 PLAIN = [*SNAKEMAKE, "--cores", "2", "--configfile", "config.yaml"]
@@ -77,9 +78,11 @@ def test_one_run_survives_every_kind_of_crash_and_redoes_no_finished_job(tmp_pat
     def check_and_note():
         assert not (out / "model.json").exists()
         assert done.items() <= stamps(out).items()
-        done.update(stamps(out, "cache/tasks/**/*"))
-        for receipt in out.glob("cache/receipts/*/*"):
-            done.update(stamps(out, f"logs/{receipt.parent.name}/{receipt.name}.log"))
+        # Snakemake touches a job's outputs afterwards, but never the list of them.
+        done.update(stamps(out, "cache/[!r]*/**/.contents.json"))
+        done.update(stamps(out, "cache/re[fp]*/*/.contents.json"))
+        logs = stamps(out, "logs/*/*.log")
+        done.update({log: logs[log] for log in logs if "\nFinished in" in log.read_text()})
 
     with caught_in("prepare", tmp_path) as (launcher, _):
         launcher.kill()
@@ -93,7 +96,7 @@ def test_one_run_survives_every_kind_of_crash_and_redoes_no_finished_job(tmp_pat
 
     with caught_in("cv", tmp_path, PLAIN) as (snakemake, _):
         snakemake.kill()
-    assert list(out.glob("cache/.snakemake/locks/*"))
+    assert list(tmp_path.glob(".snakemake/incomplete/*"))
     check_and_note()
 
     with caught_in("refit", tmp_path) as (launcher, family):
@@ -167,12 +170,18 @@ def test_a_full_disk_is_found_behind_a_writers_own_error():
 
 def test_a_job_of_a_superseded_run_writes_nothing(project):
     out = project / "results"
-    (old_plan,) = out.glob("cache/runs/*/plan.json")
+    (old_run,) = out.glob("cache/runs/*")
     run(project)
-    (receipt,) = out.glob("cache/receipts/refit/*")
+    (artifact,) = out.glob("cache/refit/*")
     before = stamps(out)
-    job = [sys.executable, "-m", "l0fusion.workflow.job", f"refit/{receipt.name}", "1", "1"]
-    stale = os.environ | {PLAN_VARIABLE: str(old_plan)}
+    job = [
+        sys.executable,
+        entry.__file__,
+        BUNDLE / "scripts/refit.py",
+        old_run,
+        f"refit/{artifact.name}",
+    ]
+    stale = os.environ | {RUN_VARIABLE: str(old_run)}
     assert "newer run" in command(project, os.getpid(), program=job, status=1, env=stale).stderr
     on_a_node = [*PLAIN, "--forceall", "--mode", "remote"]
     assert "newer run" in command(project, program=on_a_node, status=1, env=stale).stderr

@@ -63,16 +63,30 @@ def test_plain_snakemake_shares_the_cache_whatever_the_time_stamps(project):
 def test_a_longer_grid_runs_only_the_new_k(project):
     ran = tasks_run(project, "--set", "cv.groups=[1, 2, 9]")
     assert rules(ran) == {"cv"} | AFTER_CV
-    assert {task for task in ran if "cv/" in task} == {f"cv/k9-fold{fold}" for fold in range(4)}
+    assert {task for task in ran if "cv/" in task} == {f"cv/k=9,fold={fold}" for fold in range(4)}
     # 9 is above the number of features.
     assert set(pd.read_csv(project / "results" / "cv.csv").n_groups) == {1, 2, 9}
 
 
+def test_other_batches_reuse_the_cached_tasks(project):
+    sizes = ("--set=resources.groups_per_job=1", "--set=resources.folds_per_job=3")
+    assert rules(tasks_run(project, *sizes, "--set=cv.criterion=bic")) == AFTER_CV
+
+
+def test_a_data_file_from_the_future_is_read(tmp_path):
+    os.utime(write_project(tmp_path) / "data.csv", (time.time() + 86400,) * 2)
+    assert rules(tasks_run(tmp_path, "--", "prepare")) == {"prepare"}
+
+
 def test_a_report_setting_reruns_only_the_report(project):
-    tables = stamps(project / "results", "*.csv")
+    def tables():
+        """Snakemake touches every output of a job, so a file that stayed is known by its inode."""
+        return {(file.stat().st_ino, file.read_bytes()) for file in project.glob("results/*.csv")}
+
+    before = tables()
     assert rules(tasks_run(project, "--set", "report.title=Lipids")) == {"report", "publish"}
     assert "Lipids" in (project / "results" / "report.html").read_text()
-    assert stamps(project / "results", "*.csv") == tables
+    assert tables() == before
 
 
 def test_data_replaced_by_an_older_file_of_the_same_size_reruns_all(project):
@@ -96,12 +110,16 @@ def test_another_solver_reruns_the_fits_and_agrees(project):
     pd.testing.assert_frame_equal(pd.read_csv(project / "results" / "groups.csv"), before)
 
 
-def test_changed_library_code_reruns_what_uses_it(project, tmp_path):
-    copy = tmp_path / "checkout"
+def editable_copy(folder):
+    copy = folder / "checkout"
     for part in ("src", "scripts", "workflow", "envs"):
         shutil.copytree(CHECKOUT / part, copy / part)
     shutil.copy(CHECKOUT / "Snakefile", copy)
-    environment = os.environ | {"PYTHONPATH": str(copy / "src")}
+    return copy, os.environ | {"PYTHONPATH": str(copy / "src")}
+
+
+def test_changed_library_code_reruns_what_uses_it(project, tmp_path):
+    copy, environment = editable_copy(tmp_path)
 
     def edit(module):
         with (copy / "src" / "l0fusion" / module).open("a") as source:
@@ -116,11 +134,23 @@ def test_changed_library_code_reruns_what_uses_it(project, tmp_path):
     assert planned == {"check", "sparsity", "screen", "cv"} | AFTER_CV
 
 
+def test_a_batch_keeps_its_finished_tasks_when_its_job_fails(project):
+    """A script that reads a setting outside its key fails, here in its last fold."""
+    copy, environment = editable_copy(project)
+    script = copy / "scripts" / "screen.py"
+    slip = "    if task.at['fold'] == 3 and 'SLIP' in __import__('os').environ:\n"
+    script.write_text(script.read_text() + slip + "        task.settings.cv.criterion\n")
+    message = run(project, "--", "screen", env=environment | {"SLIP": ""}, status=1).stderr
+    assert "criterion, which is not in its key" in message
+    assert tasks_run(project, "--", "screen", env=environment) == {"screen/fold=3"}
+    assert not list(project.glob("results/cache/screen/*/kept/*"))
+
+
 def test_a_purged_or_damaged_cache_file_is_made_again_when_needed(project, finished):
-    tasks = project / "results" / "cache" / "tasks"
+    tasks = project / "results" / "cache"
     next(tasks.glob("tables/*/cv.csv")).write_text("n_gro")
-    next(tasks.glob("refit/*/fit.npz")).unlink()
-    next(tasks.glob("cv/*/score.npz")).unlink()  # nothing that is missing needs this one
+    next(tasks.glob("refit/*/refit.npz")).unlink()
+    next(tasks.glob("cv/*/*/*.npz")).unlink()  # nothing that is missing needs this one
     assert rules(tasks_run(project)) == {"refit", "tables", "publish"}
     assert results(project / "results") == results(finished / "results")
 
@@ -130,8 +160,8 @@ def past_the_deadline():
 
 
 def test_a_fit_that_met_the_jobs_deadline_is_marked_and_redone_with_more_time(project, finished):
-    shutil.rmtree(project / "results" / "cache" / "tasks" / "refit")
-    shutil.rmtree(project / "results" / "cache" / "tasks" / "tables")
+    shutil.rmtree(project / "results" / "cache" / "refit")
+    shutil.rmtree(project / "results" / "cache" / "tables")
     told = run(project, env=past_the_deadline()).stdout
     assert "time limit cut the search" in told and "Raise resources.minutes" in told
     model = json.loads((project / "results" / "model.json").read_text())
@@ -145,8 +175,8 @@ def test_an_analysis_that_seeks_proofs_heeds_the_deadline_too(project):
     words = ("stability={subsamples: 2, effort: 1}", "intervals={effort: 0}")
     until = ("--", "--until", "stability", "intervals")
     run(project, *(f"--set={word}" for word in words), *until, env=past_the_deadline())
-    marks = project.glob("results/cache/tasks/*/*/.cut-short")
-    assert [mark.parents[1].name for mark in marks] == ["stability"] * 2
+    marks = project.glob("results/cache/**/.cut-short")
+    assert [mark.relative_to(project).parts[2] for mark in marks] == ["stability"]
 
 
 @pytest.mark.parametrize(
@@ -175,7 +205,7 @@ def test_plain_snakemake_checks_the_config_and_lends_it_no_example(tmp_path):
     (tmp_path / "mine.yaml").write_text("seed: 3\n")
     words = ("--cores", 1, "--configfile", "mine.yaml")
     message = command(tmp_path, *words, program=SNAKEMAKE, status=1).stderr
-    assert message.startswith("error: No data")
+    assert message.splitlines()[-1].startswith("error: No data")
     assert not (tmp_path / "results").exists()
 
 
@@ -185,7 +215,7 @@ def test_a_dry_run_shows_the_data_and_the_jobs_and_writes_nothing(tmp_path):
     before = stamps(write_project(tmp_path, table))
     flags = ("--data", "data.csv", "--outcome", "y", "--covariates", "age,f", "--features", "a,b")
     shown = command(tmp_path, "run", *flags, "--dry-run").stdout
-    assert all(text in shown for text in ("57", "age", "Jobs to run", "cv k1-fold0"))
+    assert all(text in shown for text in ("57", "age", "Jobs to run", "cv k=1-3,fold=0-10"))
     assert stamps(tmp_path) == before
     assert not (tmp_path / "results").exists()
 

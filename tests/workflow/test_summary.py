@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from l0fusion.cli.summary import _solver_line
 from l0fusion.results import load_model
-from l0fusion.workflow.summary import _solver_line
 
 STORED = Path(__file__).parents[1] / "results" / "format_1"
 

@@ -1,42 +1,121 @@
-# What all rules share. A rule's wildcard names one job of the plan, and its output is a receipt.
-#
-# The settings reach a job through the plan, so no text of the user's is ever in a path or a command.
+# The words in which the rules are written. docs/workflow.md explains them.
 
-import sys
+from l0fusion.cluster import limits
+from l0fusion.cluster.queue import on_cluster
+from l0fusion.studies.catalogue import planned
+from l0fusion.workflow import BUNDLE
+from l0fusion.workflow.batches import cut, tasks_of, values_in
+from l0fusion.workflow.graph import FILES, Input, Script
 
-# Runs scripts/<rule>.py. With exec, the job is Snakemake's own child and can tell when it dies.
-COMMAND = "exec {params.launch:q} {threads} {resources.attempt} $PPID"
+CONFIG = SESSION.run.config
+GRAPH = SESSION.graph
+ENVIRONMENT = str(BUNDLE / "envs" / "environment.yaml")
+# With exec, the job is Snakemake's own child and can tell when that dies.
+RUN_SCRIPT = (
+    "exec {params.script:q} --settings {params.settings} --input {input:q} --output {output:q}"
+    " --log {log:q} --threads {threads} --attempt {resources.attempt} $PPID"
+)
+
+# What decides the size of a batch, unless `resources` does.
+FITS_ARE_SLOW = (
+    CONFIG.solver.name == "gurobi"
+    or CONFIG.solver.time_limit is not None
+    or (CONFIG.solver.effort or 1) > 1
+)
 
 
 wildcard_constraints:
-    job=r"[\w.-]+",
+    key="[0-9a-f]{16}",
 
 
-def goal(target):
-    return RUN.goal(target)
+def published(name):
+    """A result file. With `update`, Snakemake leaves the old one until the job replaces it."""
+    return update(SESSION.place(SESSION.run.out / name))
 
 
-def upstream(stage):
-    """A job's key already covers its inputs, so their time stamps must not count."""
-    return lambda wildcards: ancient(RUN.upstream(stage, wildcards.job))
+def cached(*parts):
+    return SESSION.place(SESSION.run.out.joinpath("cache", *parts))
 
 
-def launch(stage):
-    python = [sys.executable, "-P", "-m", "l0fusion.workflow.job"]
-    return lambda wildcards: [*python, f"{stage}/{wildcards.job}"]
+def logged(name):
+    return SESSION.place(SESSION.run.out / "logs" / name)
 
 
-def threads_of(stage):
-    return RUN.threads(stage)
+def batches(pattern, jobs):
+    """The folder of one of these jobs, with a file for each of its tasks."""
+    GRAPH.batches[pattern.partition("/")[0]] = jobs
+    return directory(cached(pattern))
 
 
-def resources_of(stage):
-    return {
-        "mem_mb": lambda wildcards, attempt: RUN.memory_mb(
-            stage, wildcards.job, attempt
-        ),
-        "runtime": lambda wildcards, attempt: RUN.minutes(
-            stage, wildcards.job, attempt
-        ),
-        "attempt": lambda wildcards, attempt: attempt,
-    }
+def made_by(stage, when=True, **only):
+    """A stage's outputs under this run's key; of a batched stage, those that share our wildcards."""
+    return Input(GRAPH, stage, only) if when else []
+
+
+def passed(stage, when=True):
+    """A check that must come first. It is not read, so it is no part of the key."""
+    return Input(GRAPH, stage, {}, is_read=False) if when else []
+
+
+def data_files():
+    return Input(GRAPH, FILES, {})
+
+
+def nothing():
+    """The input of a rule that has none. Any of these functions also checks the rule's output."""
+    return Input(GRAPH, "", {}, is_read=False)
+
+
+def script(name):
+    return Script(GRAPH, BUNDLE / name)
+
+
+def share_of_cores(stage):
+    """Share out the local cores among the stage's jobs, unless the config says how many."""
+
+    def threads(wildcards):
+        if CONFIG.resources.threads or on_cluster(workflow):
+            return CONFIG.resources.threads or 1
+        # A job that asked for every core would wait for the long analyses that run beside it.
+        long = [name for name in ("intervals", "prediction") if getattr(CONFIG, name).enabled]
+        sharing = max(GRAPH.n_to_run(stage), 1 + any(map(GRAPH.n_to_run, long)))
+        return max(1, (workflow.resource_settings.cores or 1) // sharing)
+
+    return threads
+
+
+def matrix_cells():
+    """Count the matrix's cells, or guess from the files' sizes until it has been made."""
+    if not GRAPH.made_files:
+        matrix = Path(cached("prepare", GRAPH.key("prepare"), "X.npy"))
+        if matrix.exists():
+            return matrix.stat().st_size / 8
+    return SESSION.run.input_bytes * limits.CELLS_PER_BYTE
+
+
+def needs(copies=0, minutes_per_10m_cells=0, minutes=0, cells=0):
+    """What a cluster job asks for: `copies` of the matrix, and time for each of its tasks."""
+
+    def runtime(wildcards, attempt):
+        batch = {axis: values_in(text) for axis, text in wildcards.items()}
+        per_task = minutes + minutes_per_10m_cells * matrix_cells() / 1e7
+        return limits.minutes(CONFIG.resources, per_task * len([*tasks_of(batch)]), attempt)
+
+    def mem_mb(wildcards, attempt):
+        return limits.memory_mb(CONFIG.resources, cells + copies * matrix_cells(), attempt)
+
+    return {"mem_mb": mem_mb, "runtime": runtime, "attempt": lambda _, attempt: attempt}
+
+
+def study_jobs(on_data):
+    return [
+        job
+        for setting, numbers in planned(CONFIG.studies)
+        if setting.is_on_data == on_data
+        for job in cut(setting=([setting.name], 1), repetition=(numbers, CONFIG.studies.batch))
+    ]
+
+
+def solver_minutes(at_effort_one):
+    solver = CONFIG.solver
+    return (solver.time_limit or 0) / 60 or at_effort_one * (solver.effort or 1)

@@ -4,35 +4,67 @@
 rule prepare:
     """Read, join, clean and standardise the data."""
     input:
-        upstream("prepare"),
+        data_files(),
     output:
-        "receipts/prepare/{job}",
+        X=cached("prepare/{key}/X.npy"),
+        y=cached("prepare/{key}/y.npy"),
+        covariates=cached("prepare/{key}/covariates.npy"),
+        names=cached("prepare/{key}/names.json"),
+        preparation=cached("prepare/{key}/preparation.json"),
     log:
-        "../logs/prepare/{job}.log",
+        logged("prepare/{key}.log"),
     conda:
-        "../../envs/environment.yaml"
+        ENVIRONMENT
     resources:
-        **resources_of("prepare"),
+        **needs(copies=8, minutes_per_10m_cells=2),
     params:
-        launch=launch("prepare"),
+        script=script("scripts/prepare.py"),
+        settings=["data", "preprocess"],
     shell:
-        COMMAND
+        RUN_SCRIPT
+
+
+# The grid matters only where links may need more groups than it offers.
+GRID = ["cv.groups"] if CONFIG.model.cannot_link else []
 
 
 rule check:
     """Stop on too few rows, a constant outcome or contradictory links."""
     input:
-        upstream("check"),
+        data=made_by("prepare"),
     output:
-        "receipts/check/{job}",
+        cached("check/{key}/design.json"),
     log:
-        "../logs/check/{job}.log",
+        logged("check/{key}.log"),
     localrule: True
     conda:
-        "../../envs/environment.yaml"
+        ENVIRONMENT
     resources:
-        **resources_of("check"),
+        **needs(copies=1),
     params:
-        launch=launch("check"),
+        script=script("scripts/check.py"),
+        settings=["screening", "cv.folds", "model", *GRID],
     shell:
-        COMMAND
+        RUN_SCRIPT
+
+
+if SESSION.is_module:
+
+    checkpoint checksums:
+        """Hash the data files that a user's rule makes. Only then are the keys known."""
+        input:
+            data_files(),
+        output:
+            cached("checksums/{key}/checksums.json"),
+        log:
+            logged("checksums/{key}.log"),
+        localrule: True
+        conda:
+            ENVIRONMENT
+        resources:
+            **needs(),
+        params:
+            script=script("scripts/checksums.py"),
+            settings=["data.files"],
+        shell:
+            RUN_SCRIPT

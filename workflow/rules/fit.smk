@@ -1,120 +1,146 @@
-# The chain. Most other jobs wait for it, so it goes first.
+# The chain. Most other jobs wait for it, so it goes first. Fold 0 stands for all rows.
+
+CHAIN = ["screening", "cv", "solver", "model", "seed"]
+SOLVING = ["solver", "model.objective", "seed"]
+LINKS = ["model.must_link", "model.cannot_link", "model.cannot_link_zero"]
+USES_GUROBI = CONFIG.solver.name == "gurobi"
+
+FOLDS = range(CONFIG.cv.folds + 1)
+SCREEN_JOBS = cut(fold=(FOLDS, CONFIG.resources.folds_per_job))
+CV_JOBS = cut(
+    k=(CONFIG.cv.groups, CONFIG.resources.groups_per_job or (1 if FITS_ARE_SLOW else 3)),
+    fold=(FOLDS, CONFIG.resources.folds_per_job or (4 if FITS_ARE_SLOW else None)),
+)
 
 
 rule sparsity:
     """Estimate by MCP how many features to keep."""
     input:
-        upstream("sparsity"),
+        data=made_by("prepare"),
+        checked=passed("check"),
     output:
-        "receipts/sparsity/{job}",
+        cached("sparsity/{key}/sparsity.npz"),
     log:
-        "../logs/sparsity/{job}.log",
+        logged("sparsity/{key}.log"),
     priority: 1
     conda:
-        "../../envs/environment.yaml"
-    threads: threads_of("sparsity")
+        ENVIRONMENT
+    threads: share_of_cores("sparsity")
     resources:
-        **resources_of("sparsity"),
+        **needs(copies=3, minutes_per_10m_cells=4),
     params:
-        launch=launch("sparsity"),
+        script=script("scripts/sparsity.py"),
+        settings=["screening", "model.allow_zero", "seed"],
     shell:
-        COMMAND
+        RUN_SCRIPT
 
 
 rule screen:
     """Screen all rows and each fold by CoSaMP."""
     input:
-        upstream("screen"),
+        data=made_by("prepare"),
+        sparsity=made_by("sparsity"),
+        checked=passed("check"),
     output:
-        "receipts/screen/{job}",
+        batches("screen/{key}/fold={fold}", SCREEN_JOBS),
     log:
-        "../logs/screen/{job}.log",
+        logged("screen/fold={fold}.{key}.log"),
     priority: 1
     conda:
-        "../../envs/environment.yaml"
-    threads: threads_of("screen")
+        ENVIRONMENT
+    threads: share_of_cores("screen")
     resources:
-        **resources_of("screen"),
+        **needs(copies=3, minutes_per_10m_cells=0.5),
     params:
-        launch=launch("screen"),
+        script=script("scripts/screen.py"),
+        settings=["cv.folds", "cv.protocol", "model.allow_zero", *LINKS, "seed"],
     shell:
-        COMMAND
+        RUN_SCRIPT
 
 
 rule licence:
     """Try Gurobi's licence on the largest model, where the jobs will run."""
     input:
-        upstream("licence"),
+        screened=made_by("screen"),
+        checked=passed("check"),
     output:
-        "receipts/licence/{job}",
+        cached("licence/{key}/model.json"),
     log:
-        "../logs/licence/{job}.log",
+        logged("licence/{key}.log"),
     priority: 1
     conda:
-        "../../envs/environment.yaml"
+        ENVIRONMENT
     resources:
-        **resources_of("licence"),
+        **needs(),
     params:
-        launch=launch("licence"),
+        script=script("scripts/licence.py"),
+        settings=["cv.folds", "cv.groups", "solver.name", "model.objective"],
     shell:
-        COMMAND
+        RUN_SCRIPT
 
 
 rule cv:
     """Fit a batch of K and folds at every sparsity."""
     input:
-        upstream("cv"),
+        screened=made_by("screen"),
+        checked=passed("check"),
+        licensed=passed("licence", when=USES_GUROBI),
     output:
-        "receipts/cv/{job}",
+        batches("cv/{key}/k={k},fold={fold}", CV_JOBS),
     log:
-        "../logs/cv/{job}.log",
+        logged("cv/k={k},fold={fold}.{key}.log"),
     priority: 1
     conda:
-        "../../envs/environment.yaml"
-    threads: threads_of("cv")
+        ENVIRONMENT
+    threads: share_of_cores("cv")
     resources:
-        **resources_of("cv"),
+        **needs(minutes=solver_minutes(0.1)),
     params:
-        launch=launch("cv"),
+        script=script("scripts/cv.py"),
+        settings=SOLVING,
     shell:
-        COMMAND
+        RUN_SCRIPT
 
 
 rule selection:
     """Choose K and the sparsity."""
     input:
-        upstream("selection"),
+        scores=made_by("cv"),
     output:
-        "receipts/selection/{job}",
+        cached("selection/{key}/selection.npz"),
     log:
-        "../logs/selection/{job}.log",
+        logged("selection/{key}.log"),
     priority: 1
     localrule: True
     conda:
-        "../../envs/environment.yaml"
+        ENVIRONMENT
     resources:
-        **resources_of("selection"),
+        **needs(),
     params:
-        launch=launch("selection"),
+        script=script("scripts/selection.py"),
+        settings=["cv.groups", "cv.folds", "cv.criterion"],
     shell:
-        COMMAND
+        RUN_SCRIPT
 
 
 rule refit:
     """Fit the chosen model on all rows."""
     input:
-        upstream("refit"),
+        sparsity=made_by("sparsity"),
+        screened=made_by("screen", fold=[0]),
+        selection=made_by("selection"),
     output:
-        "receipts/refit/{job}",
+        cached("refit/{key}/refit.npz"),
     log:
-        "../logs/refit/{job}.log",
+        logged("refit/{key}.log"),
     priority: 1
     conda:
-        "../../envs/environment.yaml"
-    threads: threads_of("refit")
+        ENVIRONMENT
+    threads: share_of_cores("refit")
     resources:
-        **resources_of("refit"),
+        **needs(minutes=solver_minutes(1)),
     params:
-        launch=launch("refit"),
+        script=script("scripts/refit.py"),
+        settings=SOLVING,
     shell:
-        COMMAND
+        RUN_SCRIPT

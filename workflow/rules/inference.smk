@@ -1,76 +1,93 @@
 # How sure the grouping is, how large its effects are, and whether it predicts better.
 
+SUBSAMPLES = range(1, CONFIG.stability.subsamples + 1)
+STABILITY_JOBS = cut(subsample=(SUBSAMPLES, CONFIG.resources.subsamples_per_job))
+
+OUTER_FOLDS = range(1, CONFIG.prediction.folds + 1)
+OUTER_FOLDS_PER_JOB = 1 if FITS_ARE_SLOW or SESSION.run.is_large else 3
+PREDICTION_JOBS = cut(fold=(OUTER_FOLDS, CONFIG.resources.folds_per_job or OUTER_FOLDS_PER_JOB))
+
 
 rule stability:
     """Screen and fit a batch of subsamples."""
     input:
-        upstream("stability"),
+        data=made_by("prepare"),
+        fit=made_by("refit"),
     output:
-        "receipts/stability/{job}",
+        batches("stability/{key}/subsample={subsample}", STABILITY_JOBS),
     log:
-        "../logs/stability/{job}.log",
+        logged("stability/subsample={subsample}.{key}.log"),
     conda:
-        "../../envs/environment.yaml"
-    threads: threads_of("stability")
+        ENVIRONMENT
+    threads: share_of_cores("stability")
     resources:
-        **resources_of("stability"),
+        **needs(copies=3, minutes_per_10m_cells=0.2),
     params:
-        launch=launch("stability"),
+        script=script("scripts/stability.py"),
+        settings=[*CHAIN, "stability.fraction", "stability.effort"],
     shell:
-        COMMAND
+        RUN_SCRIPT
 
 
 rule margins:
     """Price each feature's move to its next best group."""
     input:
-        upstream("margins"),
+        data=made_by("prepare"),
+        fit=made_by("refit"),
     output:
-        "receipts/margins/{job}",
+        cached("margins/{key}/margins.npz"),
     log:
-        "../logs/margins/{job}.log",
+        logged("margins/{key}.log"),
     localrule: True
     conda:
-        "../../envs/environment.yaml"
+        ENVIRONMENT
     resources:
-        **resources_of("margins"),
+        **needs(copies=1),
     params:
-        launch=launch("margins"),
+        script=script("scripts/margins.py"),
+        settings=["model"],
     shell:
-        COMMAND
+        RUN_SCRIPT
 
 
 rule intervals:
     """Choose groups on one part of the rows, and estimate them on the rest."""
     input:
-        upstream("intervals"),
+        data=made_by("prepare"),
+        checked=passed("check"),
+        licensed=passed("licence", when=USES_GUROBI),
     output:
-        "receipts/intervals/{job}",
+        cached("intervals/{key}/intervals.npz"),
     log:
-        "../logs/intervals/{job}.log",
+        logged("intervals/{key}.log"),
     conda:
-        "../../envs/environment.yaml"
+        ENVIRONMENT
     resources:
-        **resources_of("intervals"),
+        **needs(copies=4, minutes_per_10m_cells=6),
     params:
-        launch=launch("intervals"),
+        script=script("scripts/intervals.py"),
+        settings=[*CHAIN, "intervals"],
     shell:
-        COMMAND
+        RUN_SCRIPT
 
 
 rule prediction:
-    """Run the whole procedure and four simpler ones on a batch of outer folds."""
+    """Run the whole procedure and simpler ones on a batch of outer folds."""
     input:
-        upstream("prediction"),
+        data=made_by("prepare"),
+        checked=passed("check"),
+        licensed=passed("licence", when=USES_GUROBI),
     output:
-        "receipts/prediction/{job}",
+        batches("prediction/{key}/fold={fold}", PREDICTION_JOBS),
     log:
-        "../logs/prediction/{job}.log",
+        logged("prediction/fold={fold}.{key}.log"),
     conda:
-        "../../envs/environment.yaml"
-    threads: threads_of("prediction")
+        ENVIRONMENT
+    threads: share_of_cores("prediction")
     resources:
-        **resources_of("prediction"),
+        **needs(copies=4, minutes_per_10m_cells=8),
     params:
-        launch=launch("prediction"),
+        script=script("scripts/prediction.py"),
+        settings=[*CHAIN, "prediction"],
     shell:
-        COMMAND
+        RUN_SCRIPT

@@ -1,58 +1,98 @@
 # The files that the user reads.
 
+RECORDED = ["data", "preprocess", *CHAIN, "stability", "margins", "intervals", "prediction"]
+# Every run has these. The analyses' tables and the figures depend on what was found.
+TABLES = ["coefficients.csv", "groups.csv", "cv.csv", "scores.csv", "unfused.csv", "model.json"]
+RESULTS = [*TABLES, "report.html", "config.resolved.yaml"]
+
 
 rule tables:
     """Write the CSV tables and model.json."""
     input:
-        upstream("tables"),
+        data=made_by("prepare"),
+        fit=made_by("refit"),
+        stability=made_by("stability", when=CONFIG.stability.enabled),
+        margins=made_by("margins", when=CONFIG.margins.enabled),
+        intervals=made_by("intervals", when=CONFIG.intervals.enabled),
+        prediction=made_by("prediction", when=CONFIG.prediction.enabled),
     output:
-        "receipts/tables/{job}",
+        [cached("tables/{key}", name) for name in TABLES],
     log:
-        "../logs/tables/{job}.log",
+        logged("tables/{key}.log"),
     localrule: True
     conda:
-        "../../envs/environment.yaml"
+        ENVIRONMENT
     resources:
-        **resources_of("tables"),
+        **needs(copies=2),
     params:
-        launch=launch("tables"),
+        script=script("scripts/tables.py"),
+        settings=RECORDED,
     shell:
-        COMMAND
+        RUN_SCRIPT
 
 
 rule report:
     """Write the report and its figures."""
     input:
-        upstream("report"),
+        data=made_by("prepare"),
+        fit=made_by("refit"),
+        stability=made_by("stability", when=CONFIG.stability.enabled),
+        margins=made_by("margins", when=CONFIG.margins.enabled),
+        intervals=made_by("intervals", when=CONFIG.intervals.enabled),
+        prediction=made_by("prediction", when=CONFIG.prediction.enabled),
     output:
-        "receipts/report/{job}",
+        page=cached("report/{key}/report.html"),
+        figures=directory(cached("report/{key}/figures")),
     log:
-        "../logs/report/{job}.log",
+        logged("report/{key}.log"),
     localrule: True
     conda:
-        "../../envs/environment.yaml"
+        ENVIRONMENT
     resources:
-        **resources_of("report"),
+        **needs(copies=2),
     params:
-        launch=launch("report"),
+        script=script("scripts/report.py"),
+        settings=[*RECORDED, "report"],
     shell:
-        COMMAND
+        RUN_SCRIPT
 
 
 rule publish:
     """Replace the result folder's files, all or none."""
     input:
-        upstream("publish"),
+        tables=made_by("tables"),
+        report=made_by("report"),
     output:
-        "receipts/publish/{job}",
+        [published(name) for name in RESULTS],
     log:
-        "../logs/publish/{job}.log",
+        logged("publish/results.log"),
     localrule: True
     conda:
-        "../../envs/environment.yaml"
+        ENVIRONMENT
     resources:
-        **resources_of("publish"),
+        **needs(),
     params:
-        launch=launch("publish"),
+        script=script("scripts/publish.py"),
+        settings=["out", "data.files"],
     shell:
-        COMMAND
+        RUN_SCRIPT
+
+
+rule publish_optional:
+    """Offer as targets the files that `publish` brings along if a run has them."""
+    input:
+        rules.publish.output,
+    output:
+        published(r"{file,(stability|cogrouping|margins|intervals|comparison)\.csv|figures/.+}"),
+    log:
+        logged("publish_optional/{file}.log"),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(),
+    params:
+        script=script("scripts/publish_optional.py"),
+        settings=[],
+    shell:
+        RUN_SCRIPT

@@ -9,7 +9,7 @@ import typer
 
 from l0fusion import __version__
 from l0fusion.cli.terminal import INTERRUPTED, say, warn
-from l0fusion.errors import L0FusionError
+from l0fusion.errors import ERROR, NOTE, L0FusionError, explain
 
 app = typer.Typer(
     help="Find which predictors matter, and which of them share one effect.",
@@ -30,8 +30,6 @@ def dispatch() -> None:
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
     except (L0FusionError, OSError, MemoryError) as error:
-        from l0fusion.workflow.logs import ERROR, explain
-
         warn(ERROR + explain(error))
         sys.exit(1)
 
@@ -146,7 +144,7 @@ def predict(
         raise L0FusionError(f"--out would replace the input {out}. Give another name.")
     predictions = results.predict(folder, files)
     for note in predictions.notes:
-        warn(f"note: {note}")
+        warn(NOTE + note)
     if out:
         predictions.write(out)
         warn(f"Wrote {out}")

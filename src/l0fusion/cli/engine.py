@@ -1,5 +1,6 @@
 """Snakemake as a child process that, with all its local jobs, cannot outlive the launcher."""
 
+import logging
 import os
 import re
 import signal
@@ -8,11 +9,13 @@ import sys
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 from types import FrameType
 from typing import Self
 
-from l0fusion.workflow.environment import collect_less_often
-from l0fusion.workflow.layout import BUNDLE, ResultFolder
+from l0fusion._process import prepare_for_jobs
+from l0fusion.cli.preloading import start_server
+from l0fusion.workflow import SNAKEFILE
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _ERROR_LINE = re.compile(r"^\S*(error|exception)\b|^error in ", re.I)
@@ -22,15 +25,17 @@ _COMPLAINT_LINES = 6
 class Engine:
     """Keeps Snakemake's messages off the terminal, and passes on a request to stop."""
 
-    def __init__(self, folder: ResultFolder, options: Sequence[str]) -> None:
-        self._folder = folder
+    def __init__(
+        self, folder: Path, options: Sequence[str], log: Path | None, preload: bool = False
+    ) -> None:
+        self._log = log
         self._lines: list[str] = []
         self.interrupted = False
         self._command = [
-            *(sys.executable, "-P", "-m", __name__),
-            *("--snakefile", str(BUNDLE / "Snakefile"), "--directory", str(folder.cache)),
+            *(sys.executable, "-P", "-m", __name__, str(preload)),
+            *("--snakefile", SNAKEFILE, "--directory", str(folder)),
             # The default scheduler starts an integer solver for every round of jobs.
-            *("--scheduler", "greedy", "--nolock", "--drop-metadata"),
+            *("--scheduler", "greedy", "--drop-metadata"),
             # Defaults meant for other workflows may send jobs to a cluster, or ask for conda.
             *("--workflow-profile", "none"),
             *options,
@@ -40,7 +45,9 @@ class Engine:
         self._process = subprocess.Popen(
             self._command,
             stdin=subprocess.PIPE,
-            stderr=subprocess.PIPE,
+            # Without a log this is a dry run, whose list of jobs goes to standard output.
+            stdout=None if self._log else subprocess.PIPE,
+            stderr=subprocess.PIPE if self._log else subprocess.STDOUT,
             errors="replace",
             env={name: text for name, text in os.environ.items() if name != "SNAKEMAKE_PROFILE"},
             start_new_session=True,
@@ -62,7 +69,7 @@ class Engine:
         for number, handler in self._handlers.items():
             signal.signal(number, handler)
 
-    def wait(self, seconds: float) -> bool:
+    def wait(self, seconds: float | None) -> bool:
         """Wait a moment. Tell whether Snakemake has ended."""
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(seconds)
@@ -75,10 +82,6 @@ class Engine:
     @property
     def output(self) -> str:
         return "".join(self._lines)
-
-    @property
-    def ran_jobs(self) -> bool:
-        return any(line.startswith("Execute ") for line in self._lines)
 
     def complaint(self) -> str:
         """Pick Snakemake's own error out of its output."""
@@ -100,12 +103,12 @@ class Engine:
 
     def _keep_messages(self) -> None:
         """Keep them in memory as well, because on a full disk the log cannot tell the cause."""
-        log, messages = self._folder.snakemake_log, self._process.stderr or ()
-        for line in messages:
+        for line in self._process.stderr or self._process.stdout or ():
             with suppress(OSError):
-                log.parent.mkdir(exist_ok=True)
-                with log.open("a" if self._lines else "w", encoding="utf-8") as file:
-                    file.write(line)
+                if self._log:
+                    self._log.parent.mkdir(exist_ok=True)
+                    with self._log.open("a" if self._lines else "w", encoding="utf-8") as file:
+                        file.write(line)
             self._lines.append(line)
 
 
@@ -115,17 +118,27 @@ def _die_with_launcher(lifeline: int) -> None:
     os.killpg(0, signal.SIGKILL)
 
 
-def _main() -> None:
+def _main(preload: str, *arguments: str) -> None:
+    prepare_for_jobs()
     lifeline = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    if preload == "True":
+        start_server()
     threading.Thread(target=_die_with_launcher, args=[lifeline], daemon=True).start()
     # A shell starts background commands with this signal ignored, and children inherit that.
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    collect_less_often()
     from snakemake.cli import main
 
-    main(sys.argv[1:])
+    try:
+        main(list(arguments))
+    except SystemExit as ended:
+        # Tearing down Snakemake's libraries would take a second.
+        if isinstance(ended.code, str):
+            print(ended.code, file=sys.stderr)
+        sys.stdout.flush()
+        logging.shutdown()
+        os._exit(bool(ended.code))
 
 
 if __name__ == "__main__":
-    _main()
+    _main(*sys.argv[1:])

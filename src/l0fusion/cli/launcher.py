@@ -1,23 +1,32 @@
-"""`l0fusion run`: plan the jobs, have Snakemake run them, and say how it went."""
+"""`l0fusion run`: freeze the settings, have Snakemake run the jobs, and say how it went."""
 
-from collections.abc import Sequence
+import os
+import re
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
+from l0fusion._files import checksum, write_text
 from l0fusion._parallel import available_cores
+from l0fusion._process import ensure_cache_home, pin_paths
+from l0fusion._sources import files_under
+from l0fusion.cli import summary
 from l0fusion.cli.engine import Engine
+from l0fusion.cli.logs import Job
 from l0fusion.cli.progress import show_progress
-from l0fusion.cli.slurm import cancel_leftover_jobs, snakemake_arguments
 from l0fusion.cli.terminal import INTERRUPTED, say, warn
+from l0fusion.cluster.queue import cancel_leftover_jobs, snakemake_arguments
 from l0fusion.config import EXAMPLE, Config, Override, read_config, resolve
-from l0fusion.workflow import summary
-from l0fusion.workflow.arguments import TARGETS, only_looks
-from l0fusion.workflow.environment import ensure_cache_home, pin_paths
-from l0fusion.workflow.layout import BUNDLE, ResultFolder
-from l0fusion.workflow.lock import lock_folder
-from l0fusion.workflow.logs import ERROR, label
-from l0fusion.workflow.plan import Plan
-from l0fusion.workflow.planning import make_plan, wanted_jobs
-from l0fusion.workflow.session import begin, lend, recall
+from l0fusion.errors import ERROR, L0FusionError
+from l0fusion.workflow import BUNDLE
+from l0fusion.workflow.keys import code_key, digest
+from l0fusion.workflow.lock import lock_folder, sign
+from l0fusion.workflow.publishing import holds_results
+from l0fusion.workflow.run import RUN_VARIABLE, Run
+from l0fusion.workflow.store import deserves_more_time
+
+_UP_TO_DATE = "Nothing to do: the results are up to date."
 
 
 def gather_config(file: Path | None, overrides: Sequence[Override]) -> Config:
@@ -40,44 +49,81 @@ def gather_config(file: Path | None, overrides: Sequence[Override]) -> Config:
 
 def preview(config: Config, arguments: Sequence[str]) -> None:
     """Say how the data is understood and which jobs would run. Write nothing."""
+    from l0fusion.chain import Design, check_design
     from l0fusion.data import describe, prepare
-    from l0fusion.selection import Design, check_design
-    from l0fusion.selection.settings import ChainSettings
 
-    plan = make_plan(config, wanted_jobs(config, arguments))
-    if "all" in plan.goals:
-        data, preparation = prepare(config.data, config.preprocess)
-        say(describe(preparation) + "\n")
-        # The solver stays at its default: a login node may lack the licence that the nodes have.
-        chain = ChainSettings(screening=config.screening, cv=config.cv, model=config.model)
-        check_design(Design.build(data.X, data.y, data.covariates, data.feature_names), chain)
-    say(f"Jobs to run in {plan.folder.root}: {len(plan.to_run)}")
-    for job in plan.to_run:
-        say(f"  {label(job)}")
+    run = _frozen(config, arguments)
+    with _snakemake(run, ["--cores", "1", "--dry-run", *arguments], log=None) as engine:
+        if "studies" not in arguments:
+            data, preparation = prepare(config.data, config.preprocess)
+            say(describe(preparation) + "\n")
+            design = Design.build(data.X, data.y, data.covariates, data.feature_names)
+            check_design(design, config.chain)
+        engine.wait(None)
+    if engine.status:
+        raise L0FusionError(engine.complaint())
+    logs = re.findall(r"^ +log: (.*\.log)$", engine.output, re.M)
+    say(
+        "\n  ".join(
+            [f"Jobs to run in {run.out}: {len(logs)}", *(Job(Path(log)).label for log in logs)]
+        )
+    )
 
 
 def launch(config: Config, arguments: Sequence[str], cores: int | None, slurm: bool) -> int:
     """Run the workflow, with the user's Snakemake `arguments`. Give the exit status."""
     options = [*_executor_arguments(cores, slurm), *arguments]
-    targets = wanted_jobs(config, arguments)
-    with lock_folder(ResultFolder(Path(config.out))) as lock:
-        plan = make_plan(config, targets)
-        if not plan.to_run and set(arguments).issubset(TARGETS):
-            recall(plan, lock)
-            say("Nothing to do: the results are up to date.")
-        else:
-            looking = only_looks(arguments)
-            if looking:
-                lend(plan)
-            else:
-                begin(plan, lock)
-            plan.settle_receipts()
-            if status := _run_snakemake(plan, options, looking):
-                return status
-            if looking:
-                return 0
-        say(summary.describe_success(plan))
+    run = _frozen(config, arguments)
+    with lock_folder(run.out) as lock:
+        # Snakemake takes seconds to find that the latest run was this very one.
+        request = "" if arguments else _request(run)
+        if request and _was_met(run, request):
+            say(f"{_UP_TO_DATE}\n{summary.describe_results(run.out)}")
+            return 0
+        sign(lock)
+        log = run.out / "logs" / "snakemake.log"
+        with _snakemake(run, options, log, preload=not (slurm or run.is_large)) as engine:
+            show_progress(run.folder, engine.wait)
+        jobs = Job.all_of(run.folder)
+        if engine.interrupted:
+            cancel_leftover_jobs(run.out)
+            warn(f"Stopped. {summary.what_is_left(run.out, jobs)}")
+            return INTERRUPTED
+        if engine.status:
+            cause = f"{ERROR}{engine.complaint()}\n  log: {log}"
+            warn(summary.describe_failure(run.out, jobs, engine.output, cause))
+            return 1
+        if request:
+            write_text(run.folder / f"met-{request}", "")
+    if jobs:
+        say(summary.describe_success(run.out, jobs))
+    elif arguments:
+        warn(engine.output.rstrip())  # the user asked Snakemake a question, or for what exists
+    else:
+        say(f"{_UP_TO_DATE}\n{summary.describe_results(run.out)}")
     return 0
+
+
+def _frozen(config: Config, arguments: Sequence[str]) -> Run:
+    run = Run(config)
+    if config.data.files or not arguments:  # the studies can do without data
+        run.hash_data()
+    return run
+
+
+def _request(run: Run) -> str:
+    """Hash all that decides the result files."""
+    settings = run.config.model_dump(mode="json", exclude={"resources", "slurm", "studies"})
+    rules = map(checksum, files_under(BUNDLE / "workflow" / "rules"))
+    return digest([settings, run.checksums, code_key(*files_under(BUNDLE / "scripts")), *rules])
+
+
+def _was_met(run: Run, request: str) -> bool:
+    return (
+        any(run.folder.parent.glob(f"[!.]*/met-{request}"))
+        and holds_results(run.out)
+        and not deserves_more_time(run.out, run.config.resources.minutes)
+    )
 
 
 def _executor_arguments(cores: int | None, slurm: bool) -> list[str]:
@@ -87,18 +133,16 @@ def _executor_arguments(cores: int | None, slurm: bool) -> list[str]:
     return [*snakemake_arguments(BUNDLE / "workflow" / "profiles" / "slurm"), *local]
 
 
-def _run_snakemake(plan: Plan, options: list[str], looking: bool) -> int:
-    pin_paths()
-    ensure_cache_home(plan.folder)
-    with Engine(plan.folder, options) as engine:
-        show_progress(plan, engine.wait)
-    if engine.interrupted:
-        cancel_leftover_jobs(plan.folder.root)
-        warn(f"Stopped. {summary.what_is_left(plan)}")
-        return INTERRUPTED
-    if looking or (engine.status == 0 and not engine.ran_jobs):
-        warn(engine.output.rstrip())  # the user asked Snakemake a question
-    elif engine.status:
-        cause = f"{ERROR}{engine.complaint()}\n  log: {plan.folder.snakemake_log}"
-        warn(summary.describe_failure(plan, engine.output, cause))
-    return int(engine.status != 0)
+@contextmanager
+def _snakemake(
+    run: Run, options: list[str], log: Path | None, preload: bool = False
+) -> Iterator[Engine]:
+    """Start Snakemake in the result folder, or in an empty one if no run has been there."""
+    with tempfile.TemporaryDirectory(prefix="l0fusion-") as lent:
+        folder = run.out if (run.out / "cache").is_dir() else Path(lent)
+        run.save(Path(lent))
+        os.environ[RUN_VARIABLE] = lent
+        pin_paths()
+        ensure_cache_home(folder / "cache" / "home")
+        with Engine(folder, options, log, preload) as engine:
+            yield engine

@@ -1,22 +1,23 @@
-"""Showing a run's progress, from the receipts and logs that its jobs leave."""
+"""Showing a run's progress, from the logs that its jobs leave."""
 
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
+from l0fusion.cli.logs import Job, has_finished, notes_in
 from l0fusion.cli.terminal import warn
-from l0fusion.workflow.logs import label, notes_in, read_log
-from l0fusion.workflow.plan import Plan
 
 _POLL_SECONDS = 0.25
 Show = Callable[[int, list[str]], None]
 
 
-def show_progress(plan: Plan, has_ended: Callable[[float], bool]) -> None:
+def show_progress(run_folder: Path, has_ended: Callable[[float], bool]) -> None:
     """Print a line for each note and each finished job, until `has_ended(seconds to wait)`."""
-    total = len(plan.to_run)
-    waiting = {job.id: job for job in plan.to_run}
-    upstream = {job_id: set(plan.upstream(job_id)) for job_id in waiting}
+    while not has_ended(_POLL_SECONDS) and not (run_folder / "jobs.json").exists():
+        pass
+    waiting = {job.log: job for job in Job.all_of(run_folder) if not job.cached}
+    total = len(waiting)
     told: set[str] = set()
     ended = False
     with _bar(total) as show:
@@ -24,17 +25,16 @@ def show_progress(plan: Plan, has_ended: Callable[[float], bool]) -> None:
             ended = has_ended(_POLL_SECONDS)
             running = []
             for job in list(waiting.values()):
-                if not waiting.keys().isdisjoint(upstream[job.id]):
+                if not waiting.keys().isdisjoint(job.after):
                     continue
-                finished = plan.folder.receipt(job.id).exists()
-                log = read_log(plan.folder.log(job.id))
+                log = job.read_log()
                 for note in notes_in(log or ""):
                     if note not in told:
                         told.add(note)
                         warn(note)
-                if finished:
-                    del waiting[job.id]
-                    warn(f"[{total - len(waiting):>{len(str(total))}}/{total}] {label(job)}")
+                if has_finished(log):
+                    del waiting[job.log]
+                    warn(f"[{total - len(waiting):>{len(str(total))}}/{total}] {job.label}")
                 elif log is not None:
                     running.append(job.rule)
             show(total - len(waiting), running)

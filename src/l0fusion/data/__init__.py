@@ -1,10 +1,10 @@
 """From users' files to the matrices of the model. File libraries are imported on first use."""
 
-from l0fusion.data.applying import NewData, apply_preparation
 from l0fusion.data.dataset import Dataset
 from l0fusion.data.description import describe, summary
-from l0fusion.data.loading import check_files
-from l0fusion.data.preparing import prepare
+from l0fusion.data.preparing.applying import NewData, apply_preparation
+from l0fusion.data.preparing.steps import prepare
+from l0fusion.data.reading.loading import check_files
 from l0fusion.data.record import Preparation
 from l0fusion.data.settings import (
     DataSettings,

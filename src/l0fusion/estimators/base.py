@@ -10,10 +10,10 @@ from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from l0fusion._arrays import Floats, Ints
+from l0fusion.chain import ChainSettings, Design, ModelSettings, SolverSettings
+from l0fusion.chain.links import resolve
 from l0fusion.errors import L0FusionError
 from l0fusion.estimators import parameters
-from l0fusion.selection import ChainSettings, Design, ModelSettings, SolverSettings
-from l0fusion.selection.links import resolve
 from l0fusion.solvers.problem import Options
 from l0fusion.solvers.solution import Solution
 
@@ -62,6 +62,8 @@ def _read_covariates(covariates: Any, n_samples: int) -> tuple[Floats, list[str]
 
 class FusionRegressor(RegressorMixin, BaseEstimator):
     """A linear model whose features share coefficients."""
+
+    _tunes = False
 
     solver: str
     fit_intercept: bool

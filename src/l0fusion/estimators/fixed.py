@@ -4,11 +4,10 @@ from typing import Any, Self
 
 from l0fusion import solvers
 from l0fusion._parallel import serial_blas
+from l0fusion.chain import ChainSettings, CVSettings, ScreeningSettings
+from l0fusion.chain.links import resolve
 from l0fusion.estimators import parameters
 from l0fusion.estimators.base import FusionRegressor
-from l0fusion.screening.covariates import regress
-from l0fusion.selection import ChainSettings, CVSettings, ScreeningSettings
-from l0fusion.selection.links import resolve
 from l0fusion.solvers.problem import Constraints, Problem
 
 
@@ -115,6 +114,6 @@ class L0Fusion(FusionRegressor):
             problem = Problem.from_data(design.X, design.y, design.Z)
             solution = solvers.solve(problem, constraints, options)
             coef = solution.coef
-            alpha = regress(design.Z, design.y - design.X @ coef)
+            alpha = design.family.covariate_coef(design.outcome, design.Z, design.X @ coef)
         self._store(solution, solution.labels, coef, alpha)
         return self

@@ -4,10 +4,10 @@ from typing import Any, Self, get_args
 
 import numpy as np
 
+from l0fusion.chain import ChainSettings, CVSettings, ScreeningSettings, run_chain
+from l0fusion.chain.settings import Criterion
 from l0fusion.estimators import parameters
 from l0fusion.estimators.base import FusionRegressor
-from l0fusion.selection import ChainSettings, CVSettings, ScreeningSettings, run_chain
-from l0fusion.selection.settings import Criterion
 
 
 class L0FusionCV(FusionRegressor):
@@ -46,6 +46,8 @@ class L0FusionCV(FusionRegressor):
     best_index_ : int
         The chosen model's position in `cv_results_`.
     """
+
+    _tunes = True
 
     def __init__(
         self,

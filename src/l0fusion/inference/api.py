@@ -5,28 +5,27 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from l0fusion._section import Section
+from l0fusion.chain import ChainSettings, Design, estimate_sparsity
 from l0fusion.errors import L0FusionError
-from l0fusion.estimators import L0Fusion, L0FusionCV, parameters
 from l0fusion.inference import holdout, moves, splitting, subsampling
 from l0fusion.inference.records import Analysis, Comparison, Intervals, Margins, Stability
 from l0fusion.inference.settings import IntervalSettings, PredictionSettings, StabilitySettings
-from l0fusion.selection import ChainSettings, Design, estimate_sparsity
 
+# An L0Fusion or an L0FusionCV, known here only by what it offers, such as `_inputs` and `_tunes`.
+Model = Any
 Settings = TypeVar("Settings", bound=Section)
 Result = TypeVar("Result", bound=Analysis)
 
 
-def stability(
-    model: L0Fusion | L0FusionCV, X: Any, y: Any, covariates: Any = None, **options: Any
-) -> Stability:
+def stability(model: Model, X: Any, y: Any, covariates: Any = None, **options: Any) -> Stability:
     """Repeat a fitted model's screening and fit on subsamples of the data it was fitted to.
 
     `options` are `subsamples`, `fraction` and `effort`, as in the config section `stability`.
     """
     settings = _settings(StabilitySettings, options)
     design, chain = _fitted_inputs(model, X, y, covariates)
-    indices, threads = range(settings.subsamples), parameters.threads(model.n_jobs)
-    if isinstance(model, L0FusionCV):
+    indices, threads = range(settings.subsamples), model._options().threads
+    if model._tunes:
         return _ran(
             subsampling.fit_subsamples(design, chain, model._chain, settings, indices, threads)
         )
@@ -35,17 +34,15 @@ def stability(
     return _ran(subsampling.fit_within(limits, design, chain, settings, indices, threads))
 
 
-def margins(model: L0Fusion | L0FusionCV, X: Any, y: Any, covariates: Any = None) -> Margins:
+def margins(model: Model, X: Any, y: Any, covariates: Any = None) -> Margins:
     """Give the rise in RSS when each of a fitted model's features moves to its next best group."""
     design, chain = _fitted_inputs(model, X, y, covariates)
-    if isinstance(model, L0FusionCV):
+    if model._tunes:
         return _ran(moves.find_margins(design, chain, model._chain))
     return _ran(moves.margins_of(design, chain.model, model.labels_))
 
 
-def intervals(
-    model: L0FusionCV, X: Any, y: Any, covariates: Any = None, **options: Any
-) -> Intervals:
+def intervals(model: Model, X: Any, y: Any, covariates: Any = None, **options: Any) -> Intervals:
     """Choose groups on some rows with `model`'s parameters, and estimate their effects on the rest.
 
     `options` are `fraction`, `level`, `inner_folds` and `effort`, as in the config section
@@ -53,13 +50,11 @@ def intervals(
     """
     settings = _settings(IntervalSettings, options)
     design, chain = _tunable_inputs(model, X, y, covariates)
-    threads = parameters.threads(model.n_jobs)
+    threads = model._options().threads
     return _ran(splitting.split_intervals(design, chain, settings, threads, model.fit_intercept))
 
 
-def compare(
-    model: L0FusionCV, X: Any, y: Any, covariates: Any = None, **options: Any
-) -> Comparison:
+def compare(model: Model, X: Any, y: Any, covariates: Any = None, **options: Any) -> Comparison:
     """Give the held-out error of `model`'s whole procedure, and of four simpler ones.
 
     `options` are `folds`, `inner_folds` and `effort`, as in the config section `prediction`.
@@ -67,7 +62,7 @@ def compare(
     """
     settings = _settings(PredictionSettings, options)
     design, chain = _tunable_inputs(model, X, y, covariates)
-    threads = parameters.threads(model.n_jobs)
+    threads = model._options().threads
     return _ran(holdout.predict_folds(design, chain, settings, range(settings.folds), threads))
 
 
@@ -82,20 +77,16 @@ def _settings(kind: type[Settings], options: dict[str, Any]) -> Settings:
         raise L0FusionError(f"{first['loc'][0]}={first['input']!r}: {first['msg']}.") from None
 
 
-def _fitted_inputs(
-    model: L0Fusion | L0FusionCV, X: Any, y: Any, covariates: Any
-) -> tuple[Design, ChainSettings]:
-    if not isinstance(model, L0Fusion | L0FusionCV) or not hasattr(model, "coef_"):
+def _fitted_inputs(model: Model, X: Any, y: Any, covariates: Any) -> tuple[Design, ChainSettings]:
+    if not (hasattr(model, "_tunes") and hasattr(model, "coef_")):
         raise L0FusionError("model must be a fitted L0Fusion or L0FusionCV. Call its fit first.")
     # This refuses columns and covariates other than those of the fit.
     model.predict(X, covariates)
     return model._inputs(X, y, covariates)
 
 
-def _tunable_inputs(
-    model: L0FusionCV, X: Any, y: Any, covariates: Any
-) -> tuple[Design, ChainSettings]:
-    if not isinstance(model, L0FusionCV):
+def _tunable_inputs(model: Model, X: Any, y: Any, covariates: Any) -> tuple[Design, ChainSettings]:
+    if not getattr(model, "_tunes", False):
         raise L0FusionError(
             "model must be an L0FusionCV, since the tuning is repeated. "
             "To fix the number of groups, use L0FusionCV(n_groups=4)."

@@ -8,14 +8,12 @@ import numpy as np
 
 from l0fusion import solvers
 from l0fusion._parallel import serial_blas
+from l0fusion.chain.design import Design
+from l0fusion.chain.settings import ChainSettings
+from l0fusion.chain.sparsity import penalised_cv
 from l0fusion.inference.records import METHODS, Comparison
 from l0fusion.inference.resampling import inner_settings, penalty_folds, shortage, tune_and_fit
 from l0fusion.inference.settings import PredictionSettings
-from l0fusion.screening.covariates import regress
-from l0fusion.selection.design import Design
-from l0fusion.selection.folds import assign_folds
-from l0fusion.selection.settings import ChainSettings
-from l0fusion.selection.sparsity import penalised_cv
 
 
 def predict_folds(
@@ -50,7 +48,7 @@ def _predict_fold(
     threads: int,
     deadline: float | None,
 ) -> Comparison:
-    held_out = assign_folds(design.n_samples, settings.folds, chain.seed, "prediction") == fold + 1
+    held_out = design.outcome.folds(settings.folds, chain.seed, "prediction") == fold + 1
     train = design.subset(~held_out)
     inner = inner_settings(chain, settings.effort, "prediction", fold, folds=settings.inner_folds)
     result = tune_and_fit(train, inner, settings.inner_folds, threads, deadline)
@@ -62,7 +60,7 @@ def _predict_fold(
 
     fit = result.fit
     with serial_blas():
-        baseline = np.zeros(design.n_features), regress(train.Z, train.y)
+        baseline = np.zeros(design.n_features), train.family.covariate_coef(train.outcome, train.Z)
         models = {
             "fusion": (fit.coef, fit.covariate_coef),
             "covariates": baseline,
@@ -80,6 +78,7 @@ def _predict_fold(
     return Comparison(
         rows=np.flatnonzero(held_out),
         fold=np.full(np.count_nonzero(held_out), fold),
+        family=design.family.name,
         y=design.y[held_out],
         predictions=np.column_stack(predictions),
         n_nonzero=np.array([[np.count_nonzero(models[method][0]) for method in METHODS]]),
@@ -94,6 +93,7 @@ def combine(parts: Sequence[Comparison]) -> Comparison:
     by_row = np.argsort(rows)
     by_fold = np.argsort(np.concatenate([np.unique(part.fold) for part in parts]))
     return Comparison(
+        family=parts[0].family,
         rows=rows[by_row],
         fold=np.concatenate([part.fold for part in parts])[by_row],
         y=np.concatenate([part.y for part in parts])[by_row],

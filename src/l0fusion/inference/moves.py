@@ -4,21 +4,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints
+from l0fusion._arrays import Ints
+from l0fusion._linalg import orthonormal_basis
 from l0fusion._parallel import serial_blas
+from l0fusion.chain.design import Design
+from l0fusion.chain.links import model_constraints, restrict, with_linked
+from l0fusion.chain.records import ChainResult
+from l0fusion.chain.settings import ChainSettings, ModelSettings
+from l0fusion.families import Loss
 from l0fusion.inference.records import NO_MOVE, Margins
 from l0fusion.inference.resampling import as_chosen
-from l0fusion.selection.design import Design
-from l0fusion.selection.links import model_constraints, restrict, with_linked
-from l0fusion.selection.records import ChainResult
-from l0fusion.selection.settings import ChainSettings, ModelSettings
 from l0fusion.solvers.label_cost import label_cost
-from l0fusion.solvers.problem import Constraints, Problem, orthonormal_basis
+from l0fusion.solvers.problem import Constraints
 
 
-def find_margins(design: Design, chain: ChainSettings, fit: ChainResult) -> Margins:
+def find_margins(design: Design, chain: ChainSettings, result: ChainResult) -> Margins:
     """Give the margins of the chain's final fit."""
-    return margins_of(design, as_chosen(chain, fit).model, fit.fit.labels)
+    return margins_of(design, as_chosen(chain, result).model, result.fit.labels)
 
 
 def margins_of(design: Design, model: ModelSettings, labels: Ints) -> Margins:
@@ -33,15 +35,14 @@ def margins_of(design: Design, model: ModelSettings, labels: Ints) -> Margins:
     everywhere = model_constraints(model, design.names)
     support = with_linked(selected, everywhere)
     constraints, current = restrict(everywhere, support), labels[support]
-    n, p = design.X.shape
     with serial_blas():
-        problem = Problem.from_data(design.X[:, support], design.y, design.Z, p - len(support))
-        rss = _refitted_rss(problem, current)
+        loss = design.family.loss(design.X, design.outcome, design.Z, support)
+        rss = loss.refit(current)
         best = [
-            _best_move(problem, _moves(current, column, constraints), model)
+            _best_move(loss, _moves(current, column, constraints), model)
             for column in np.flatnonzero(current).tolist()
         ]
-        free_rows = n - orthonormal_basis(design.Z).shape[1] - int(labels.max())
+        free_rows = design.n_samples - orthonormal_basis(design.Z).shape[1] - int(labels.max())
     return Margins(
         feature=selected,
         group=labels[selected],
@@ -66,21 +67,14 @@ def _moves(labels: Ints, column: int, constraints: Constraints) -> Iterator[tupl
 
 
 def _best_move(
-    problem: Problem, moves: Iterator[tuple[int, Ints]], model: ModelSettings
+    loss: Loss, moves: Iterator[tuple[int, Ints]], model: ModelSettings
 ) -> tuple[int, float]:
     """Give the label and the RSS of the move that is best by the model's own objective."""
     scored = []
     for group, labels in moves:
-        objective = rss = _refitted_rss(problem, labels)
+        objective = rss = loss.refit(labels)
         if model.objective == "label_cost":
-            objective = problem.n_samples * np.log(max(rss, np.finfo(float).tiny))
-            objective += label_cost(labels, problem.n_screened_out)
+            cost = label_cost(labels, loss.quadratic.n_screened_out)
+            objective = float(loss.misfit(np.array(rss))) + cost
         scored.append((objective, group, rss))
     return min(scored)[1:] if scored else (NO_MOVE, np.nan)
-
-
-def _refitted_rss(problem: Problem, labels: Ints) -> float:
-    membership: Floats = np.eye(labels.max() + 1)[labels, 1:]
-    basis = orthonormal_basis(problem.factor @ membership)
-    residual = problem.target - basis @ (basis.T @ problem.target)
-    return problem.floor + float(residual @ residual)

@@ -7,7 +7,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from l0fusion._arrays import Floats, Ints
-from l0fusion.selection.storage import Stored
+from l0fusion._storage import Stored
+from l0fusion.families import FAMILIES, Outcome
 
 Verdict = Literal["better", "worse", "unclear"]
 
@@ -175,6 +176,7 @@ class Comparison(Analysis):
     n_nonzero : array of shape (folds, M); the features that each model used
     """
 
+    family: str = "gaussian"
     rows: Ints = field(default_factory=_no_ints)
     fold: Ints = field(default_factory=_no_ints)
     y: Floats = field(default_factory=_no_floats)
@@ -187,7 +189,7 @@ class Comparison(Analysis):
 
     @property
     def squared_errors(self) -> Floats:
-        return (self.y[:, None] - self.predictions) ** 2
+        return FAMILIES[self.family].deviances(Outcome(self.y), self.predictions)
 
     @property
     def mse(self) -> Floats:

@@ -1,26 +1,16 @@
 """What the analyses share when they repeat the chain on some of the rows."""
 
-import numpy as np
-
 from l0fusion import solvers
-from l0fusion._arrays import Ints
 from l0fusion._parallel import derive_seed
+from l0fusion.chain.design import Design
+from l0fusion.chain.records import ChainResult
+from l0fusion.chain.settings import ChainSettings
+from l0fusion.chain.sparsity import SPARSITY_FOLDS
+from l0fusion.chain.whole import run_chain
 from l0fusion.errors import L0FusionError
-from l0fusion.selection.chain import run_chain
-from l0fusion.selection.design import Design
-from l0fusion.selection.records import ChainResult
-from l0fusion.selection.settings import ChainSettings
-from l0fusion.selection.sparsity import SPARSITY_FOLDS
 
 # A part of the data needs this many rows beyond its intercept and covariates.
 SPARE_ROWS = 10
-
-
-def split_rows(n_samples: int, fraction: float, seed: int) -> tuple[Ints, Ints]:
-    """Draw a share of the rows at random. Give them and the rest, both in rising order."""
-    order = np.random.default_rng(seed).permutation(n_samples)
-    size = round(fraction * n_samples)
-    return np.sort(order[:size]), np.sort(order[size:])
 
 
 def shortage(design: Design, n_rows: int, part: str, key: str) -> str:
@@ -49,9 +39,9 @@ def inner_settings(
     )
 
 
-def as_chosen(chain: ChainSettings, fit: ChainResult) -> ChainSettings:
+def as_chosen(chain: ChainSettings, result: ChainResult) -> ChainSettings:
     """Give the rules of the final fit: tuning may have chosen the model without a zero group."""
-    if not fit.selection.no_zero:
+    if not result.selection.no_zero:
         return chain
     return chain.model_copy(update={"model": chain.model.model_copy(update={"allow_zero": False})})
 

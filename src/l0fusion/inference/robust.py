@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from l0fusion._arrays import Floats
-from l0fusion.solvers.problem import RANK_TOLERANCE
+from l0fusion._linalg import RANK_TOLERANCE
 
 _ROUNDING = 1e-8
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from l0fusion._parallel import serial_blas
+from l0fusion.chain.design import Design
+from l0fusion.chain.settings import ChainSettings
 from l0fusion.inference.records import Intervals
-from l0fusion.inference.resampling import inner_settings, shortage, split_rows, tune_and_fit
+from l0fusion.inference.resampling import inner_settings, shortage, tune_and_fit
 from l0fusion.inference.robust import robust_fit
 from l0fusion.inference.settings import IntervalSettings
-from l0fusion.selection.design import Design
-from l0fusion.selection.settings import ChainSettings
 
 
 def split_intervals(
@@ -25,7 +25,7 @@ def split_intervals(
     on the sums of this grouping's members, whether or not the grouping is the true one.
     """
     inner = inner_settings(chain, settings.effort, "intervals", folds=settings.inner_folds)
-    choosing, estimating = split_rows(design.n_samples, settings.fraction, inner.seed)
+    choosing, estimating = design.outcome.split(settings.fraction, inner.seed)
     for rows, part in (choosing, "choosing the groups"), (estimating, "estimating the effects"):
         if reason := shortage(design, len(rows), f"the part for {part}", "intervals.fraction"):
             return Intervals(skipped=reason)

@@ -7,14 +7,14 @@ import numpy as np
 
 from l0fusion import solvers
 from l0fusion._parallel import thread_map
+from l0fusion.chain.design import Design
+from l0fusion.chain.fitting import refit
+from l0fusion.chain.records import ALL_ROWS, ChainResult, Sparsity
+from l0fusion.chain.reduction import screen
+from l0fusion.chain.settings import ChainSettings
 from l0fusion.inference.records import Stability
-from l0fusion.inference.resampling import as_chosen, inner_settings, shortage, split_rows
+from l0fusion.inference.resampling import as_chosen, inner_settings, shortage
 from l0fusion.inference.settings import StabilitySettings
-from l0fusion.selection.design import Design
-from l0fusion.selection.fitting import refit
-from l0fusion.selection.records import ALL_ROWS, ChainResult, Sparsity
-from l0fusion.selection.reduction import screen
-from l0fusion.selection.settings import ChainSettings
 from l0fusion.solvers.solution import InfeasibleError
 
 
@@ -29,16 +29,18 @@ class Limits(NamedTuple):
 def fit_subsamples(
     design: Design,
     chain: ChainSettings,
-    fit: ChainResult,
+    result: ChainResult,
     settings: StabilitySettings,
     indices: Iterable[int],
     threads: int = 1,
     deadline: float | None = None,
 ) -> Stability:
     """Fit a batch of the subsamples, which are numbered from 0, as the chain's final fit was."""
-    n_nonzero = fit.selection.max_nonzero if fit.fit.solution.n_groups else 0
-    limits = Limits(fit.sparsity, fit.selection.n_groups, n_nonzero)
-    return fit_within(limits, design, as_chosen(chain, fit), settings, indices, threads, deadline)
+    n_nonzero = result.selection.max_nonzero if result.fit.solution.n_groups else 0
+    limits = Limits(result.sparsity, result.selection.n_groups, n_nonzero)
+    return fit_within(
+        limits, design, as_chosen(chain, result), settings, indices, threads, deadline
+    )
 
 
 def fit_within(
@@ -59,7 +61,7 @@ def fit_within(
 
     def fit_one(index: int) -> Stability:
         inner = inner_settings(chain, settings.effort, "stability", index)
-        rows, _ = split_rows(design.n_samples, settings.fraction, inner.seed)
+        rows, _ = design.outcome.split(settings.fraction, inner.seed)
         screened = screen(design.subset(rows), limits.sparsity, ALL_ROWS, inner)
         labels = refit(screened, limits.n_groups, limits.max_nonzero, inner, 1, deadline).labels
         selected = np.flatnonzero(labels)

@@ -7,10 +7,10 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from l0fusion._arrays import Floats, Ints
+from l0fusion.chain.design import Design
+from l0fusion.chain.sparsity import reason_to_skip
 from l0fusion.inference.records import NO_MOVE, Analysis, Verdict
 from l0fusion.results.bundle import Results
-from l0fusion.selection.design import Design
-from l0fusion.selection.sparsity import reason_to_skip
 
 Found = TypeVar("Found", bound=Analysis)
 
@@ -72,14 +72,14 @@ class Facts:
     @cached_property
     def selected(self) -> Ints:
         """The selected columns, by group and then by unfused estimate."""
-        fit = self.results.fit.fit
+        fit = self.results.fit
         columns = np.flatnonzero(fit.labels)
         return columns[np.lexsort((fit.unfused_coef[columns], fit.labels[columns]))]
 
     @cached_property
     def plotted_zeros(self) -> Ints:
         """The screened columns that the fit left out, where they are few enough to draw."""
-        fit = self.results.fit.fit
+        fit = self.results.fit
         zeros = fit.support[fit.labels[fit.support] == 0]
         return zeros if len(fit.support) <= _MOST_ROWS_WITH_ZEROS else zeros[:0]
 
@@ -99,7 +99,7 @@ class Facts:
     @cached_property
     def features(self) -> list[Feature]:
         """Every feature that a figure shows: the selected ones, then those left out."""
-        results, fit = self.results, self.results.fit.fit
+        results, fit = self.results, self.results.fit
         zeros = np.union1d(self.plotted_zeros, self.rivals)
         zeros = zeros[np.argsort(fit.unfused_coef[zeros], kind="stable")]
         screened, moves = set(fit.support.tolist()), self._moves()
@@ -151,7 +151,7 @@ class Facts:
         """Say whether so many rows are screened. `auto` can screen a part but not the whole."""
         data, part = self.results.dataset, slice(n_rows)
         design = Design.build(data.X[part], data.y[part], data.covariates[part], data.feature_names)
-        return reason_to_skip(design, self.results.chain) is None
+        return reason_to_skip(design, self.results.settings) is None
 
     @property
     def screens_outer_folds(self) -> bool:
@@ -164,13 +164,16 @@ class Facts:
     @property
     def fitted_r2(self) -> tuple[float, float]:
         """R² on the fitting rows, of the model and of the covariates alone."""
-        y, chain = self.results.dataset.y, self.results.fit
+        y, chain = self.results.dataset.y, self.results.chain
         total = float(y.var() * len(y))
-        return 1 - chain.fit.solution.rss / total, 1 - chain.screened.problem.null_rss / total
+        return (
+            1 - chain.fit.solution.rss / total,
+            1 - chain.screened.loss.quadratic.null_rss / total,
+        )
 
     @cached_property
     def unfused_is_unique(self) -> bool:
-        factor = self.results.fit.screened.problem.factor
+        factor = self.results.chain.screened.loss.quadratic.factor
         lengths = np.linalg.norm(factor, axis=0)
         columns = factor[:, lengths > 0] / lengths[lengths > 0]
         return columns.size == 0 or np.linalg.matrix_rank(columns, 1e-10) == columns.shape[1]
@@ -178,7 +181,7 @@ class Facts:
     @property
     def edges(self) -> list[str]:
         """Name each edge of the grid on which the choice sits, if the grid could go further."""
-        selection, n_screened = self.results.fit.selection, len(self.results.fit.fit.support)
+        selection, n_screened = self.results.chain.selection, len(self.results.fit.support)
         groups, sizes = selection.groups, selection.sizes
         n_usable = len(self.results.labels) - len(self.results.preparation.constant_features)
         if selection.max_nonzero == 0:
@@ -192,7 +195,7 @@ class Facts:
 
     def cv_proofs(self, only_chosen: bool) -> ProofCount | None:
         """Count the CV fits, leaving out those with nothing to solve or no allowed grouping."""
-        selection = self.results.fit.selection
+        selection = self.results.chain.selection
         cells = np.isfinite(selection.mse) & (selection.sizes > 0)
         if only_chosen:
             chosen = np.zeros_like(cells)

@@ -45,7 +45,7 @@ def write_figures(facts: Facts, folder: Path, dpi: int) -> dict[str, Picture]:
 
 def _figures(facts: Facts, lettering: Lettering) -> Iterator[tuple[str, Figure]]:
     """Draw them in the page's order."""
-    results, fit = facts.results, facts.results.fit.fit
+    results, fit = facts.results, facts.results.fit
     if features := facts.selected_and(facts.plotted_zeros):
         names, at = _names_and_columns(features)
         unit = "per SD" if results.preparation.preprocess.scale == "zscore" else "per unit"
@@ -71,7 +71,7 @@ def _names_and_columns(features: list[Feature]) -> tuple[dict[int, str], list[in
 
 
 def _tuning(facts: Facts) -> Figure:
-    selection = facts.results.fit.selection
+    selection = facts.results.chain.selection
     by_cv = selection.criterion == "cv"
     score = selection.mse if by_cv else getattr(selection, selection.criterion)
     rows, columns = np.nonzero(np.isfinite(score))

@@ -12,13 +12,13 @@ import numpy as np
 
 from l0fusion import __version__
 from l0fusion._arrays import Floats, Ints
+from l0fusion.chain.design import Design
+from l0fusion.chain.records import ChainResult, Fit
+from l0fusion.chain.settings import ChainSettings
 from l0fusion.data.dataset import Dataset
 from l0fusion.data.record import Preparation
 from l0fusion.inference.records import Comparison, Intervals, Margins, Stability
 from l0fusion.results.model_file import Group, Provenance
-from l0fusion.selection.design import Design
-from l0fusion.selection.records import ChainResult
-from l0fusion.selection.settings import ChainSettings
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "snakemake")
 
@@ -32,34 +32,38 @@ def members_of(labels: Ints, group: int, names: Sequence[str]) -> list[str]:
 class Results:
     """An analysis is None if it was switched off, and has a `skipped` reason if it could not run.
 
-    `settings` is the resolved config in JSON's types.
+    `recorded` is the resolved config in JSON's types.
     """
 
     dataset: Dataset
     preparation: Preparation
-    chain: ChainSettings
-    fit: ChainResult
+    settings: ChainSettings
+    chain: ChainResult
     stability: Stability | None = None
     margins: Margins | None = None
     intervals: Intervals | None = None
     comparison: Comparison | None = None
-    settings: dict[str, Any] = field(default_factory=dict)
+    recorded: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def fit(self) -> Fit:
+        return self.chain.fit
 
     @property
     def labels(self) -> Ints:
-        return self.fit.fit.labels
+        return self.fit.labels
 
     @property
     def coef(self) -> Floats:
-        return self.fit.fit.coef
+        return self.fit.coef
 
     @property
     def intercept(self) -> float:
-        return float(self.fit.fit.covariate_coef[0])
+        return float(self.fit.covariate_coef[0])
 
     @property
     def covariate_coef(self) -> Floats:
-        return self.fit.fit.covariate_coef[1:]
+        return self.fit.covariate_coef[1:]
 
     @cached_property
     def groups(self) -> list[Group]:
@@ -67,14 +71,14 @@ class Results:
         names = self.dataset.feature_names
         return [
             Group(label=label, coefficient=value, members=members_of(self.labels, label, names))
-            for label, value in enumerate(self.fit.fit.solution.values.tolist(), start=1)
+            for label, value in enumerate(self.fit.solution.values.tolist(), start=1)
         ]
 
     @cached_property
     def fitted(self) -> Floats:
         data = self.dataset
         design = Design.build(data.X, data.y, data.covariates, data.feature_names)
-        return self.fit.fit.predict(design.X, design.Z)
+        return self.fit.predict(design.X, design.Z)
 
     @property
     def residuals(self) -> Floats:
@@ -102,12 +106,12 @@ class Results:
     @cached_property
     def provenance(self) -> Provenance:
         versions = {"l0fusion": __version__, "python": platform.python_version()}
-        solver = ("gurobipy",) if self.chain.solver.name == "gurobi" else ()
+        solver = ("gurobipy",) if self.settings.solver.name == "gurobi" else ()
         for library in _LIBRARIES + solver:
             with suppress(metadata.PackageNotFoundError):
                 versions[library] = metadata.version(library)
         return Provenance(
-            settings=self.settings or self.chain.model_dump(mode="json"),
+            settings=self.recorded or self.settings.model_dump(mode="json"),
             inputs=[{"name": file.name, "sha256": file.sha256} for file in self.preparation.inputs],
             versions=versions,
         )

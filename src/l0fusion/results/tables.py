@@ -52,7 +52,7 @@ def _groups(results: Results) -> Iterator[Row]:
 
 
 def _cv(results: Results) -> Iterator[Row]:
-    selection = results.fit.selection
+    selection = results.chain.selection
     yield "n_groups", "max_nonzero", "mse", "se"
     for k, s in np.argwhere(np.isfinite(selection.mse)):
         yield selection.groups[k], selection.sizes[s], selection.mse[k, s], selection.se[k, s]
@@ -67,7 +67,7 @@ def _scores(results: Results) -> Iterator[Row]:
 
 
 def _unfused(results: Results) -> Iterator[Row]:
-    fit, names = results.fit.fit, results.dataset.feature_names
+    fit, names = results.fit, results.dataset.feature_names
     yield "feature", "group", "coefficient", "unfused"
     for column in fit.support.tolist():
         yield names[column], results.labels[column], results.coef[column], fit.unfused_coef[column]

@@ -36,7 +36,7 @@ def write_results(results: Results, folder: Path) -> list[Path]:
 
 
 def _stored_model(results: Results) -> StoredModel:
-    solution, selection = results.fit.fit.solution, results.fit.selection
+    solution, selection = results.fit.solution, results.chain.selection
     return StoredModel(
         format_version=FORMAT_VERSION,
         n_samples=len(results.dataset.y),
@@ -51,8 +51,8 @@ def _stored_model(results: Results) -> StoredModel:
         covariate_coefficients=results.covariate_coef.tolist(),
         groups=results.groups,
         tuning=Tuning(
-            n_screened=len(results.fit.screened.support),
-            screening=results.fit.sparsity.note,
+            n_screened=len(results.chain.screened.support),
+            screening=results.chain.sparsity.note,
             criterion=selection.criterion,
             n_groups=selection.n_groups,
             max_nonzero=selection.max_nonzero,

@@ -2,14 +2,9 @@
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints
+from l0fusion._arrays import Floats, Ints, take_columns
 
 _LARGEST_SHARE = 0.25
-
-
-def take_columns(X: Floats, columns: Ints) -> Floats:
-    # `take` is several times faster than indexing, but would copy a matrix of another layout.
-    return X.take(columns, axis=1) if X.flags.c_contiguous else X[:, columns]
 
 
 class ColumnCache:

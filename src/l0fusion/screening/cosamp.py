@@ -18,7 +18,7 @@ def _least_squares(gram: Floats, cross: Floats) -> Floats:
 
 def _pull(data: TrainingSet, residual: Floats, support: Ints, threads: int) -> Floats:
     """Give the size of the gradient for each feature outside `support`."""
-    pull = np.abs(products(data.X, residual[None], threads)[0]) * data.weights
+    pull = np.abs(products(data.X, residual[None], threads)[0]) * data.scales
     pull[support] = 0.0
     return pull
 
@@ -58,7 +58,7 @@ def _core(data: TrainingSet, support: Ints) -> Ints:
     total = np.square(data.y[data.rows]).sum()
     explained = np.cumsum(np.square(np.linalg.solve(factor, cross[order])))
     rss = np.maximum(total - explained, _RIDGE * total)
-    prices = 2 * np.log(len(data.weights)) * np.arange(len(order))
+    prices = 2 * np.log(len(data.scales)) * np.arange(len(order))
     count = int(np.argmin(data.n_samples * np.log(rss) + prices)) + 1
     return np.sort(support[order[: max(count, len(order) // 2)]])
 

@@ -38,9 +38,9 @@ class CrossValidatedPath:
 
     def coef(self, index: int) -> Floats:
         """Give the coefficients at one penalty, per unit of the columns of X."""
-        step, weights = self.path.steps[index], self.path.data.weights
-        coef = np.zeros(len(weights))
-        coef[step.columns] = step.coef * weights[step.columns]
+        step, scales = self.path.steps[index], self.path.data.scales
+        coef = np.zeros(len(scales))
+        coef[step.columns] = step.coef * scales[step.columns]
         return coef
 
     def is_settled(self, max_size: int) -> bool:
@@ -60,7 +60,7 @@ class CrossValidatedPath:
 def _lambda_grid(data: TrainingSet, gamma: float, threads: int) -> Floats:
     """Fall geometrically from the smallest penalty that keeps every feature out."""
     n, p = data.X.shape
-    top = float(np.abs(products(data.X, data.y[None], threads) * data.weights).max()) / np.sqrt(n)
+    top = float(np.abs(products(data.X, data.y[None], threads) * data.scales).max()) / np.sqrt(n)
     shares = np.geomspace(1, 0.001 if n > p else 0.05, _N_LAMBDAS)
     if np.isinf(gamma) and n <= p:
         # The lasso's best penalty is lower than MCP's, and its convex path allows longer steps.

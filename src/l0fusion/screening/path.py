@@ -44,9 +44,9 @@ class Path:
         self._moments: tuple[Floats, Floats] | None = None
         self._held_out: Floats | None = None
         self._proposed: list[Step] = []
-        self.complete = len(self.data.weights) <= _ALL_FEATURES
+        self.complete = len(self.data.scales) <= _ALL_FEATURES
         if self.complete:
-            self._work_on(np.flatnonzero(self.data.weights), Step(self.working, self._coef, 0.0))
+            self._work_on(np.flatnonzero(self.data.scales), Step(self.working, self._coef, 0.0))
 
     def _work_on(self, columns: Ints, start: Step) -> None:
         self.working = np.union1d(columns, start.columns)
@@ -94,7 +94,7 @@ class Path:
         """Keep the proposals up to the first that fails, given their residuals times X."""
         first = len(self.steps)
         pull = np.abs(products, out=products)
-        pull *= self.data.weights
+        pull *= self.data.scales
         pull /= self._penalties[first : first + len(pull), None]
         strongest = pull.max(axis=0)
         pull[:, self.working] = 0.0

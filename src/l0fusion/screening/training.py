@@ -5,21 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Floats, Ints
+from l0fusion._arrays import BLOCK_ROWS, Bools, Floats, Ints, blocks
+from l0fusion._linalg import orthonormalising_map, upper_factor
 from l0fusion._parallel import thread_map
 from l0fusion.screening.columns import ColumnCache
-from l0fusion.screening.covariates import orthonormalising_map
-from l0fusion.solvers.problem import upper_factor
 
-_BLOCK_ROWS = 2048
 _TILE_COLUMNS = 128
 _PRODUCT_COLUMNS = 2048
 # Below this share of its sum of squares, what the covariates leave of a column is rounding.
 _SPENT = 1e-12
-
-
-def blocks(length: int, size: int = _BLOCK_ROWS) -> Iterator[slice]:
-    return (slice(first, first + size) for first in range(0, length, size))
 
 
 @dataclass(frozen=True)
@@ -35,7 +29,7 @@ class TrainingSet:
     y : array of shape (n,), the outcome less its fit on the covariates
     shift : array of shape (p,), taken from each column to keep sums of squares accurate
     loadings : array of shape (rank, p), the shifted columns' coordinates in `basis`
-    weights : array of shape (p,), one over each column's remaining length; 0 if none remains
+    scales : array of shape (p,), one over each column's remaining length; 0 if none remains
     """
 
     X: Floats
@@ -44,7 +38,7 @@ class TrainingSet:
     y: Floats
     shift: Floats
     loadings: Floats
-    weights: Floats
+    scales: Floats
     cache: ColumnCache
 
     @property
@@ -70,19 +64,19 @@ class TrainingSet:
             block[~self.rows[rows]] = 0.0
             gram += block.T @ block
             cross += self.y[rows] @ block
-        weights = self.weights[columns]
-        gram *= weights
-        gram *= weights[:, None]
-        return gram, cross * weights
+        scales = self.scales[columns]
+        gram *= scales
+        gram *= scales[:, None]
+        return gram, cross * scales
 
     def held_out_factor(self, columns: Ints) -> Floats:
         """Give a few rows that have the sums of squares of the held-out rows of [X, y]."""
         factor = np.empty((0, len(columns) + 1))
         for rows, block in self._unscaled(columns):
             out = ~self.rows[rows]
-            added = np.column_stack([block[out] * self.weights[columns], self.y[rows][out]])
+            added = np.column_stack([block[out] * self.scales[columns], self.y[rows][out]])
             factor = np.vstack([factor, added])
-            if len(factor) > _BLOCK_ROWS:
+            if len(factor) > BLOCK_ROWS:
                 factor = upper_factor(factor)
         return upper_factor(factor)
 
@@ -90,7 +84,7 @@ class TrainingSet:
         """Give the residuals of all n rows, one line for each line of `coefs`."""
         used = coefs.any(axis=0)
         columns = columns[used]
-        scaled = coefs[:, used] * self.weights[columns]
+        scaled = coefs[:, used] * self.scales[columns]
         return self.y - np.hstack([scaled @ block.T for _, block in self._unscaled(columns)])
 
 
@@ -143,9 +137,9 @@ def training_sets(
     for rows, basis, total, loading in zip(masks, bases, squares, loadings, strict=True):
         rest = total - np.square(loading).sum(axis=0)
         varies = rest > _SPENT * total + rows.sum() * np.square(1e-13 * shift)
-        weights = varies / np.sqrt(np.where(varies, rest, 1.0))
+        scales = varies / np.sqrt(np.where(varies, rest, 1.0))
         centred = _centred(y, basis, rows)
-        sets.append(TrainingSet(X, rows, basis, centred, shift, loading, weights, cache))
+        sets.append(TrainingSet(X, rows, basis, centred, shift, loading, scales, cache))
     return sets
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from l0fusion._arrays import Ints
 from l0fusion._parallel import serial_blas
-from l0fusion.solvers.gurobi_licence import check_licence, gurobi_session
+from l0fusion.solvers.gurobi.licence import check_licence, gurobi_session
 from l0fusion.solvers.label_cost import label_cost
 from l0fusion.solvers.links import check_constraints
 from l0fusion.solvers.problem import Constraints, Options, Problem
@@ -78,9 +78,9 @@ def solver_session(name: str) -> AbstractContextManager[None]:
 @cache
 def compile_kernels() -> None:
     """Compile every kernel into the cache, or load it from there."""
+    from l0fusion.solvers.exact.sampled_order import sampled_order
     from l0fusion.solvers.instance import Instance
     from l0fusion.solvers.projection import squared_distances
-    from l0fusion.solvers.sampled_order import sampled_order
 
     rng = np.random.default_rng(0)
     problem = Problem.from_data(rng.normal(size=(12, 4)), rng.normal(size=12))

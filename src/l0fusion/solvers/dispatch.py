@@ -7,8 +7,8 @@ import numpy as np
 from l0fusion._arrays import Ints
 from l0fusion.errors import L0FusionError
 from l0fusion.solvers.budget import Budget
-from l0fusion.solvers.gurobi import DEFAULT_WORK, GurobiSearch
-from l0fusion.solvers.gurobi_licence import gurobi_session
+from l0fusion.solvers.gurobi.formulation import DEFAULT_WORK, GurobiSearch
+from l0fusion.solvers.gurobi.licence import gurobi_session
 from l0fusion.solvers.instance import Instance
 from l0fusion.solvers.native import solve_native
 from l0fusion.solvers.path import Path

@@ -8,9 +8,9 @@ import numpy as np
 
 from l0fusion._arrays import Floats, Ints
 from l0fusion.errors import L0FusionError
+from l0fusion.solvers.least_squares import Columns, fit_each
 from l0fusion.solvers.links import merge_links, name_features
 from l0fusion.solvers.problem import Constraints, Problem
-from l0fusion.solvers.refit import Columns, fit_each
 from l0fusion.solvers.solution import Solution, StopReason
 
 # The solvers hold several p × p matrices.
@@ -110,7 +110,7 @@ class Instance:
         return np.linalg.inv(self.gram / outer + 1e-9 * np.eye(self.n_units)) / outer
 
     def workspace(self) -> tuple[Floats, Floats]:
-        """Allocate what `refit.least_squares` overwrites."""
+        """Allocate what `least_squares` overwrites."""
         n_labels = self.rules.n_groups + 1
         return np.empty((n_labels, len(self.columns.target))), np.empty((n_labels, n_labels))
 

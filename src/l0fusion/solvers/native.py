@@ -1,6 +1,11 @@
 """The native solver: heuristics and exact search take turns, with ever longer turns.
 
-Work is counted in steps of the tree search, weighted by what a step costs at this size.
+1. Open: one cheap tree and some annealing, which settles most small problems.
+2. Climb: up to two kinds of tree race briefly. The one with the higher bound goes on, and rival
+   orders of that kind may replace its tree.
+
+Work is counted in steps of the tree search, weighted by what a step costs at this size; a million
+take about a tenth of a second. The schedule decides how soon a proof comes, never whether it holds.
 """
 
 import math
@@ -11,33 +16,44 @@ from typing import NamedTuple
 
 from l0fusion._arrays import Ints
 from l0fusion._parallel import derive_seed
-from l0fusion.solvers.branching import stack_fits
 from l0fusion.solvers.budget import Budget
-from l0fusion.solvers.frontier import Crew, Found, Frontier
+from l0fusion.solvers.exact.branching import stack_fits
+from l0fusion.solvers.exact.frontier import Crew, Found, Frontier
+from l0fusion.solvers.exact.ladder import Ladder
+from l0fusion.solvers.exact.relaxation import N_SHIFTED_TREES, shifted_tree, split_diagonal
+from l0fusion.solvers.exact.sampled_order import sampled_order
+from l0fusion.solvers.exact.tree import Tree, greedy_tree, plain_tree
+from l0fusion.solvers.heuristic.local_search import LocalSearch
+from l0fusion.solvers.heuristic.restarts import Restarts
 from l0fusion.solvers.instance import Instance
-from l0fusion.solvers.ladder import Ladder
-from l0fusion.solvers.local_search import LocalSearch
+from l0fusion.solvers.least_squares import must_beat
 from l0fusion.solvers.problem import Options
-from l0fusion.solvers.refit import must_beat
-from l0fusion.solvers.relaxation import N_SHIFTED_TREES, shifted_tree, split_diagonal
-from l0fusion.solvers.restarts import Restarts
-from l0fusion.solvers.sampled_order import sampled_order
 from l0fusion.solvers.solution import Solution, StopReason
-from l0fusion.solvers.tree import Tree, greedy_tree, plain_tree
 
+# A problem of about 18 features ends within the first turn, so it should pay for no annealing.
 _FIRST_TURN = 3_000
+# The opening stops at about the cost of building a better tree.
 _OPENING_WORK = 60_000
+# Enough for a kind of tree to finish a rung or two, so that their bounds can be compared.
 _RACE_WORK = 30_000
+# Time limits and Ctrl-C are noticed between waves, and threads need waves this long to pay.
 _WAVE_WORK = 1_000_000
+# A second or two: as long as a user waits for a proof without having asked for one.
 _DEFAULT_WORK = 20_000_000
 # The budget stretches sixfold while the forecast, which runs high, is within 60 budgets.
 _STRETCH = 6
 _IN_REACH = 60
+# An optimum that half of the fresh starts reach is missed by six of them once in 64 times.
 _HITS_TO_SETTLE = 6
+# The best of ever more sampled orders improves ever more slowly.
 _N_PLAIN_TREES = 200
+# A first rung this many noise variances high admits a few relabellings, and so ends quickly.
+_FIRST_RISE = 8
 
 
-class _Family(NamedTuple):
+class _Contender(NamedTuple):
+    """One kind of tree: its ladder, and how to build each of its `n_trees` orders."""
+
     ladder: Ladder
     build: Callable[[int], Tree]
     n_trees: int
@@ -64,15 +80,17 @@ class _Search:
         self.restarts = None
         if options.warm_start or options.objective == "label_cost":
             search = LocalSearch(instance, options.objective, options.seed)
-            self.restarts = Restarts(search, crew, start)
+            self.restarts = Restarts(search, start, crew.map)
             self.labels = self.restarts.labels
         self.rss = instance.fit(self.labels)[1]
         self.bound = instance.columns.floor
         self.tree_work = self.rival_work = 0.0
         self.limit = budget.effort * _DEFAULT_WORK
         n_groups = instance.rules.n_groups
+        # A step rotates a row into a K × K triangle; an order is sampled along all the units.
         self.step_work = 0.5 + n_groups**2 * (1 + n_groups // 8) / 50 + instance.n_units / 500
         self.build_work = instance.n_units * (1500 + instance.n_units * n_groups**2 / 2)
+        self._greedy: tuple[Ints, Tree] | None = None
         self._reported = (math.inf, -math.inf)
 
     @property
@@ -107,11 +125,16 @@ class _Search:
                 break
         return self._solution("time_limit" if self.budget.out_of_time else "heuristic")
 
+    def _greedy_tree(self) -> Tree:
+        if self._greedy is None or self._greedy[0] is not self.labels:
+            self._greedy = self.labels, greedy_tree(self.instance, self.labels)
+        return self._greedy[1]
+
     def _open(self) -> None:
         """Try for the proof at once: most small problems end here."""
         if self.proven or self.budget.out_of_time:
             return
-        frontier, turn = Frontier(greedy_tree(self.instance, self.labels), self.crew), _FIRST_TURN
+        frontier, turn = Frontier(self._greedy_tree(), self.crew), _FIRST_TURN
         self.bound = max(self.bound, frontier.tree.floor)
         while self._may_go_on(min(self.limit, _OPENING_WORK)):
             self._take(frontier.advance(must_beat(self.rss), self._steps(turn)))
@@ -122,20 +145,20 @@ class _Search:
                 turn *= 2
 
     def _climb(self) -> None:
-        """Raise the bound rung by rung, on the family of trees that leads after a short race."""
+        """Raise the bound rung by rung, on the kind of tree that leads after a short race."""
         self._anneal(until=_RACE_WORK)
-        families = self._families()
+        contenders = self._contenders()
         limit = self.limit
         while self._may_go_on(limit):
-            family = min(families, key=lambda family: family.ladder.steps)
-            if family.ladder.steps >= self._steps(_RACE_WORK):
-                family = max(families, key=lambda family: family.ladder.proven)
-            ladder, top = family.ladder, must_beat(self.rss)
+            contender = min(contenders, key=lambda contender: contender.ladder.steps)
+            if contender.ladder.steps >= self._steps(_RACE_WORK):
+                contender = max(contenders, key=lambda contender: contender.ladder.proven)
+            ladder, top = contender.ladder, must_beat(self.rss)
             forecast = ladder.forecast(top) * self.step_work
             limit = self.limit * (_STRETCH if forecast <= _IN_REACH * self.limit else 1)
-            if self._rivals_may_pay(family, forecast):
+            if self._rivals_may_pay(contender, forecast):
                 numbers = range(ladder.n_rivals + 1, ladder.n_rivals + 3)
-                work = ladder.challenge(family.build, numbers) * self.step_work
+                work = ladder.challenge(contender.build, numbers) * self.step_work
                 self.rival_work += work + len(numbers) * self.build_work
                 continue
             wave = min(_WAVE_WORK, max(_RACE_WORK, ladder.steps * self.step_work))
@@ -143,33 +166,38 @@ class _Search:
             self._take(ladder.advance(top, self._steps(wave), steps_left), ladder)
             self._anneal(until=self._heuristic_allowance())
 
-    def _families(self) -> list[_Family]:
+    def _contenders(self) -> list[_Contender]:
         instance, seed = self.instance, self.options.seed
 
         def plain(number: int) -> Tree:
             if number == 0:
-                return greedy_tree(instance, self.labels)
+                return self._greedy_tree()
             order = sampled_order(instance, self.labels, derive_seed(seed, "order", number))
             return plain_tree(instance, order)
 
-        def family(build: Callable[[int], Tree], n_trees: int) -> _Family:
+        def contender(build: Callable[[int], Tree], n_trees: int) -> _Contender:
             spare_rows = instance.problem.n_samples - instance.n_units
             noise = instance.columns.floor / spare_rows if spare_rows > 5 else 0.0
-            ladder = Ladder(build(0), self.crew, 8 * noise or math.inf, self._steps(_WAVE_WORK))
-            return _Family(ladder, build, n_trees)
+            ladder = Ladder(
+                build(0), self.crew, _FIRST_RISE * noise or math.inf, self._steps(_WAVE_WORK)
+            )
+            return _Contender(ladder, build, n_trees)
 
-        families = [family(plain, _N_PLAIN_TREES if self.build_work < 5 * _WAVE_WORK else 1)]
+        contenders = [contender(plain, _N_PLAIN_TREES if self.build_work < 5 * _WAVE_WORK else 1)]
         if split := split_diagonal(instance, self.labels):
             shifted = partial(shifted_tree, instance, split, self.labels)
-            families.insert(0, family(shifted, N_SHIFTED_TREES))
-        return families
+            contenders.insert(0, contender(shifted, N_SHIFTED_TREES))
+        return contenders
 
-    def _rivals_may_pay(self, family: _Family, forecast: float) -> bool:
-        ladder = family.ladder
+    def _rivals_may_pay(self, contender: _Contender, forecast: float) -> bool:
+        """Try two more orders only while that costs little beside the search that it may save."""
+        ladder = contender.ladder
         return (
             ladder.between_rungs
-            and ladder.n_rivals + 2 < family.n_trees
+            and ladder.n_rivals + 2 < contender.n_trees
+            # A shorter trial cannot tell two orders apart.
             and ladder.trial_steps * self.step_work >= self.build_work / 20
+            # Rivals take at most about twice the work done, and a sixth of that still to come.
             and self.rival_work <= 4 * self.build_work + 2 * ladder.steps * self.step_work
             and self.rival_work + 2 * self.build_work <= min(forecast, 2 * self.limit) / 6
         )

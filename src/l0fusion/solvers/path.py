@@ -1,21 +1,20 @@
 """Solving for many sparsity limits at once, as cross-validation needs."""
 
 import math
-from contextlib import closing
 
 import numpy as np
 
 from l0fusion._arrays import Floats, Ints
-from l0fusion.solvers.branching import stack_fits
 from l0fusion.solvers.budget import Budget
-from l0fusion.solvers.frontier import Crew, root_node
+from l0fusion.solvers.exact.branching import stack_fits
+from l0fusion.solvers.exact.frontier import Crew, root_node
+from l0fusion.solvers.exact.tree import greedy_tree
+from l0fusion.solvers.heuristic.local_search import LocalSearch
+from l0fusion.solvers.heuristic.restarts import Restarts
 from l0fusion.solvers.instance import Instance
-from l0fusion.solvers.local_search import LocalSearch
+from l0fusion.solvers.least_squares import must_beat
 from l0fusion.solvers.problem import Options
-from l0fusion.solvers.refit import must_beat
-from l0fusion.solvers.restarts import Restarts
 from l0fusion.solvers.solution import SolutionPath
-from l0fusion.solvers.tree import greedy_tree
 
 _TOP_WORK_PER_PAIR = 6
 _WALK_SWEEPS = 16
@@ -41,12 +40,9 @@ class Path:
         search = LocalSearch(self.instance, options.objective, options.seed)
         effort = max(self._budget.finite_effort, 1)
         top_work = _TOP_WORK_PER_PAIR * self.instance.n_units**2 * effort
-        with closing(Crew(self.instance, 1)) as crew:
-            restarts = Restarts(search, crew)
-            while restarts.work < top_work and not restarts.settled(2):
-                if self._budget.out_of_time:
-                    break
-                restarts.run_batch()
+        restarts = Restarts(search)
+        while restarts.work < top_work and not (restarts.settled(2) or self._budget.out_of_time):
+            restarts.run_batch()
         return search.walk(self.sizes, restarts.labels, int(_WALK_SWEEPS * min(effort, 20)))
 
     def prove_easy_sizes(self) -> None:

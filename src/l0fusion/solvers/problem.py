@@ -8,6 +8,7 @@ from typing import Literal, Self
 import numpy as np
 
 from l0fusion._arrays import Floats
+from l0fusion._linalg import orthonormal_basis, upper_factor
 from l0fusion._parallel import serial_blas
 from l0fusion.errors import L0FusionError
 from l0fusion.solvers.solution import Solution
@@ -15,21 +16,7 @@ from l0fusion.solvers.solution import Solution
 SolverName = Literal["native", "gurobi"]
 Objective = Literal["least_squares", "label_cost"]
 
-# A column whose part outside a span is under this share of its length lies in that span.
-RANK_TOLERANCE = 1e-10
 _BLOCK_ROWS = 4096
-
-
-def upper_factor(matrix: Floats) -> Floats:
-    """Return R of the QR factorisation."""
-    return np.asarray(np.linalg.qr(matrix, mode="r"))
-
-
-def orthonormal_basis(columns: Floats) -> Floats:
-    """Give an orthonormal basis of the columns' span, whatever their scales."""
-    lengths = np.linalg.norm(columns, axis=0)
-    left, singular, _ = np.linalg.svd(columns / np.where(lengths > 0, lengths, 1), False)
-    return left[:, singular > RANK_TOLERANCE]
 
 
 def large_offsets(X: Floats, Z: Floats | None) -> Floats:

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Any, get_args
 
+from l0fusion._storage import Stored
 from l0fusion.studies.settings import StudyName, StudySettings
 
 # One method's results on one data set, by column name.
@@ -32,6 +33,10 @@ class Setting:
         )
 
     @property
+    def is_on_data(self) -> bool:
+        return self.experiment == "semi_simulation"
+
+    @property
     def label(self) -> str:
         return ", ".join(
             value if isinstance(value, str) else f"{key.replace('rho', 'ρ')} = {value:g}"
@@ -39,7 +44,28 @@ class Setting:
         )
 
 
-def settings_of(study: StudyName, settings: StudySettings) -> list[Setting]:
+@dataclass(frozen=True)
+class Repetition(Stored):
+    """What one data set gave: its list of `Row` as JSON."""
+
+    rows: str
+    cpu_seconds: float
+
+
+def planned(settings: StudySettings) -> Iterator[tuple[Setting, range]]:
+    """Give each setting of the studies to run, with the numbers of its repetitions."""
+    for study in dict.fromkeys(settings.run):
+        for setting in settings_of(study, settings):
+            yield setting, range(1, getattr(settings.repetitions, study) + 1)
+
+
+def setting_named(name: str, settings: StudySettings) -> Setting:
+    study = name.partition("-")[0]
+    study = study if study in get_args(StudyName) else "warm_start"
+    return next(setting for setting in settings_of(study, settings) if setting.name == name)
+
+
+def settings_of(study: str, settings: StudySettings) -> list[Setting]:
     tiny, fit = settings.size == "tiny", {"effort": settings.effort}
     match study:
         case "group_sizes":
@@ -54,7 +80,7 @@ def settings_of(study: StudyName, settings: StudySettings) -> list[Setting]:
             grid = _grid(r=[1.0] if tiny else [0.15, 0.2, 0.25, 0.3])
             shape = {"p": 300, "group_size": 3} if tiny else {"p": 20_000, "group_size": 15}
             return [Setting(study, varied, shape | fit) for varied in grid]
-        case "semi_simulation":
+        case _:
             shape = {"group_size": 2 if tiny else 5}
             return [
                 Setting(study, varied, shape | fit)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from l0fusion._arrays import Floats, Ints
-from l0fusion.selection import (
+from l0fusion.chain import (
     ALL_ROWS,
     ChainSettings,
     Design,
@@ -17,7 +17,7 @@ from l0fusion.selection import (
     screen_folds,
     select,
 )
-from l0fusion.selection.settings import Criterion, CVSettings, ModelSettings, SolverSettings
+from l0fusion.chain.settings import Criterion, CVSettings, ModelSettings, SolverSettings
 from l0fusion.studies import names
 from l0fusion.studies.competitors.kmeans import kmeans
 from l0fusion.studies.competitors.ordered import cards, fused_lasso

@@ -1,13 +1,12 @@
-"""The process of one job: `python -m l0fusion.workflow.job JOB THREADS ATTEMPT PARENT`."""
+"""Running a rule's script on each task of a job, and storing what they made."""
 
+import argparse
 import logging
 import os
 import runpy
 import shutil
-import signal
 import socket
 import sys
-import threading
 import time
 import traceback
 import uuid
@@ -15,29 +14,25 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from l0fusion.errors import L0FusionError
+from l0fusion._files import atomic_path
+from l0fusion._parallel import thread_map
+from l0fusion.cluster.limits import job_deadline
+from l0fusion.errors import ERROR, FINISHED, NOTE, L0FusionError, explain
 from l0fusion.workflow import store
-from l0fusion.workflow.context import Context, JobContext
-from l0fusion.workflow.environment import collect_less_often
-from l0fusion.workflow.layout import is_publisher, script_of
-from l0fusion.workflow.logs import ERROR, FINISHED, NOTE, explain
-from l0fusion.workflow.plan import PLAN_VARIABLE, Plan, write_receipt
-from l0fusion.workflow.tasks import Job, Task
-
-SUPERSEDED = "A newer run has taken over this result folder."
-_BLAS_VARIABLES = ("OMP", "GOTO", "OPENBLAS", "MKL", "NUMEXPR")
+from l0fusion.workflow.batches import batch_named, tasks_of
+from l0fusion.workflow.keys import pick
+from l0fusion.workflow.run import Run
+from l0fusion.workflow.task import Job, Task
 
 
-def main(job_id: str, threads: str, attempt: str, parent: str) -> int:
+def main(words: list[str]) -> int:
     """Run a job, with all its output in its log. Give the exit status."""
-    # Nothing is ever half stored, so Ctrl-C may end the process at once.
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-    threading.Thread(target=_die_with, args=[int(parent)], daemon=True).start()
-    # BLAS rounds by how it splits its work, so only our own threads use the allocation.
-    os.environ.update({f"{name}_NUM_THREADS": "1" for name in _BLAS_VARIABLES})
-    os.environ.update(VECLIB_MAXIMUM_THREADS="1", NUMBA_NUM_THREADS=threads)
-    collect_less_often()
-    terminal = os.dup(2)
+    parser = argparse.ArgumentParser()
+    for name in ("script", "run", "artifact", "--log", "--threads", "--attempt"):
+        parser.add_argument(name)
+    for name in ("--settings", "--input", "--output"):
+        parser.add_argument(name, nargs="*")
+    given, terminal, began = parser.parse_args(words), os.dup(2), time.monotonic()
 
     def tell(prefix: str, text: str) -> None:
         for descriptor in {2, terminal}:  # on a full disk, only the second can be written
@@ -45,9 +40,13 @@ def main(job_id: str, threads: str, attempt: str, parent: str) -> int:
                 os.write(descriptor, f"{prefix}{text}\n".encode(errors="backslashreplace"))
 
     try:
-        plan = load_current_plan()
-        _start_log(plan.folder.log(job_id), threads, attempt)
-        _run(plan, plan.jobs[job_id], int(threads), lambda text: tell(NOTE, text))
+        run = Run.load(Path(given.run))
+        _start_log(Path(given.log), given.threads, given.attempt)
+        with ExitStack() as held:
+            _run(run, given, lambda text: tell(NOTE, text), held)
+        print(
+            f"{FINISHED}{time.monotonic() - began:.1f} s, with {time.process_time():.1f} s of CPU"
+        )
     except Exception as error:
         if not isinstance(error, L0FusionError):
             with suppress(OSError):
@@ -57,21 +56,7 @@ def main(job_id: str, threads: str, attempt: str, parent: str) -> int:
     return 0
 
 
-def load_current_plan() -> Plan:
-    try:
-        return Plan.load(Path(os.environ[PLAN_VARIABLE]))
-    except FileNotFoundError:
-        raise L0FusionError(SUPERSEDED) from None
-
-
-def _die_with(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(0.05)
-    os._exit(1)
-
-
 def _start_log(path: Path, threads: str, attempt: str) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("wb") as log:
         os.dup2(log.fileno(), 1)
         os.dup2(log.fileno(), 2)
@@ -83,51 +68,53 @@ def _start_log(path: Path, threads: str, attempt: str) -> None:
     slurm_job = os.environ.get("SLURM_JOB_ID", "none")
     host = os.environ.get("SLURMD_NODENAME", socket.gethostname())
     print(f"Started on {host}, SLURM job {slurm_job}, attempt {attempt}, {threads} threads")
+    print(f"Python: {sys.executable}")
 
 
-def _run(plan: Plan, job: Job, threads: int, note: Callable[[str], None]) -> None:
-    from l0fusion._parallel import thread_map
-    from l0fusion.cluster import job_deadline
-
-    began = time.monotonic()
-    script = runpy.run_path(str(script_of(job.rule)))
-    forced = job.id in plan.cached  # Snakemake starts a cached job only when told to
-    tasks = [task for task in job.tasks if forced or not plan.is_done(task)]
+def _run(run: Run, given: argparse.Namespace, note: Callable[[str], None], held: ExitStack) -> None:
+    stage, key, *batch = given.artifact.split("/")
+    script, cache = runpy.run_path(given.script), (run.out / "cache").resolve()
+    paths = [Path(path).resolve() for path in given.input]
+    # An input is an artifact that holds a batch, or lies directly in one.
+    folders = (path if "=" in path.name else path.parent for path in paths)
+    inputs = [folder for folder in dict.fromkeys(folders) if folder.is_relative_to(cache)]
+    job = Job(run, stage, key, inputs, list(map(Path, given.output)), job_deadline(), note, held)
+    settings = run.config.only(given.settings)
+    recorded = pick(run.config.model_dump(mode="json"), given.settings)
+    places, threads = list(tasks_of(batch_named("".join(batch)))), int(given.threads)
     # A script may allow its tasks to share out the job's threads.
-    shares = "side_by_side" in script and script["side_by_side"](job.tasks[0].params)
-    at_once = max(1, min(threads, len(tasks))) if shares else 1
-    with ExitStack() as held:
-        shared = JobContext(threads // at_once, job_deadline(), note, held)
-        thread_map(lambda t: _run_task(plan, t, script["run"], shared, forced), tasks, at_once)
-    write_receipt(plan.folder.receipt(job.id))
-    print(f"{FINISHED}{time.monotonic() - began:.1f} s, with {time.process_time():.1f} s of CPU")
+    shares = "side_by_side" in script and script["side_by_side"](settings)
+    at_once = min(threads, len(places)) if shares else 1
 
-
-def _run_task(
-    plan: Plan, task: Task, script: Callable[[Context], None], shared: JobContext, forced: bool
-) -> None:
-    paths = {role: [plan.folder.artifact(id) for id in ids] for role, ids in task.inputs.items()}
-    scratch = plan.path.with_name(f"unfinished-{uuid.uuid4().hex}")
+    scratch = run.folder / f"unfinished-{uuid.uuid4().hex}"
     scratch.mkdir()
-    new, artifact = scratch / "new", plan.folder.artifact(task.id)
-    try:
-        new.mkdir()
-        script(Context(task.key, task.params, paths, new, plan.folder.root, shared))
-        if not is_publisher(task.rule):
-            inputs = (path for role in paths.values() for path in role)
-            if shared.is_overdue or any(map(store.was_cut_short, inputs)):
-                store.mark_cut_short(new, plan.settings)
-            store.seal(new)
-            if not plan.path.exists():
-                raise L0FusionError(SUPERSEDED)
-            if artifact.exists() and (forced or not plan.is_done(task)):
-                artifact.rename(scratch / "old")
-            store.store(new, artifact)
-        print(f"Done: {task.id}")
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+    held.callback(shutil.rmtree, scratch, ignore_errors=True)
+    new, kept = scratch / "new", cache / stage / key / "kept"
+    new.mkdir()
+    builds_on_cut = any(map(store.was_cut_short, inputs))
 
+    def do(task: Task) -> None:
+        """Snakemake knows only whole jobs, so a batch keeps each task until it has them all."""
+        if batch and (kept / task.file.name).exists():
+            shutil.copyfile(kept / task.file.name, task.file)
+            return
+        script["run"](task)
+        if len(places) > 1 and not (builds_on_cut or job.is_overdue):
+            run.check_is_current()
+            with atomic_path(kept / task.file.name) as copy:
+                shutil.copyfile(task.file, copy)
+        print(f"Done: {stage}/{task.file.stem}")
 
-if __name__ == "__main__":
-    # Tearing down numba and its libraries takes longer than many a job's work.
-    os._exit(main(*sys.argv[1:]))
+    tasks = [Task(job, settings, recorded, at, new, threads // at_once) for at in places]
+    thread_map(do, tasks, at_once)
+    if not stage.startswith("publish"):
+        if builds_on_cut or job.is_overdue:
+            store.mark_cut_short(new, run.config.resources.minutes)
+        store.seal(new)
+        run.check_is_current()
+        (cache / stage / key).mkdir(parents=True, exist_ok=True)
+        with suppress(FileNotFoundError):
+            (cache / given.artifact).rename(scratch / "old")
+        new.rename(cache / given.artifact)
+        for task in tasks:
+            (kept / task.file.name).unlink(missing_ok=True)

@@ -7,33 +7,32 @@ import os
 import socket
 import time
 from contextlib import suppress
+from pathlib import Path
 from typing import IO, Any
 
 import psutil
 
 from l0fusion.errors import L0FusionError
-from l0fusion.workflow.layout import ResultFolder
 
 # `l0fusion status` holds the lock for a moment, and a killed run needs one to go.
 _PATIENCE_SECONDS = 1.0
 
 
-def lock_folder(folder: ResultFolder) -> IO[str]:
+def lock_folder(out: Path) -> IO[str]:
     """Lock the folder for as long as the returned file is open."""
     try:
-        folder.cache.mkdir(parents=True, exist_ok=True)
-        file = (folder.cache / "lock").open("a+", encoding="utf-8")
+        (out / "cache").mkdir(parents=True, exist_ok=True)
+        file = (out / "cache" / "lock").open("a+", encoding="utf-8")
     except OSError as error:
         raise L0FusionError(
-            f"Cannot write to the result folder {folder.root}: {error.strerror}. "
-            "Choose another with --out."
+            f"Cannot write to the result folder {out}: {error.strerror}. Choose another with --out."
         ) from None
     give_up = time.monotonic() + _PATIENCE_SECONDS
     while not _try_lock(file, fcntl.LOCK_EX):
         if time.monotonic() > give_up:
             with file:
                 raise L0FusionError(
-                    f"Another run is still working in {folder.root} ({_describe(file)}). "
+                    f"Another run is still working in {out} ({_describe(file)}). "
                     "Wait for it, stop it, or choose another folder with --out."
                 )
         time.sleep(0.05)
@@ -47,9 +46,9 @@ def sign(lock: IO[str]) -> None:
     os.write(lock.fileno(), json.dumps(me).encode())
 
 
-def live_run(folder: ResultFolder) -> str | None:
+def live_run(out: Path) -> str | None:
     """Describe the process that is working in the folder, if there is one."""
-    with suppress(OSError), (folder.cache / "lock").open(encoding="utf-8") as file:
+    with suppress(OSError), (out / "cache" / "lock").open(encoding="utf-8") as file:
         if not _try_lock(file, fcntl.LOCK_SH):
             return _describe(file)
     return None

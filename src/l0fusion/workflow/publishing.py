@@ -7,11 +7,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from l0fusion._files import atomic_path, write_text
+from l0fusion._files import atomic_path, checksum, write_text
 from l0fusion.errors import L0FusionError
-from l0fusion.workflow.fingerprint import checksum
-from l0fusion.workflow.layout import CONTENTS
+from l0fusion.workflow.store import CONTENTS
 
+# The rules that fill a part of the result folder, and not one of the cache.
+PUBLISHERS = {"publish": "", "publish_studies": "studies"}
 _MANIFEST = ".published.json"
 # A folder looks complete once it holds these, so they leave first and arrive last.
 _SEALS = ("report.html", "model.json")

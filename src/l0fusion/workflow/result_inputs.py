@@ -1,26 +1,27 @@
 """Gathering the records from which the tables and the report are written."""
 
+from l0fusion.chain import ChainResult
 from l0fusion.data import Dataset, Preparation
 from l0fusion.inference import holdout, subsampling
 from l0fusion.inference.records import Comparison, Intervals, Margins, Stability
 from l0fusion.results import Results
-from l0fusion.workflow.chain_inputs import chain_settings, fit_of
-from l0fusion.workflow.context import Context
+from l0fusion.workflow.task import Task
 
 
-def results_of(task: Context) -> Results:
-    subsamples = [Stability.load(path / "stability.npz") for path in task.inputs("stability")]
-    folds = [Comparison.load(path / "prediction.npz") for path in task.inputs("prediction")]
-    margins = (Margins.load(path / "margins.npz") for path in task.inputs("margins"))
-    intervals = (Intervals.load(path / "intervals.npz") for path in task.inputs("intervals"))
+def results_of(task: Task) -> Results:
+    settings, (data,) = task.settings, task.folders("prepare")
+    subsamples = range(1, settings.stability.enabled * settings.stability.subsamples + 1)
+    folds = range(1, settings.prediction.enabled * settings.prediction.folds + 1)
+    stabilities = [task.load(Stability, "stability", subsample=number) for number in subsamples]
+    comparisons = [task.load(Comparison, "prediction", fold=fold) for fold in folds]
     return Results(
-        dataset=Dataset.load(task.input("data")),
-        preparation=Preparation.load(task.input("data") / "preparation.json"),
-        chain=chain_settings(task),
-        fit=fit_of(task),
-        stability=subsampling.combine(subsamples) if subsamples else None,
-        margins=next(margins, None),
-        intervals=next(intervals, None),
-        comparison=holdout.combine(folds) if folds else None,
-        settings=task.params,
+        dataset=Dataset.load(data),
+        preparation=Preparation.load(data / "preparation.json"),
+        settings=settings,
+        chain=task.load(ChainResult, "refit"),
+        stability=subsampling.combine(stabilities) if stabilities else None,
+        margins=task.load(Margins, "margins") if settings.margins.enabled else None,
+        intervals=task.load(Intervals, "intervals") if settings.intervals.enabled else None,
+        comparison=holdout.combine(comparisons) if comparisons else None,
+        recorded=task.recorded,
     )

@@ -1,53 +1,31 @@
 """A run as the Snakefile sees it."""
 
+import json
 import os
-import sys
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Self
 
-from l0fusion.cli.slurm import adapt_executor, cancel_leftover_jobs, on_cluster
-from l0fusion.cluster import SlurmSettings
-from l0fusion.errors import L0FusionError
-from l0fusion.workflow import resources
-from l0fusion.workflow.arguments import only_looks
-from l0fusion.workflow.environment import pin_paths
-from l0fusion.workflow.job import load_current_plan
-from l0fusion.workflow.layout import BUNDLE, ResultFolder
-from l0fusion.workflow.lock import live_run, lock_folder, sign
-from l0fusion.workflow.logs import ERROR, explain
-from l0fusion.workflow.plan import PLAN_VARIABLE, Plan
-from l0fusion.workflow.tasks import Job
+from l0fusion._files import write_text
+from l0fusion._process import pin_paths
+from l0fusion.cluster.queue import on_cluster
+from l0fusion.config import read_config, resolve
+from l0fusion.data import input_files
+from l0fusion.errors import ERROR, L0FusionError, explain
+from l0fusion.workflow import BUNDLE
+from l0fusion.workflow.graph import Graph
+from l0fusion.workflow.keys import digest
+from l0fusion.workflow.lock import lock_folder
+from l0fusion.workflow.run import RUN_VARIABLE, Run
 
-_BESIDE_THE_CHAIN = ("intervals", "prediction")
-
-
-def begin(plan: Plan, lock: IO[str]) -> None:
-    """Take over the folder from whatever ran there before, and tell child processes the plan."""
-    sign(lock)
-    cancel_leftover_jobs(plan.folder.root)
-    plan.begin()
-    os.environ[PLAN_VARIABLE] = str(plan.path)
-
-
-def lend(plan: Plan) -> None:
-    """Tell child processes the plan, but leave the latest run's plan and logs as they are."""
-    hidden = replace(plan, run_id=".lent")
-    hidden.save()
-    os.environ[PLAN_VARIABLE] = str(hidden.path)
-
-
-def recall(plan: Plan, lock: IO[str]) -> None:
-    """With nothing to run, touch the folder only if a different run was the last to use it."""
-    last = Plan.latest(plan.folder)
-    if last is None or last.goals != plan.goals:
-        begin(plan, lock)
+# Snakemake reads braces as wildcards, and does not always quote the rest.
+_ODD_PATH = re.compile(r"""^-|[{}<>'"`$\\\n]""")
 
 
 @contextmanager
-def _short_errors() -> Iterator[None]:
+def short_errors() -> Iterator[None]:
     try:
         yield
     except (L0FusionError, OSError) as error:
@@ -55,87 +33,150 @@ def _short_errors() -> Iterator[None]:
 
 
 class Session:
-    """Holds the plan. `l0fusion run` and cluster jobs bring one; plain `snakemake` makes one."""
+    """`l0fusion run` and cluster jobs bring a frozen run; otherwise it is made of the config."""
 
-    def __init__(self, workflow: Any, config: dict[str, Any]) -> None:
-        self._workflow = workflow
+    @classmethod
+    def of(cls, workflow: Any, config: dict[str, Any], checkpoints: Any) -> Self:
+        """Each `use rule` reads the Snakefile again, and must find the same session."""
+        is_module = not workflow.modifier.is_main_snakefile()
+        variable = RUN_VARIABLE + (f"_{digest(str(config.get('out')))}" if is_module else "")
+        sessions = vars(workflow).setdefault("l0fusion_sessions", {})
+        if variable not in sessions:
+            with short_errors():
+                sessions[variable] = cls(workflow, config, variable, is_module)
+            sessions[variable].graph.checkpoints = checkpoints
+        return sessions[variable]
+
+    def __init__(
+        self, workflow: Any, config: dict[str, Any], variable: str, is_module: bool
+    ) -> None:
+        self._workflow, self._variable, self.is_module = workflow, variable, is_module
         self._lock: IO[str] | None = None
-        self._launched = PLAN_VARIABLE in os.environ
-        with _short_errors():
-            if self._launched and config and workflow.is_main_process:
-                raise L0FusionError("Give settings before the --, with --config or --set.")
-            self.plan = load_current_plan() if self._launched else self._own_plan(config)
-            os.chdir(self.plan.folder.cache)  # unlike `workdir:`, this holds under --directory
-        slurm = SlurmSettings.model_validate(self.plan.settings["slurm"])
-        adapt_executor(workflow, slurm, self.plan.folder.root)
+        self._is_frozen = variable in os.environ
+        self.is_launched = self._is_frozen and workflow.is_main_process
+        if self.is_launched and config:
+            raise L0FusionError("Give settings before the --, with --config or --set.")
+        self.run = (
+            Run.load(Path(os.environ[variable])) if self._is_frozen else self._new_run(config)
+        )
+        self._out = self._enter()
+        self.graph = Graph(self.run, workflow, self.place)
+        if on_cluster(workflow):
+            from l0fusion.cluster import executor
 
-    def _own_plan(self, given: dict[str, Any]) -> Plan:
-        from l0fusion.config import read_config, resolve
-        from l0fusion.workflow.planning import make_plan, wanted_jobs
+            executor.install(workflow, self.run.config.slurm, self.run.out)
+        # Only from this call on does Snakemake tell its targets, and whether it will run any job.
+        prepare_dag = workflow._prepare_dag
+        workflow._prepare_dag = lambda **options: self._prepare_dag(prepare_dag, options)
 
-        # config.yaml stands in for a config file. It is never merged under the user's own.
-        options = self._workflow.config_settings
-        here = Path("config.yaml")
-        files = options.configfiles or [here if here.is_file() else BUNDLE / here]
-        on_file = [read_config(path) for path in files]  # also refuses a repeated key
-        settings = given if options.configfiles else _merged(on_file[0], given)
-        config = resolve(settings, source=files[-1])
-        targets = wanted_jobs(config, sys.argv[1:])
-        pin_paths()
-        folder = ResultFolder(Path(config.out))
-        looking = only_looks(sys.argv[1:])
-        if looking and live_run(folder):
-            return make_plan(config, targets)
-        self._lock = lock_folder(folder)
-        plan = make_plan(config, targets)
-        plan.settle_receipts()
-        if not plan.to_run and not looking:
-            recall(plan, self._lock)
-        return plan
+    def _new_run(self, given: dict[str, Any]) -> Run:
+        source = None
+        if not self.is_module:
+            # config.yaml stands in for a config file. It is never merged under the user's own.
+            named, here = self._workflow.config_settings.configfiles, Path("config.yaml")
+            *_, source = files = named or [here if here.is_file() else BUNDLE / here]
+            on_file = [read_config(path) for path in files]  # also refuses a repeated key
+            given = given if named else _merged(on_file[0], given)
+        config = resolve(given, source=source)
+        spelling = str(given.get("out", "results"))
+        return Run(config, config.out if spelling.startswith("~") else spelling)
 
-    def start(self) -> None:
-        """Run just before the first job."""
-        if self._lock:
-            with _short_errors():
-                begin(self.plan, self._lock)
+    def _enter(self) -> Path:
+        """Give the result folder as Snakemake will name it, and move there if its name is odd."""
+        spelt, out = self.run.spelling, self.run.out
+        if _ODD_PATH.search(spelt) or (self.is_launched and (out / "cache").is_dir()):
+            if self.is_module:
+                raise L0FusionError(f"In a module, out must not hold quotes, braces or $: {spelt}")
+            pin_paths()
+            out.mkdir(parents=True, exist_ok=True)
+            os.chdir(out)  # unlike `workdir:`, this holds under --directory
+            return Path()
+        return Path(spelt)
 
-    def finish(self, succeeded: bool) -> None:
-        """Say how it went, unless `l0fusion run` will."""
-        from l0fusion.workflow.summary import describe_failure, describe_success
+    def place(self, path: Path) -> str:
+        """Name a file of the result folder for Snakemake."""
+        return str(self._out / path.relative_to(self.run.out))
 
-        if not self._launched:
-            text = describe_success(self.plan) if succeeded else describe_failure(self.plan)
-            print(f"\n{text}\n", file=sys.stdout if succeeded else sys.stderr, flush=True)
+    def _prepare_dag(self, prepare_dag: Any, options: dict[str, Any]) -> None:
+        workflow, graph = self._workflow, self.graph
+        graph.find_rules()
+        asked = workflow.dag_settings
+        with short_errors():
+            to_come = self._sort_data_files()
+            # The studies can do without data.
+            if not self._is_frozen and (self.run.config.data.files or not asked.targets):
+                self.run.hash_data(to_come)
+            if workflow.is_main_process and workflow.executor_plugin and not workflow.dryrun:
+                self._lock = None if self.is_launched else lock_folder(self.run.out)
+                self.run.begin(self._lock)
+                os.environ[self._variable] = str(self.run.folder)
+        # Snakemake refuses a rule with wildcards as a target, so its files stand in.
+        for stage, rule in graph.rules.items():
+            if rule.name in asked.targets and "key" in rule.wildcard_names and not to_come:
+                files = {file for job in graph.jobs(stage) for file in graph.outputs(stage, job)}
+                asked.targets = {*asked.targets, *files} - {rule.name}
+        if not self.is_module:
+            # Our lock ends with its process, and artifacts appear whole or not at all.
+            options |= {"nolock": True, "ignore_incomplete": True}
+            if workflow.execution_settings:
+                workflow.execution_settings.keep_incomplete = True
+        prepare_dag(**options)
+        # The keys say all about our jobs' inputs. Their dates and their folders must not count.
+        self._exempt(workflow.persistence, "input_changed", lambda: ())
+        self._exempt(workflow.dag, "check_output_mtime", _nothing)
 
-    def goal(self, target: str) -> Callable[[Any], str]:
-        return lambda wildcards: _receipt(self.plan.goals[target])
+    def _exempt(self, owner: Any, method: str, answer: Any) -> None:
+        usual, ours = getattr(owner, method), set(self.graph.rules.values())
+        setattr(
+            owner,
+            method,
+            lambda job, *more, **named: (
+                answer() if job.rule in ours else usual(job, *more, **named)
+            ),
+        )
 
-    def upstream(self, rule: str, name: str) -> list[str]:
-        return [_receipt(job_id) for job_id in self.plan.upstream(self._job(rule, name).id)]
+    def _sort_data_files(self) -> list[Path]:
+        """Name the data files for Snakemake, and give those that a user's rule makes."""
+        graph, to_come = self.graph, []
+        for path in input_files(self.run.config.data):
+            names = os.path.relpath(path), str(path)
+            makers = [
+                (name, rule)
+                for name in names
+                for rule in self._workflow.rules
+                if rule.is_producer(name)
+            ]
+            if makers and makers[0][1] not in graph.rules.values():
+                graph.made_files.append(makers[0][0])
+                to_come.append(path)
+            elif not makers and not _ODD_PATH.search(names[0]):
+                graph.given_files.append(names[0])
+        return to_come
 
-    def threads(self, rule: str) -> int:
-        """Share out the local cores among the rule's jobs, unless the config says how many."""
-        if chosen := self.plan.settings["resources"]["threads"]:
-            return int(chosen)
-        if on_cluster(self._workflow):
-            return 1
-        jobs = sum(job.rule == rule for job in self.plan.to_run)
-        # A job that asked for every core would wait for the long analyses that run beside it.
-        beside = any(job.rule in _BESIDE_THE_CHAIN for job in self.plan.to_run)
-        return max(1, (self._workflow.resource_settings.cores or 1) // max(1 + beside, jobs))
+    def record_jobs(self) -> None:
+        """Note the jobs for `l0fusion run` and `status`, and remove the logs of those to run."""
+        dag, ours = self._workflow.dag, set(self.graph.rules.values())
+        logs = {
+            job: os.path.relpath(job.log[0], self._out)
+            for level in dag.toposorted()
+            for job in sorted(level, key=lambda job: list(job.log))
+            if job.rule in ours
+        }
+        jobs = []
+        for job, log in logs.items():
+            after = [
+                logs[other]
+                for other in dag.job_dependencies(job)
+                if other in logs and dag.needrun(other)
+            ]
+            jobs.append({"log": log, "cached": not dag.needrun(job), "after": after})
+            if dag.needrun(job):
+                (self.run.out / log).unlink(missing_ok=True)
+        write_text(self.run.folder / "jobs.json", json.dumps(jobs))
 
-    def memory_mb(self, rule: str, name: str, attempt: int) -> int:
-        return resources.memory_mb(self.plan, self._job(rule, name), attempt)
 
-    def minutes(self, rule: str, name: str, attempt: int) -> int:
-        return resources.minutes(self.plan, self._job(rule, name), attempt)
-
-    def _job(self, rule: str, name: str) -> Job:
-        return self.plan.jobs[f"{rule}/{name}"]
-
-
-def _receipt(job_id: str) -> str:
-    return f"receipts/{job_id}"
+async def _nothing() -> None:
+    pass
 
 
 def _merged(base: Any, extra: Any) -> Any:

@@ -1,0 +1,12 @@
+"""Hash the data files that a user's rule has made."""
+
+import json
+
+from l0fusion._files import checksum, write_text
+from l0fusion.data import input_files
+from l0fusion.workflow.task import Task
+
+
+def run(task: Task) -> None:
+    made = set(map(str, input_files(task.settings.data))) - task.job.run.checksums.keys()
+    write_text(task.out / "checksums.json", json.dumps({name: checksum(name) for name in made}))

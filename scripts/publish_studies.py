@@ -1,0 +1,8 @@
+"""Replace the files in the result folder's studies/, all or none."""
+
+from l0fusion.workflow.publishing import publish
+from l0fusion.workflow.task import Task
+
+
+def run(task: Task) -> None:
+    publish(task.job.run.out / "studies", task.job.key, task.folders("study_summary"))

@@ -1,0 +1,50 @@
+"""Least squares on columns that may lose rank, as covariates do on a subset of rows."""
+
+import numpy as np
+
+from l0fusion._arrays import Floats
+
+# A column whose part outside a span is under this share of its length lies in that span.
+RANK_TOLERANCE = 1e-10
+
+
+def upper_factor(matrix: Floats) -> Floats:
+    """Return R of the QR factorisation."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
+def orthonormal_basis(columns: Floats) -> Floats:
+    """Give an orthonormal basis of the columns' span, whatever their scales."""
+    lengths = np.linalg.norm(columns, axis=0)
+    left, singular, _ = np.linalg.svd(columns / np.where(lengths > 0, lengths, 1), False)
+    return left[:, singular > RANK_TOLERANCE]
+
+
+def orthonormalising_map(Z: Floats) -> Floats:
+    """Give T of shape (q, rank) such that Z T is orthonormal.
+
+    A column that repeats earlier ones gets a zero row. So a level that a fold lacks has no
+    effect there, and never takes a share of the intercept.
+    """
+    q = Z.shape[1]
+    basis, mapping = np.array(Z.T, order="C"), np.eye(q)
+    kept: list[int] = []
+    for column, vector in enumerate(basis):
+        length = np.sqrt(vector @ vector)
+        # Gram–Schmidt needs a second pass to be orthogonal to rounding.
+        for _ in range(2 if kept else 0):
+            overlap = basis[kept] @ vector
+            vector -= overlap @ basis[kept]
+            mapping[column] -= overlap @ mapping[kept]
+        rest = np.sqrt(vector @ vector)
+        if rest > RANK_TOLERANCE * length:
+            vector /= rest
+            mapping[column] /= rest
+            kept.append(column)
+    return mapping[kept].T
+
+
+def regress(Z: Floats, targets: Floats) -> Floats:
+    """Give the least-squares coefficients of `targets` on Z."""
+    mapping = orthonormalising_map(Z)
+    return mapping @ ((Z @ mapping).T @ targets)

@@ -1,0 +1,55 @@
+"""Faults that can be found before cross-validation starts."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from l0fusion import solvers
+from l0fusion.chain.design import Design
+from l0fusion.chain.links import model_constraints, restrict, with_linked
+from l0fusion.chain.settings import ChainSettings
+from l0fusion.chain.sparsity import reason_to_skip
+from l0fusion.errors import L0FusionError
+
+
+def _check_rows(design: Design, n_folds: int) -> None:
+    n, q = design.Z.shape
+    if n < n_folds:
+        raise L0FusionError(
+            f"Too few rows for {n_folds} folds: n_samples={n}. "
+            "Use fewer folds (cv.folds; cv in Python), or more rows."
+        )
+    if (training_rows := n * (n_folds - 1) // n_folds) <= q:
+        raise L0FusionError(
+            f"Too few rows for {n_folds} folds: a fold trains on {training_rows} of the {n} rows, "
+            f"and the intercept and covariates alone need {q}. Use more rows, or fewer covariates."
+        )
+
+
+def _check_links(design: Design, settings: ChainSettings) -> None:
+    constraints = model_constraints(settings.model, design.names)
+    links = constraints.must_link + constraints.cannot_link
+    if links:
+        # Features without links cannot cause a contradiction, and there may be very many.
+        linked = with_linked(np.array([j for members in links for j in members]), constraints)
+        # Only features that must stay apart can need more than one group.
+        n_groups = max(settings.cv.groups) if constraints.cannot_link else 1
+        largest = replace(restrict(constraints, linked), n_groups=n_groups)
+        solvers.check_constraints(largest, len(linked))
+
+
+def check_design(design: Design, settings: ChainSettings) -> None:
+    """Raise `L0FusionError` if no solver could run the chain. It makes no pass over X."""
+    _check_rows(design, settings.cv.folds)
+    design.family.check(design.outcome)
+    _check_links(design, settings)
+    reason_to_skip(design, settings)  # refuses screening where zeros are forbidden
+
+
+def check_solver(n_features: int, settings: ChainSettings) -> None:
+    """Raise `L0FusionError` if the solver cannot take the largest model on so many features."""
+    if settings.model.objective == "label_cost" and settings.solver.name != "native":
+        raise L0FusionError("The label_cost objective needs the native solver.")
+    if n_features:
+        n_groups = min(max(settings.cv.groups), n_features)
+        solvers.check_solver(settings.solver.name, n_features, n_groups)

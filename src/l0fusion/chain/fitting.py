@@ -1,0 +1,140 @@
+"""The stages that call the solver: scoring one K on one fold, and the final fit."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from l0fusion import solvers
+from l0fusion._arrays import Floats, Ints
+from l0fusion._parallel import derive_seed, serial_blas, thread_map
+from l0fusion.chain.records import ALL_ROWS, Fit, Score, Screened, Selection
+from l0fusion.chain.settings import ChainSettings
+from l0fusion.families import Loss
+from l0fusion.solvers.problem import Options
+from l0fusion.solvers.solution import SolutionPath
+
+
+def solver_options(
+    settings: ChainSettings, *task: int | str, threads: int = 1, deadline: float | None = None
+) -> Options:
+    """Give the options of one call of the solver, with a seed of its own for each `task`."""
+    solver, seed = settings.solver, derive_seed(settings.seed, *task)
+    objective = settings.model.objective
+    return Options(
+        solver.name, objective, solver.effort, solver.time_limit, deadline, threads, seed
+    )
+
+
+def _information_criteria(loss: Loss, path: SolutionPath) -> tuple[Floats, Floats]:
+    """Give the BIC, without and with the label cost. K counts the groups used."""
+    problem = loss.quadratic
+    ordered = np.sort(path.labels, axis=1)
+    used = np.count_nonzero(np.diff(ordered, axis=1, prepend=0), axis=1)
+    bic = loss.misfit(path.rss) + used * np.log(problem.n_samples)
+    costs = [solvers.label_cost(labels, problem.n_screened_out) for labels in path.labels]
+    return bic, bic + np.array(costs)
+
+
+def _without_zeros(screened: Screened) -> Screened:
+    constraints = replace(screened.constraints, allow_zero=False)
+    return replace(screened, constraints=constraints, sizes=screened.sizes[-1:])
+
+
+def _score(screened: Screened, n_groups: int, options: Options) -> Score:
+    constraints, held_out = replace(screened.constraints, n_groups=n_groups), screened.held_out
+    path = solvers.solve_path(screened.loss.quadratic, constraints, screened.sizes, options)
+    feasible = np.isfinite(path.rss)
+    test_sse = bic = bic_label_cost = np.zeros(len(feasible))
+    if held_out is None:
+        bic, bic_label_cost = _information_criteria(screened.loss, path)
+    else:
+        test_sse = held_out.price(path.coef)
+    has_gap = feasible & (path.rss > 0)
+    gap = 1 - np.divide(path.lower_bound, path.rss, out=np.ones(len(feasible)), where=has_gap)
+    return Score(
+        fold=screened.fold,
+        n_groups=n_groups,
+        sizes=screened.sizes,
+        n_test=0 if held_out is None else held_out.quadratic.n_samples,
+        test_sse=np.where(feasible, test_sse, np.inf),
+        bic=bic,
+        bic_label_cost=bic_label_cost,
+        labels=path.labels if screened.fold == ALL_ROWS else path.labels[:, :0],
+        proven=path.proven & feasible,
+        gap=np.maximum(gap, 0.0),
+        timed_out=path.timed_out,
+    )
+
+
+def score(
+    screened: Screened,
+    n_groups: int,
+    settings: ChainSettings,
+    threads: int = 1,
+    deadline: float | None = None,
+) -> Score:
+    """Fit one K at every limit s on one fold. Reads `solver`, `model.objective` and `seed`."""
+    task = "cv", screened.fold, n_groups
+    options = solver_options(settings, *task, threads=threads, deadline=deadline)
+    with serial_blas():
+        result = _score(screened, n_groups, options)
+        if not screened.tries_no_zero:
+            return result
+        no_zero = _score(_without_zeros(screened), n_groups, options)
+    return replace(result, no_zero=no_zero, timed_out=result.timed_out or no_zero.timed_out)
+
+
+def score_many(
+    tasks: Sequence[tuple[Screened, int]],
+    settings: ChainSettings,
+    threads: int = 1,
+    deadline: float | None = None,
+) -> list[Score]:
+    """Score pairs of a fold and a K, in one session of the solver."""
+    # A Gurobi environment serves one model at a time.
+    at_once = max(1, min(threads, len(tasks))) if settings.solver.name == "native" else 1
+    with solvers.solver_session(settings.solver.name):
+        return thread_map(
+            lambda task: score(*task, settings, threads // at_once, deadline), tasks, at_once
+        )
+
+
+def refit(
+    screened: Screened,
+    n_groups: int,
+    max_nonzero: int,
+    settings: ChainSettings,
+    threads: int = 1,
+    deadline: float | None = None,
+    start: Ints | None = None,
+) -> Fit:
+    """Fit one K and s. Reads `solver`, `model.objective` and `seed`."""
+    constraints = replace(screened.constraints, n_groups=n_groups, max_nonzero=max_nonzero)
+    options = solver_options(settings, "refit", n_groups, threads=threads, deadline=deadline)
+    with serial_blas(), solvers.solver_session(options.solver):
+        solution = solvers.solve(screened.loss.quadratic, constraints, options, start)
+        unfused = screened.loss.unfused()
+        return Fit(
+            solution=solution,
+            support=screened.support,
+            labels=screened.widen(solution.labels),
+            coef=screened.widen(solution.coef),
+            covariate_coef=screened.loss.covariate_coef(solution.coef),
+            unfused_coef=screened.widen(unfused),
+            unfused_covariate_coef=screened.loss.covariate_coef(unfused),
+        )
+
+
+def refit_choice(
+    screened: Screened,
+    selection: Selection,
+    settings: ChainSettings,
+    threads: int = 1,
+    deadline: float | None = None,
+) -> Fit:
+    """Fit the model that tuning chose, starting from the grouping that it found."""
+    if selection.no_zero:
+        screened = _without_zeros(screened)
+    K, s = selection.n_groups, selection.max_nonzero
+    return refit(screened, K, s, settings, threads, deadline, selection.start)

@@ -1,0 +1,83 @@
+"""The first stage: how many features to keep."""
+
+import logging
+
+import numpy as np
+
+from l0fusion._parallel import serial_blas
+from l0fusion.chain.design import Design
+from l0fusion.chain.records import PenalisedFit, Sparsity
+from l0fusion.chain.settings import ChainSettings
+from l0fusion.errors import L0FusionError
+
+logger = logging.getLogger(__name__)
+
+SPARSITY_FOLDS = 10
+# Least squares on all features is sound while they use at most this share of the free rows.
+_WELL_BELOW = 0.75
+
+
+def penalised_cv(
+    design: Design,
+    seed: int,
+    gamma: float = 3.0,
+    threads: int = 1,
+    max_size: int = 500,
+    n_folds: int = SPARSITY_FOLDS,
+) -> PenalisedFit:
+    """Fit MCP, or the lasso with `gamma=inf`, at the penalty with the lowest CV error.
+
+    The search ends at the first model of more than `max_size` features.
+    """
+    from l0fusion.screening.mcp import cross_validate
+
+    X, y, Z = design.X, design.working_response, design.Z
+    folds = design.outcome.folds(n_folds, seed, "penalised")
+    path = cross_validate(X, y, Z, folds, gamma, max_size, threads=threads)
+    coef = path.coef(path.best)
+    used = np.flatnonzero(coef)
+    with serial_blas():
+        covariate_coef = design.family.covariate_coef(design.outcome, Z, X[:, used] @ coef[used])
+    return PenalisedFit(coef, covariate_coef, path.lambdas, path.mse, path.sizes, path.best)
+
+
+def reason_to_skip(design: Design, settings: ChainSettings) -> str | None:
+    """Say why screening is not run, or give None if it is."""
+    (n, q), p, screening = design.Z.shape, design.n_features, settings.screening
+    if not settings.model.allow_zero:
+        if screening.enabled is True:
+            raise L0FusionError(
+                "Screening drops features, which allow_zero=false forbids. "
+                "Set screening to auto, or allow zeros."
+            )
+        return "allow_zero is false, so every feature stays"
+    if screening.enabled is False:
+        return "it is switched off"
+    if screening.enabled == "auto" and p <= min(screening.max_features, _WELL_BELOW * (n - q)):
+        return f"the features are few ({p} for {n} rows)"
+    return None
+
+
+def estimate_sparsity(
+    design: Design, settings: ChainSettings, threads: int = 1, n_folds: int = SPARSITY_FOLDS
+) -> Sparsity:
+    """Estimate ŝ by cross-validated MCP. Reads `screening`, `model.allow_zero` and `seed`."""
+    if reason := reason_to_skip(design, settings):
+        note = f"Screening (MCP and CoSaMP) was skipped: {reason}."
+        logger.info(note)
+        return Sparsity(design.n_features, None, note)
+    n, q = design.Z.shape
+    cap = settings.screening.max_features
+    mcp = penalised_cv(
+        design, settings.seed, threads=threads, max_size=max(500, 2 * cap), n_folds=n_folds
+    )
+    chosen = int(mcp.sizes[mcp.best])
+    training_rows = n * (n_folds - 1) // n_folds
+    size = max(0, min(chosen, cap, training_rows - q - 1))
+    note = f"Cross-validated MCP chose {chosen} of {design.n_features} features"
+    if size == 0:
+        note += ": the sparsity estimate is 0, so the model has the covariates only"
+    elif size < chosen:
+        note += f", capped at {size}"
+    logger.info("%s.", note)
+    return Sparsity(size, mcp, f"{note}.")

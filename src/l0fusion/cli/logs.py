@@ -1,0 +1,93 @@
+"""A run's jobs, and what their logs say, in words for the user."""
+
+import json
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from l0fusion.errors import ERROR, FINISHED, NOTE
+
+STOPPED = "The job was stopped before it finished: interrupted, killed, or out of memory or time."
+
+
+@dataclass(frozen=True)
+class Job:
+    """`after` holds the logs of the jobs that must run first."""
+
+    log: Path
+    cached: bool = False
+    after: tuple[Path, ...] = ()
+
+    @classmethod
+    def all_of(cls, run_folder: Path) -> list[Self]:
+        """Give the jobs of a run, each after those it needs; none until Snakemake has begun."""
+        out = run_folder.parents[2]
+        with suppress(OSError, ValueError):
+            return [
+                cls(out / job["log"], job["cached"], tuple(out / log for log in job["after"]))
+                for job in json.loads((run_folder / "jobs.json").read_text(encoding="utf-8"))
+            ]
+        return []
+
+    @property
+    def rule(self) -> str:
+        return self.log.parent.name
+
+    @property
+    def label(self) -> str:
+        batch = self.log.stem.rpartition(".")[0]
+        return f"{self.rule} {batch}" if "=" in batch else self.rule
+
+    def read_log(self) -> str | None:
+        try:
+            return self.log.read_text(encoding="utf-8", errors="replace")
+        except OSError:
+            return None
+
+    @property
+    def is_done(self) -> bool:
+        return self.cached or has_finished(self.read_log())
+
+
+@dataclass(frozen=True)
+class Failure:
+    job: Job
+    cause: str
+
+
+def has_finished(log: str | None) -> bool:
+    return f"\n{FINISHED}" in (log or "")
+
+
+def notes_in(log: str) -> list[str]:
+    return re.findall(f"^{NOTE}(.*)\n", log, re.M)
+
+
+def cause_in(log: str) -> str | None:
+    """Give the first error of a log. It may run over several lines."""
+    found = re.search(f"^{ERROR}(.*?)(?=^{ERROR}|\\Z)", log, re.M | re.S)
+    return found[1].strip() if found else None
+
+
+def failures(jobs: list[Job]) -> list[Failure]:
+    """List the jobs that began and did not finish."""
+    logs = {job: job.read_log() for job in jobs if not job.cached}
+    return [
+        Failure(job, cause_in(log) or STOPPED)
+        for job, log in logs.items()
+        if log is not None and not has_finished(log)
+    ]
+
+
+def describe_failures(failed: list[Failure]) -> str:
+    """Give each cause once, with the log of the first job that met it."""
+    causes: dict[str, list[Job]] = {}
+    for failure in failed:
+        causes.setdefault(failure.cause, []).append(failure.job)
+    lines = []
+    for cause, (first, *others) in causes.items():
+        more = f" and {len(others)} more" if others else ""
+        lines += [ERROR + cause, f"  job: {first.label}{more}", f"  log: {first.log}"]
+    return "\n".join(lines)

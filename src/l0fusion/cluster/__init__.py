@@ -1,0 +1,1 @@
+"""SLURM: its settings, a job's limits, the queue, and the executor."""

@@ -1,0 +1,195 @@
+"""Reading joined columns as numbers or as categories, by the user's rules."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from enum import Enum
+
+import numpy as np
+
+from l0fusion._arrays import Floats
+from l0fusion.data.limits import check_size
+from l0fusion.data.reading.samples import Block, Samples
+from l0fusion.data.settings import DataSettings, PreprocessSettings
+from l0fusion.data.spelling import Kind, as_number, is_quantity, kind_of, stated_limit
+from l0fusion.data.table import number_text, tidy
+from l0fusion.data.wording import shortened
+from l0fusion.errors import L0FusionError
+
+# Squares and their sums stay finite below this.
+_LARGEST = 1e100
+
+
+class Content(Enum):
+    """What a column mostly holds. MIXED is text with a few numbers or quantities in it."""
+
+    NUMBERS = 0
+    TEXT = 1
+    MIXED = 2
+    EMPTY = 3
+
+
+class ColumnReader:
+    """Applies `missing_values` and the detection limits. With `strict`, their names must exist."""
+
+    def __init__(
+        self, samples: Samples, data: DataSettings, preprocess: PreprocessSettings, strict: bool
+    ) -> None:
+        self.samples = samples
+        self.below_limit: Counter[str] = Counter()
+        self._rule = preprocess.below_limit
+        self._missing: dict[str, list[str]] = defaultdict(list)
+        self._limits: dict[str, float] = {}
+        missing = data.missing_values
+        for pattern, texts in (missing if isinstance(missing, dict) else {"*": missing}).items():
+            setting = "`data.missing_values`" if strict else None
+            for name in samples.index.select([pattern], setting) if texts else ():
+                self._missing[name] += [tidy(text).casefold() for text in texts]
+        # A column's own limit wins over that of a glob.
+        limits = preprocess.detection_limits
+        for pattern in sorted(limits, key=lambda key: samples.index.find(key) is not None):
+            setting = "`preprocess.detection_limits`" if strict else None
+            self._limits |= dict.fromkeys(samples.index.select([pattern], setting), limits[pattern])
+
+    def contents(self, names: Sequence[str]) -> list[Content]:
+        """Classify columns. One that is mostly numbers is numeric, whatever else it holds."""
+        found = []
+        for block in self._blocks(names):
+            is_number = ~np.isnan(block.values)
+            if is_number.all() and not block.table.labelled:
+                found += [Content.NUMBERS] * len(block.names)
+                continue
+            n_numbers = is_number.sum(axis=0)
+            has_text = np.count_nonzero(~is_number & (block.codes > 0), axis=0)
+            for column, name in enumerate(block.names):
+                if name in block.table.labelled:
+                    found.append(Content.TEXT)
+                elif has_text[column]:
+                    found.append(_content(block, column, int(n_numbers[column])))
+                else:
+                    found.append(Content.NUMBERS if n_numbers[column] else Content.EMPTY)
+        return found
+
+    def numbers(self, names: Sequence[str], strict: bool = True) -> Floats:
+        """Give the columns as a matrix in Fortran order, with NaN for missing."""
+        check_size("The model's matrix", len(self.samples), len(names), 8)
+        matrix = np.empty((len(self.samples), len(names)), order="F")
+        for block in self.number_blocks(names, strict):
+            matrix[:, block.span] = block.values
+        return matrix
+
+    def number_blocks(self, names: Sequence[str], strict: bool) -> Iterator[Block]:
+        """Give blocks of numbers. Unless `strict`, what is not a number counts as missing."""
+        for block in self._blocks(names):
+            is_text = np.isnan(block.values)
+            if is_text.any():
+                is_text &= block.codes > 0
+            for column in np.flatnonzero(is_text.any(axis=0)).tolist():
+                rows = np.flatnonzero(is_text[:, column])
+                codes = block.codes[rows, column]
+                for code in dict.fromkeys(codes.tolist()):
+                    self._fill(block, rows[codes == code], column, strict)
+            too_large = np.abs(block.values) > _LARGEST
+            if too_large.any():
+                if strict:
+                    raise _too_large(block, *np.argwhere(too_large)[0])
+                block.values[too_large] = np.nan
+            yield block
+
+    def categories(self, name: str) -> tuple[list[str], Floats]:
+        """Give a column's levels, with "" for missing, and the numbers behind them."""
+        [block] = self._blocks([name])
+        values, codes, texts = block.values[:, 0], block.codes[:, 0], block.table.texts
+        is_labelled = name in block.table.labelled
+        is_coded = (
+            not is_labelled and _content(block, 0, (~np.isnan(values)).sum()) is Content.NUMBERS
+        )
+        levels = [
+            texts[code] if math.isnan(value) or (is_labelled and code) else number_text(value)
+            for value, code in zip(values.tolist(), codes.tolist(), strict=True)
+        ]
+        if is_coded:
+            levels = ["" if kind_of(level) is Kind.MISSING else level for level in levels]
+        return levels, values
+
+    def cell(self, name: str, row: int) -> str:
+        """Say where a user finds a cell."""
+        return next(self.samples.blocks([name])).cell(row, 0)
+
+    def _blocks(self, names: Sequence[str]) -> Iterator[Block]:
+        for block in self.samples.blocks(names):
+            if any(name in self._missing for name in block.names):
+                block = self._without_missing_codes(block)
+            yield block
+
+    def _without_missing_codes(self, block: Block) -> Block:
+        codes, texts = block.codes.copy(), block.table.texts
+        for column, name in enumerate(block.names):
+            spellings = self._missing.get(name, [])
+            numbers = [number for number in map(as_number, spellings) if number is not None]
+            used = np.unique(codes[:, column]).tolist()
+            matches = [code for code in used if code and texts[code].casefold() in spellings]
+            missing = np.isin(block.values[:, column], numbers) | np.isin(codes[:, column], matches)
+            block.values[missing, column], codes[missing, column] = np.nan, 0
+        return Block(block.table, block.rows, block.names, block.span, block.values, codes)
+
+    def _fill(self, block: Block, rows: np.ndarray, column: int, strict: bool) -> None:
+        """Settle the cells of a column that share one text."""
+        name, text = block.names[column], block.table.texts[block.codes[rows[0], column]]
+        kind = kind_of(text)
+        if kind is Kind.MISSING:
+            return
+        if kind is Kind.BELOW_LIMIT and self._rule != "error":
+            limit = stated_limit(text, block.table.decimal) or self._limits.get(name)
+            if limit or self._rule == "missing":
+                self.below_limit[name] += len(rows)
+                if limit and self._rule != "missing":
+                    block.values[rows, column] = limit / math.sqrt(2)
+                return
+        if strict:
+            cure = self._cure(kind)
+            raise L0FusionError(f"{block.cell(rows[0], column)} holds {shortened(text)!r}, {cure}")
+
+    def _cure(self, kind: Kind) -> str:
+        if kind is Kind.OTHER_MARKS:
+            return (
+                "which is not a number as this file writes them. State its marks with "
+                "`data.decimal` and `data.thousands`."
+            )
+        if kind is Kind.TEXT:
+            return (
+                "which is not a number. Correct it, list it in `data.missing_values`, put the "
+                "column in `data.exclude` or, for a covariate, in `data.categorical`."
+            )
+        if self._rule == "error":
+            return (
+                "a value below a detection limit. Set `preprocess.below_limit` to limit_over_sqrt2 "
+                "or missing; cells without a number also need `preprocess.detection_limits`."
+            )
+        return "which gives no limit. State the column's limit in `preprocess.detection_limits`."
+
+
+def _content(block: Block, column: int, n_numbers: int) -> Content:
+    codes = block.codes[np.isnan(block.values[:, column]), column]
+    kinds: Counter[Kind] = Counter()
+    n_quantities = 0
+    for code, count in Counter(codes[codes > 0].tolist()).items():
+        text = block.table.texts[code]
+        kinds[kind_of(text)] += count
+        n_quantities += count * is_quantity(text)
+    n_numbers += kinds[Kind.OTHER_MARKS]
+    n_below, n_text = kinds[Kind.BELOW_LIMIT], kinds[Kind.TEXT]
+    if not n_text:
+        return Content.NUMBERS if n_numbers or n_below else Content.EMPTY
+    if n_numbers and n_numbers + n_below >= n_text:
+        return Content.NUMBERS
+    return Content.MIXED if n_numbers or 2 * n_quantities > n_text else Content.TEXT
+
+
+def _too_large(block: Block, row: int, column: int) -> L0FusionError:
+    value = block.values[row, column]
+    if np.isinf(value):
+        problem = f"is infinite ({value}). Correct it, or list it in `data.missing_values`."
+    else:
+        problem = f"holds {value:g}, too large to square. Correct it, or change the column's unit."
+    return L0FusionError(f"{block.cell(row, column)} {problem}")

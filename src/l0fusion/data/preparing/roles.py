@@ -1,0 +1,84 @@
+"""Which column is the outcome, which are covariates and which are features."""
+
+from dataclasses import dataclass
+
+from l0fusion.data.names import folded
+from l0fusion.data.notes import Notes
+from l0fusion.data.preparing.columns import ColumnReader, Content
+from l0fusion.data.reading.samples import Samples
+from l0fusion.data.settings import DataSettings
+from l0fusion.data.wording import counted, listed
+from l0fusion.errors import L0FusionError
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Columns in their own spelling. `named_features` were asked for one by one."""
+
+    outcome: str
+    covariates: list[str]
+    categorical: set[str]
+    features: list[str]
+    named_features: set[str]
+
+
+def assign_roles(reader: ColumnReader, settings: DataSettings, notes: Notes) -> Roles:
+    """Resolve the names in `settings`. Features keep the order of the files."""
+    index = reader.samples.index
+    _refuse_id_in_role(reader.samples, settings)
+    outcome = index.require(settings.outcome or "", "the outcome")
+    declared = index.require_all(settings.categorical, "`data.categorical`")
+    covariates = list(
+        dict.fromkeys(index.require_all(settings.covariates, "a covariate") + declared)
+    )
+    if outcome in covariates:
+        raise L0FusionError(f"{outcome!r} is both the outcome and a covariate; choose one role.")
+    _refuse_shared_column(reader.samples, [outcome, *covariates])
+    named = {index.find(name) or "" for name in index.rejoined(settings.features)} - {""}
+    taken = {outcome, *covariates}
+    if clash := sorted(named & taken):
+        role = "the outcome" if clash[0] == outcome else "a covariate"
+        raise L0FusionError(f"{clash[0]!r} is both a feature and {role}; choose one role.")
+    wanted = index.select(settings.features or ["*"], "a feature") - taken
+    wanted -= index.select(settings.exclude, "`data.exclude`") if settings.exclude else set()
+    candidates = [name for name in index.names if name in wanted]
+    features = _numeric(reader, candidates, named, notes)
+    if not features:
+        raise L0FusionError(
+            f"No numeric column of {index.source} is left as a feature. Check `--features`, "
+            "`data.exclude` and, if numbers were read as text, `data.decimal`."
+        )
+    contents = zip(covariates, reader.contents(covariates), strict=True)
+    text = {name for name, content in contents if content in (Content.TEXT, Content.MIXED)}
+    return Roles(outcome, covariates, text | set(declared), features, named)
+
+
+def _refuse_id_in_role(samples: Samples, settings: DataSettings) -> None:
+    ids = folded(name for t in samples.tables for name in (t.id_column, *t.row_names) if name)
+    for name in (settings.outcome or "", *settings.covariates, *settings.features):
+        if name.casefold() in ids and samples.index.find(name) is None:
+            raise L0FusionError(f"{name!r} holds the IDs or row names, and can have no other role.")
+
+
+def _refuse_shared_column(samples: Samples, names: list[str]) -> None:
+    for name in names:
+        holders = [table.source for table in samples.tables if name in table.names]
+        if len(holders) > 1:
+            raise L0FusionError(f"Duplicate column {name!r} in {listed(holders)}; rename one.")
+
+
+def _numeric(reader: ColumnReader, names: list[str], named: set[str], notes: Notes) -> list[str]:
+    """Keep the numeric columns, and those asked for by name, whose text is then an error."""
+    by_content: dict[Content, list[str]] = {content: [] for content in Content}
+    for name, content in zip(names, reader.contents(names), strict=True):
+        by_content[Content.NUMBERS if name in named else content].append(name)
+    if text := by_content[Content.TEXT]:
+        notes.add(f"Not used: {counted(len(text), 'text column')} ({listed(text)}).")
+    if empty := by_content[Content.EMPTY]:
+        notes.add(f"Not used: {counted(len(empty), 'empty column')} ({listed(empty)}).")
+    if mixed := by_content[Content.MIXED]:
+        notes.warn(
+            f"Not used: {listed(mixed)}, where numbers are mixed with text or units. To use such a "
+            "column, leave only numbers in it, or list its text in `data.missing_values`."
+        )
+    return by_content[Content.NUMBERS]

@@ -1,0 +1,133 @@
+"""Formats whose columns have types: Parquet, SAS, Stata and SPSS."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from l0fusion._arrays import Floats
+from l0fusion.data.limits import check_memory, check_size
+from l0fusion.data.reading.formats.cells import CellParser
+from l0fusion.data.settings import FileSettings
+from l0fusion.data.table import Codes, Table, number_text, tidy
+from l0fusion.data.wording import listed
+
+_READERS = {
+    "xpt": ("read_xport", "SAS transport"),
+    "sas7bdat": ("read_sas7bdat", "SAS"),
+    "stata": ("read_dta", "Stata"),
+    "spss": ("read_sav", "SPSS"),
+}
+_COLUMNS_AT_ONCE = 2000
+
+
+def read_parquet(file: FileSettings) -> Table:
+    """Read Parquet a few columns at a time, which keeps wide files small in memory."""
+    import pyarrow.parquet as pq
+
+    with Path(file.path).open("rb") as stream:
+        parquet = pq.ParquetFile(stream)
+        names, n_rows = parquet.schema_arrow.names, parquet.metadata.num_rows
+        check_size(Path(file.path).name, n_rows, len(names), 24)
+
+        def columns() -> Iterator[pa.Array]:
+            for start in range(0, len(names), _COLUMNS_AT_ONCE):
+                part = names[start : start + _COLUMNS_AT_ONCE]
+                block = parquet.read(part, use_threads=False)
+                # Asking for "a" also gives "a.b", and a repeated name gives both columns.
+                for name in part:
+                    yield block.column(block.schema.get_all_field_indices(name)[0]).combine_chunks()
+
+        table = _assemble(file, names, columns(), n_rows, "Parquet")
+    index = (parquet.schema_arrow.pandas_metadata or {}).get("index_columns", [])
+    table.row_names = {tidy(name) for name in index if isinstance(name, str)}
+    return table
+
+
+def read_statistical(file: FileSettings, file_format: str) -> Table:
+    """Read SAS, Stata or SPSS through ReadStat, which gets the zeros of XPT files right."""
+    import pyreadstat
+
+    path = Path(file.path)
+    reader_name, title = _READERS[file_format]
+    reader = getattr(pyreadstat, reader_name)
+    _, about = _decoded(reader, file, metadataonly=True)
+    check_size(path.name, about.number_rows or 0, about.number_columns, 56)
+    check_memory(path.name, 7 * path.stat().st_size)
+    frame, about = _decoded(reader, file)
+    columns = (pa.array(frame[name], from_pandas=True) for name in frame.columns)
+    table = _assemble(file, list(frame.columns), columns, len(frame), title)
+    _add_labels(table, {tidy(name): labels for name, labels in about.variable_value_labels.items()})
+    return table
+
+
+def _decoded(reader: Any, file: FileSettings, **options: bool) -> Any:
+    try:
+        return reader(file.path, encoding=file.encoding, **options)
+    except UnicodeDecodeError:  # XPT files state no encoding, and SAS mostly runs on Windows.
+        return reader(file.path, encoding="cp1252", **options)
+
+
+def _assemble(
+    file: FileSettings, names: list[str], columns: Iterable[pa.Array], n_rows: int, title: str
+) -> Table:
+    values = np.empty((n_rows, len(names)), order="F")
+    codes = np.zeros(values.shape, dtype=np.int32, order="F")
+    parser = CellParser(file.stated_decimal or ".", file.thousands)
+    for index, column in enumerate(columns):
+        values[:, index], column_codes = _cells(column, parser)
+        if column_codes is not None:
+            codes[:, index] = column_codes
+    source, texts = Path(file.path).name, parser.vocabulary.texts
+    return Table(
+        source, list(map(tidy, names)), values, codes, texts, [title], decimal=parser.decimal
+    )
+
+
+def _cells(column: pa.Array, parser: CellParser) -> tuple[Floats, Codes | None]:
+    if isinstance(column, pa.ChunkedArray):
+        column = column.combine_chunks()
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    if pa.types.is_floating(column.type) or pa.types.is_integer(column.type):
+        values = column.to_numpy(zero_copy_only=False).astype(np.float64)
+        # An ID can have more digits than a float holds.
+        if pa.types.is_floating(column.type) or not (np.abs(values) >= 2**53).any():
+            return values, None
+    if pa.types.is_decimal(column.type):
+        return column.cast(pa.string()).cast(pa.float64()).to_numpy(zero_copy_only=False), None
+    if not (pa.types.is_string(column.type) or pa.types.is_large_string(column.type)):
+        column = pa.array(map(_as_text, column.to_pylist()), pa.string())
+    return parser.parse(column, np.ones(len(column), dtype=bool))
+
+
+def _as_text(cell: object) -> str:
+    if isinstance(cell, bytes):
+        return cell.decode(errors="replace")
+    return "" if cell is None else str(cell).upper() if isinstance(cell, bool) else str(cell)
+
+
+def _add_labels(table: Table, labels_by_column: dict[str, dict[Any, str]]) -> None:
+    """A column whose every value has a label is a category, as Stata and SPSS show it."""
+    partly = []
+    for index, name in enumerate(table.names):
+        labels = labels_by_column.get(name)
+        if not labels:
+            continue
+        column = table.values[:, index]
+        observed = np.unique(column[~np.isnan(column)]).tolist()
+        known = [value for value in observed if value in labels]
+        if known and len(known) == len(observed):
+            table.labelled.add(name)
+            for value in known:
+                table.codes[column == value, index] = len(table.texts)
+                table.texts.append(tidy(labels[value]) or number_text(value))
+        elif known:
+            partly.append(f"{name} ({number_text(known[-1])} = {labels[known[-1]]})")
+    if partly:
+        table.warnings.append(
+            f"{table.source}: labelled values are read as numbers in {listed(partly)}. "
+            "If they mean missing, list them in `data.missing_values`."
+        )

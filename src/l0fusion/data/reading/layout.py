@@ -1,0 +1,149 @@
+"""Bringing a table to one row per sample, and finding its IDs."""
+
+import re
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from l0fusion._arrays import Floats
+from l0fusion.data.names import NameIndex, folded, repeated
+from l0fusion.data.reading.pivoting import pivoted
+from l0fusion.data.settings import FileSettings
+from l0fusion.data.table import HEADER, ROW_NAMES, Table, id_text
+from l0fusion.data.wording import listed
+from l0fusion.errors import L0FusionError
+
+_ALWAYS_ROW_NAMES = re.compile(r"Unnamed: 0(\.\d+)?|\.\.\.1|row[._]?names|__index_level_\d__", re.I)
+_SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average|median|std|stdev|sd|min|max):?", re.I)
+# R and pandas also give row names these names, but a real column may have them too.
+_ROW_NAMES_IF_COUNTING = {"X", "X.1", "V1", "index", "level_0"}
+# From here on, measurements are seldom all distinct or in order by chance.
+_ENOUGH_ROWS = 20
+
+
+def without_clutter(table: Table, in_use: Collection[str]) -> Table:
+    """Remove empty nameless columns and mark row names. Names `in_use` are no row numbers."""
+    kept = [j for j, name in enumerate(table.names) if name or table.filled(j).any()]
+    if not kept:
+        raise L0FusionError(f"{table.source} has no columns.")
+    if len(kept) < len(table.names):
+        table = table.with_columns(kept)
+    if not table.names[0]:
+        table.names[0] = ROW_NAMES
+        table.row_names.add(ROW_NAMES)
+    for index, name in enumerate(table.names[:3]):
+        may_count = name in _ROW_NAMES_IF_COUNTING and name not in in_use
+        is_counter = may_count and _are_row_numbers(table.values[:, index])
+        if is_counter or _ALWAYS_ROW_NAMES.fullmatch(name):
+            table.row_names.add(name)
+    if nameless := [str(kept[j] + 1) for j, name in enumerate(table.names) if not name]:
+        table.warnings.append(
+            f"{table.source}: left out columns that have values but no name, at position "
+            f"{listed(nameless)}. Name them, or check `data.header_row`."
+        )
+    return table
+
+
+def _are_row_numbers(values: Floats) -> bool:
+    """Filtering leaves gaps and sorting undoes the order; with both, they could be counts."""
+    if not (values == np.round(values)).all() or values.min() < 0:
+        return False
+    is_rising, is_dense = (values[1:] > values[:-1]).all(), values.max() <= 5 * len(values)
+    if len(values) < _ENOUGH_ROWS:
+        return bool(is_rising and is_dense)
+    return bool(is_rising or (is_dense and len(np.unique(values)) == len(values)))
+
+
+def counts_rows(table: Table, column: int) -> bool:
+    """Tell whether a column is 0, 1, 2, ... or 1, 2, 3, ..."""
+    values = table.values[:, column]
+    return bool(values[0] in (0, 1) and (values == values[0] + np.arange(len(values))).all())
+
+
+def one_row_per_sample(table: Table, file: FileSettings, expected: set[str]) -> Table:
+    """Apply the file's layout. IDs are set if the table has them."""
+    if file.layout == "samples_in_columns" and not table.is_array:
+        table = _transposed(table, file)
+    else:
+        _refuse_repeated_names(table)
+        table = _with_ids(_without_summary_rows(table, file), file.id)
+        if file.layout == "long":
+            table = pivoted(table, file, expected)
+    _refuse_repeated_names(table)
+    if twice := repeated(table.ids or []):
+        raise L0FusionError(
+            f"{table.source} has duplicate IDs in {table.id_column!r}: {listed(twice)}. Each "
+            "sample needs one row; with one row per measurement, set `data.layout: long`."
+        )
+    return table
+
+
+def _refuse_repeated_names(table: Table) -> None:
+    if twice := repeated(table.names):
+        raise L0FusionError(
+            f"{table.source} has duplicate column names: {listed(twice)}. Rename them or, if that "
+            "line is not the header, set `data.header_row`."
+        )
+
+
+def _without_summary_rows(table: Table, file: FileSettings) -> Table:
+    """Remove totals and means at the foot of a sheet, which would pass for samples."""
+    if table.is_array or file.layout == "long":
+        return table
+    labels = table.spelled(0)
+    end = len(labels)
+    while end > 1 and _SUMMARY.fullmatch(labels[end - 1]) and labels.count(labels[end - 1]) == 1:
+        end -= 1
+    # Min and Max alone could be people.
+    if folded(labels[end:]) <= {"min", "max"}:
+        return table
+    table.warnings.append(f"{table.source}: left out the closing rows {listed(labels[end:])}.")
+    return replace(table, values=table.values[:end], codes=table.codes[:end])
+
+
+def _with_ids(table: Table, wanted: str | None) -> Table:
+    name = NameIndex(table.names, table.source).find(wanted) if wanted else None
+    if name is None:
+        # Row numbers identify nothing, and a join on them would pair the wrong samples.
+        columns = [j for j, name in enumerate(table.names) if name in table.row_names]
+        usable = [
+            j for j in columns if not counts_rows(table, j) and not repeated(table.spelled(j))
+        ]
+        if not usable:
+            return table
+        name = table.names[usable[0]]
+    ids = [id_text(text) for text in table.spelled(table.names.index(name))]
+    return replace(table, ids=ids, id_column=name)
+
+
+def feature_name_column(table: Table) -> int:
+    """Give the column that holds the names when samples are in columns."""
+    numbered = table.names[0] in table.row_names and counts_rows(table, 0)
+    return int(numbered and len(table.names) > 1 and np.isnan(table.values[:, 1]).all())
+
+
+def _transposed(table: Table, file: FileSettings) -> Table:
+    column = feature_name_column(table)
+    if file.name_column:
+        name = NameIndex(table.names, table.source).require(file.name_column, "`name_column`")
+        column = table.names.index(name)
+    names = table.spelled(column)
+    if "" in names:
+        raise L0FusionError(
+            f"{table.source}: {table.place(names.index(''))} has no name in column "
+            f"{table.names[column]!r}. Name it, or choose the column of names with `name_column`."
+        )
+    samples = table.with_columns([j for j in range(column + 1, len(table.names)) if table.names[j]])
+    return replace(
+        table,
+        names=names,
+        values=samples.values.T,
+        codes=samples.codes.T,
+        ids=[id_text(name) for name in samples.names],
+        id_column=HEADER,
+        row_names=set(),
+        labelled=set(),
+        is_reshaped=True,
+        read_as=[*table.read_as, "samples in columns"],
+    )

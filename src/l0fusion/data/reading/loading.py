@@ -1,0 +1,102 @@
+"""From the `data` settings to tables with one row per sample."""
+
+import threading
+from collections.abc import Container
+from concurrent.futures import Future
+from pathlib import Path
+
+from l0fusion._files import checksum
+from l0fusion.data.names import NameIndex, folded
+from l0fusion.data.reading import misfits
+from l0fusion.data.reading.formats import check_file, read_table
+from l0fusion.data.reading.layout import one_row_per_sample, without_clutter
+from l0fusion.data.record import InputFile
+from l0fusion.data.settings import DataSettings, FileSettings, input_files
+from l0fusion.data.table import Table
+from l0fusion.data.wording import listed
+from l0fusion.errors import L0FusionError
+
+
+def check_files(settings: DataSettings, to_come: Container[Path] = ()) -> None:
+    """Stop if there is no data, no outcome or a file that is missing and not `to_come`.
+
+    Nothing is read.
+    """
+    if not settings.files and not settings.example:
+        raise L0FusionError(
+            "No data: give `--data FILE` (`data.files`), or set `data.example` to simulated or "
+            "diabetes."
+        )
+    for path in input_files(settings):
+        if path not in to_come:
+            check_file(path)
+    if settings.files and not settings.outcome:
+        raise L0FusionError("No outcome: name its column with `--outcome` (`data.outcome`).")
+
+
+def load_tables(settings: DataSettings) -> tuple[list[Table], list[InputFile]]:
+    """Read and reshape every file, and describe it for the record."""
+    files = settings.resolved_files()
+    roles = folded([settings.outcome or "", *settings.covariates])
+    in_use = {settings.outcome or "", *settings.covariates, *settings.features}
+    tables, digests, expected = [], [], []
+    for file in files:
+        digests.append(_checksum_meanwhile(Path(file.path)))
+        expected.append(
+            roles | folded(filter(None, [file.id, file.name_column, file.value_column]))
+        )
+        tables.append(without_clutter(read_table(file, expected[-1]), in_use))
+    if all(file.layout == "samples_in_rows" for file in files):
+        misfits.refuse_outcome_as_row(tables, settings.outcome or "")
+    tables = list(map(one_row_per_sample, tables, files, expected))
+    misfits.check_layouts(tables, settings.outcome or "")
+    check_ids(tables, [file.id for file in files])
+    return tables, list(map(_described, tables, files, digests))
+
+
+def check_ids(tables: list[Table], wanted: list[str | None]) -> None:
+    """Stop if a named ID column is absent, or if files cannot be joined."""
+    headed = [table for table in tables if not table.is_array]
+    for table, name in zip(tables, wanted, strict=True):
+        stands_in = len(tables) > 1 and (table.ids is not None or table.is_array)
+        if name and not table.is_reshaped and not stands_in:
+            NameIndex(table.names, table.source).require(name, "the ID")
+        if len(tables) > 1:
+            misfits.warn_of_joining_on_row_numbers(table)
+    keyless = [table for table in headed if table.ids is None]
+    if keyless and len(headed) > 1:
+        own = [name for name in headed[0].names if name not in headed[0].row_names]
+        shared = [name for name in own if all(name in t.names for t in headed[1:])]
+        raise L0FusionError(
+            f"Several files are joined on an ID, but {keyless[0].source} has none. Name its column "
+            "with `--id` (`data.id`)." + (f" The files share {listed(shared)}." if shared else "")
+        )
+
+
+def _checksum_meanwhile(path: Path) -> Future[str]:
+    """Hash beside the parsing, on a daemon thread so that a refusal need not wait for it."""
+    digest: Future[str] = Future()
+
+    def run() -> None:
+        try:
+            digest.set_result(checksum(path))
+        except OSError as error:
+            digest.set_exception(L0FusionError(f"Cannot read {path}: {error.strerror}."))
+
+    threading.Thread(target=run, daemon=True).start()
+    return digest
+
+
+def _described(table: Table, file: FileSettings, digest: Future[str]) -> InputFile:
+    return InputFile(
+        name=table.source,
+        sha256=digest.result(),
+        n_rows=table.n_rows,
+        n_columns=len(table.names),
+        read_as=", ".join(table.read_as),
+        id_column=table.id_column,
+        array_columns=table.array_columns,
+        array_names=table.names
+        if table.array_columns == len(table.names) and file.column_names
+        else [],
+    )

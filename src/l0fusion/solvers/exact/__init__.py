@@ -1,0 +1,1 @@
+"""Branch and bound: the trees, their bounds and the search."""

@@ -1,0 +1,1 @@
+"""The paper's formulation in Gurobi, and its licence."""

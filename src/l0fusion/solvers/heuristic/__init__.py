@@ -1,0 +1,1 @@
+"""Finding good groupings quickly, with no proof."""

@@ -1,0 +1,52 @@
+"""Opening the design, for the scripts of the chain and the analyses."""
+
+import mmap
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from l0fusion._arrays import Bools, Ints
+from l0fusion.chain.design import Design
+from l0fusion.data.dataset import Dataset
+from l0fusion.workflow.task import Task
+
+
+def design_of(task: Task) -> Design:
+    return _design(*task.folders("prepare"))
+
+
+def design_to_split(task: Task) -> Design:
+    """Give the design to a task that copies most of its rows once, and then works on the copy."""
+    return _ReleasingDesign(**vars(design_of(task)))
+
+
+class _ReleasingDesign(Design):
+    """Hands the mapped file's pages back after a copy, so that the job does not hold X twice."""
+
+    def subset(self, rows: Ints | Bools) -> Self:
+        part = super().subset(rows)
+        owner: Any = self.X
+        while isinstance(owner, np.ndarray):
+            owner = owner.base
+        if isinstance(owner, mmap.mmap):
+            owner.madvise(mmap.MADV_DONTNEED)
+        return part
+
+
+def ready_to_analyse(task: Task, effort: float) -> float | None:
+    """Get ready to screen and to solve, and give the deadline.
+
+    Without proofs an analysis has nothing to give up, and a retry keeps its result exact.
+    """
+    # The solver's kernels come first, since the sparsity job may be compiling the others.
+    task.use_solver(task.settings.solver.name)
+    task.use_kernels("screening")
+    return task.deadline if effort else None
+
+
+@lru_cache(maxsize=1)
+def _design(folder: Path) -> Design:
+    data = Dataset.load(folder)
+    return Design.build(data.X, data.y, data.covariates, data.feature_names)

@@ -1,0 +1,28 @@
+"""A whole analysis in one process, for tests of the tables and the report."""
+
+from l0fusion.chain import Design, run_chain
+from l0fusion.data import prepare
+from l0fusion.inference import holdout, moves, splitting, subsampling
+from l0fusion.inference.settings import IntervalSettings, PredictionSettings, StabilitySettings
+from l0fusion.results import Results
+
+
+def results_of(roles, preprocess, settings, subsamples=0, folds=0):
+    """Run the chain, and with `subsamples` and outer `folds` also the four analyses."""
+    data, preparation = prepare(roles, preprocess)
+    design = Design.build(data.X, data.y, data.covariates, data.feature_names)
+    result = run_chain(design, settings)
+    if not subsamples:
+        return Results(data, preparation, settings, result)
+    return Results(
+        data,
+        preparation,
+        settings,
+        result,
+        subsampling.fit_subsamples(
+            design, settings, result, StabilitySettings(), range(subsamples)
+        ),
+        moves.find_margins(design, settings, result),
+        splitting.split_intervals(design, settings, IntervalSettings()),
+        holdout.predict_folds(design, settings, PredictionSettings(folds=folds), range(folds)),
+    )
