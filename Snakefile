@@ -2,6 +2,7 @@
 #
 #     snakemake --cores 2 [--configfile FILE] [TARGET]
 
+from l0fusion.cli.logs import record_jobs
 from l0fusion.cli.summary import announce
 from l0fusion.workflow.session import Session
 
@@ -24,7 +25,7 @@ rule all:
 
 
 onstart:
-    SESSION.record_jobs()
+    record_jobs(SESSION)
 
 
 onsuccess:

@@ -4,8 +4,8 @@ import json
 
 from l0fusion._files import write_text
 from l0fusion.chain import check_design
-from l0fusion.workflow.inputs import design_of
-from l0fusion.workflow.task import Task
+from l0fusion.jobs.inputs import design_of
+from l0fusion.jobs.task import Task
 
 
 def run(task: Task) -> None:

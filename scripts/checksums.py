@@ -4,7 +4,7 @@ import json
 
 from l0fusion._files import checksum, write_text
 from l0fusion.data import input_files
-from l0fusion.workflow.task import Task
+from l0fusion.jobs.task import Task
 
 
 def run(task: Task) -> None:

@@ -1,7 +1,7 @@
 """Fit one K on one screened fold, at every sparsity."""
 
 from l0fusion.chain import ChainSettings, Screened, score
-from l0fusion.workflow.task import Task
+from l0fusion.jobs.task import Task
 
 
 def side_by_side(settings: ChainSettings) -> bool:

@@ -1,8 +1,8 @@
 """Choose groups on one part of the rows, and estimate their effects on the rest."""
 
 from l0fusion.inference.splitting import split_intervals
-from l0fusion.workflow.inputs import design_to_split, ready_to_analyse
-from l0fusion.workflow.task import Task
+from l0fusion.jobs.inputs import design_to_split, ready_to_analyse
+from l0fusion.jobs.task import Task
 
 
 def run(task: Task) -> None:

@@ -4,7 +4,7 @@ import json
 
 from l0fusion._files import write_text
 from l0fusion.chain import Screened, check_solver
-from l0fusion.workflow.task import Task
+from l0fusion.jobs.task import Task
 
 
 def run(task: Task) -> None:

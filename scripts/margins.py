@@ -2,8 +2,8 @@
 
 from l0fusion.chain import ChainResult
 from l0fusion.inference.moves import find_margins
-from l0fusion.workflow.inputs import design_of
-from l0fusion.workflow.task import Task
+from l0fusion.jobs.inputs import design_of
+from l0fusion.jobs.task import Task
 
 
 def run(task: Task) -> None:

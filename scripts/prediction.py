@@ -1,8 +1,8 @@
 """Run the whole procedure, and simpler ones, on one outer fold."""
 
 from l0fusion.inference.holdout import predict_folds
-from l0fusion.workflow.inputs import design_to_split, ready_to_analyse
-from l0fusion.workflow.task import Task
+from l0fusion.jobs.inputs import design_to_split, ready_to_analyse
+from l0fusion.jobs.task import Task
 
 
 def run(task: Task) -> None:

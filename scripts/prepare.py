@@ -3,7 +3,7 @@
 from l0fusion._files import checksum
 from l0fusion.data import describe, prepare
 from l0fusion.errors import L0FusionError
-from l0fusion.workflow.task import Task
+from l0fusion.jobs.task import Task
 
 
 def run(task: Task) -> None:

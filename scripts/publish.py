@@ -2,8 +2,8 @@
 
 from l0fusion._files import write_text
 from l0fusion.data import input_files
+from l0fusion.jobs.task import Task
 from l0fusion.workflow.publishing import publish
-from l0fusion.workflow.task import Task
 
 
 def run(task: Task) -> None:

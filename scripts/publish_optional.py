@@ -1,7 +1,7 @@
 """Say why a result file that was asked for is not there."""
 
 from l0fusion.errors import L0FusionError
-from l0fusion.workflow.task import Task
+from l0fusion.jobs.task import Task
 
 
 def run(task: Task) -> None:

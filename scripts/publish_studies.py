@@ -1,7 +1,7 @@
 """Replace the files in the result folder's studies/, all or none."""
 
+from l0fusion.jobs.task import Task
 from l0fusion.workflow.publishing import publish
-from l0fusion.workflow.task import Task
 
 
 def run(task: Task) -> None:

@@ -1,7 +1,7 @@
 """Fit the chosen model on all rows."""
 
 from l0fusion.chain import ALL_ROWS, ChainResult, Screened, Selection, Sparsity, refit_choice
-from l0fusion.workflow.task import Task
+from l0fusion.jobs.task import Task
 
 
 def run(task: Task) -> None:

@@ -1,8 +1,8 @@
 """Screen all rows, or one fold, and keep only the small problem that is left."""
 
 from l0fusion.chain import Sparsity, screen
-from l0fusion.workflow.inputs import design_of
-from l0fusion.workflow.task import Task
+from l0fusion.jobs.inputs import design_of
+from l0fusion.jobs.task import Task
 
 
 def run(task: Task) -> None:

@@ -1,7 +1,7 @@
 """Choose K and the sparsity."""
 
 from l0fusion.chain import Score, select
-from l0fusion.workflow.task import Task
+from l0fusion.jobs.task import Task
 
 
 def run(task: Task) -> None:

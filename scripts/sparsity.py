@@ -1,8 +1,8 @@
 """Estimate by MCP how many features to keep."""
 
 from l0fusion.chain.sparsity import estimate_sparsity, reason_to_skip
-from l0fusion.workflow.inputs import design_of
-from l0fusion.workflow.task import Task
+from l0fusion.jobs.inputs import design_of
+from l0fusion.jobs.task import Task
 
 
 def run(task: Task) -> None:

@@ -2,8 +2,8 @@
 
 from l0fusion.chain import ChainResult
 from l0fusion.inference.subsampling import fit_subsamples
-from l0fusion.workflow.inputs import design_of, ready_to_analyse
-from l0fusion.workflow.task import Task
+from l0fusion.jobs.inputs import design_of, ready_to_analyse
+from l0fusion.jobs.task import Task
 
 
 def run(task: Task) -> None:

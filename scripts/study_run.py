@@ -4,9 +4,9 @@ import json
 import time
 
 from l0fusion.data import Dataset, DataSettings, prepare
+from l0fusion.jobs.task import Task
 from l0fusion.studies.catalogue import Repetition, setting_named
 from l0fusion.studies.repetition import run_repetition
-from l0fusion.workflow.task import Task
 
 
 def _matrix(task: Task) -> Dataset:

@@ -3,9 +3,9 @@
 import json
 from collections import defaultdict
 
+from l0fusion.jobs.task import Task
 from l0fusion.studies.catalogue import Repetition, Row, planned
 from l0fusion.studies.summary import write_cost, write_summary
-from l0fusion.workflow.task import Task
 
 
 def run(task: Task) -> None:

@@ -35,15 +35,16 @@ def _imports(source: Path) -> set[str]:
     if source.suffix == ".py":
         for origin, names, module in _IMPORT.findall(source.read_bytes()):
             modules.add(origin or module)
-            if origin in (b"l0fusion", b"l0fusion.workflow"):
+            if origin in (b"l0fusion", b"l0fusion.jobs", b"l0fusion.workflow"):
                 modules.update(origin + b"." + name for name in re.findall(rb"\w+", names))
     return {module.decode() for module in modules}
 
 
 @cache
 def _files_of(name: str, inner: str = "__init__") -> list[Path]:
-    """A subpackage counts as a whole. The workflow's modules count singly."""
-    if name != "workflow" and (PACKAGE / name).is_dir():
+    """A subpackage counts as a whole, but for those that drive the stages and compute nothing."""
+    singly = name in ("jobs", "workflow")
+    if not singly and (PACKAGE / name).is_dir():
         return files_under(PACKAGE / name)
-    module = PACKAGE / name / f"{inner}.py" if name == "workflow" else PACKAGE / f"{name}.py"
+    module = PACKAGE / name / f"{inner}.py" if singly else PACKAGE / f"{name}.py"
     return [module] if module.exists() else []

@@ -23,7 +23,8 @@ from workflow.running import (
 )
 
 from l0fusion.errors import explain
-from l0fusion.workflow import BUNDLE, entry
+from l0fusion.jobs import entry
+from l0fusion.workflow import BUNDLE
 from l0fusion.workflow.run import RUN_VARIABLE
 
 LAUNCHER = [*L0FUSION, "run", "--config", "config.yaml", "--cores", "2"]

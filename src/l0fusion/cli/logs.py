@@ -1,13 +1,18 @@
 """A run's jobs, and what their logs say, in words for the user."""
 
 import json
+import os
 import re
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
+from l0fusion._files import write_text
 from l0fusion.errors import ERROR, FINISHED, NOTE
+
+if TYPE_CHECKING:
+    from l0fusion.workflow.session import Session
 
 STOPPED = "The job was stopped before it finished: interrupted, killed, or out of memory or time."
 
@@ -55,6 +60,31 @@ class Job:
 class Failure:
     job: Job
     cause: str
+
+
+def record_jobs(session: "Session") -> None:
+    """Note Snakemake's jobs for `Job.all_of`, and remove the old logs of those to run."""
+    dag, run, ours = session.workflow.dag, session.run, set(session.graph.rules.values())
+    in_order = (
+        job for level in dag.toposorted() for job in sorted(level, key=lambda job: str(job.log))
+    )
+    logs = {
+        job: os.path.relpath(job.log[0], session.place(run.out))
+        for job in in_order
+        if job.rule in ours
+    }
+    to_run = {job: log for job, log in logs.items() if dag.needrun(job)}
+    for log in to_run.values():
+        (run.out / log).unlink(missing_ok=True)
+    jobs = [
+        {
+            "log": log,
+            "cached": job not in to_run,
+            "after": [to_run[other] for other in dag.job_dependencies(job) if other in to_run],
+        }
+        for job, log in logs.items()
+    ]
+    write_text(run.folder / "jobs.json", json.dumps(jobs))
 
 
 def has_finished(log: str | None) -> bool:

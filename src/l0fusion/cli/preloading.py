@@ -1,6 +1,6 @@
 """A process that loads the libraries once, while Snakemake starts, and forks for each local job.
 
-On small data, a job's imports take many times as long as its work. `workflow/entry.py` is the other
+On small data, a job's imports take many times as long as its work. `jobs/entry.py` is the other
 end: it stays the job that Snakemake sees, and the fork ends when it does.
 """
 
@@ -17,7 +17,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import NoReturn
 
-from l0fusion.workflow.entry import SERVER_VARIABLE
+from l0fusion.jobs.entry import SERVER_VARIABLE
 
 
 def start_server() -> None:
@@ -39,7 +39,7 @@ def start_server() -> None:
 
 def _loading() -> Iterator[object]:
     """Load in the order of need, with pauses in which a waiting job can start."""
-    for module in ("workflow.job", "workflow.inputs", "workflow.result_inputs"):
+    for module in ("jobs.running", "jobs.inputs", "jobs.result_inputs"):
         yield importlib.import_module(f"l0fusion.{module}")
     yield (jit := importlib.import_module("l0fusion._jit"))
     for package in ("screening", "solvers"):
@@ -72,5 +72,5 @@ def _run_job(line: socket.socket) -> NoReturn:
     folder, *words, _ = os.fsdecode(request).split("\0")
     os.chdir(folder)
     threading.Thread(target=lambda: line.recv(1) or os._exit(1), daemon=True).start()
-    line.sendall(b"%d" % importlib.import_module("l0fusion.workflow.job").main(words))
+    line.sendall(b"%d" % importlib.import_module("l0fusion.jobs.running").main(words))
     os._exit(0)

@@ -12,6 +12,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from l0fusion._sources import PACKAGE
 from l0fusion.data import input_files
 from l0fusion.errors import ERROR
 from l0fusion.workflow import store
@@ -51,7 +52,7 @@ class Script:
         graph = self.graph
         python = "python" if graph.uses_conda else sys.executable
         artifact = graph.artifact(self.stage, dict(wildcards.items()))
-        words = Path(__file__).with_name("entry.py"), self.path, graph.place(graph.run.folder)
+        words = PACKAGE / "jobs" / "entry.py", self.path, graph.place(graph.run.folder)
         return [python, "-P", *map(str, words), artifact]
 
 
@@ -135,12 +136,10 @@ class Graph:
     def jobs(self, stage: str, only: Batch | None = None) -> Iterator[Wildcards]:
         """Give the wildcards of a stage's jobs, or of those with a task among `only`."""
         for batch in self.cover(stage):
-            if all(
-                {*batch[axis]} & {*values} for axis, values in (only or {}).items() if axis in batch
-            ):
-                yield {axis: spell(values) for axis, values in batch.items()} | {
-                    "key": self.key(stage)
-                }
+            shared = [axis for axis in only or {} if axis in batch]
+            if all(only and {*batch[axis]} & {*only[axis]} for axis in shared):
+                spelt = {axis: spell(values) for axis, values in batch.items()}
+                yield spelt | {"key": self.key(stage)}
 
     def n_to_run(self, stage: str) -> int:
         return sum(not self.is_done(self.artifact(stage, job)) for job in self.jobs(stage))

@@ -1,6 +1,5 @@
 """A run as the Snakefile sees it."""
 
-import json
 import os
 import re
 from collections.abc import Iterator
@@ -8,7 +7,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any, Self
 
-from l0fusion._files import write_text
 from l0fusion._process import pin_paths
 from l0fusion.cluster.queue import on_cluster
 from l0fusion.config import read_config, resolve
@@ -50,7 +48,7 @@ class Session:
     def __init__(
         self, workflow: Any, config: dict[str, Any], variable: str, is_module: bool
     ) -> None:
-        self._workflow, self._variable, self.is_module = workflow, variable, is_module
+        self.workflow, self._variable, self.is_module = workflow, variable, is_module
         self._lock: IO[str] | None = None
         self._is_frozen = variable in os.environ
         self.is_launched = self._is_frozen and workflow.is_main_process
@@ -73,7 +71,7 @@ class Session:
         source = None
         if not self.is_module:
             # config.yaml stands in for a config file. It is never merged under the user's own.
-            named, here = self._workflow.config_settings.configfiles, Path("config.yaml")
+            named, here = self.workflow.config_settings.configfiles, Path("config.yaml")
             *_, source = files = named or [here if here.is_file() else BUNDLE / here]
             on_file = [read_config(path) for path in files]  # also refuses a repeated key
             given = given if named else _merged(on_file[0], given)
@@ -98,7 +96,7 @@ class Session:
         return str(self._out / path.relative_to(self.run.out))
 
     def _prepare_dag(self, prepare_dag: Any, options: dict[str, Any]) -> None:
-        workflow, graph = self._workflow, self.graph
+        workflow, graph = self.workflow, self.graph
         graph.find_rules()
         asked = workflow.dag_settings
         with short_errors():
@@ -127,13 +125,11 @@ class Session:
 
     def _exempt(self, owner: Any, method: str, answer: Any) -> None:
         usual, ours = getattr(owner, method), set(self.graph.rules.values())
-        setattr(
-            owner,
-            method,
-            lambda job, *more, **named: (
-                answer() if job.rule in ours else usual(job, *more, **named)
-            ),
-        )
+
+        def for_others(job: Any, *more: Any, **named: Any) -> Any:
+            return answer() if job.rule in ours else usual(job, *more, **named)
+
+        setattr(owner, method, for_others)
 
     def _sort_data_files(self) -> list[Path]:
         """Name the data files for Snakemake, and give those that a user's rule makes."""
@@ -143,7 +139,7 @@ class Session:
             makers = [
                 (name, rule)
                 for name in names
-                for rule in self._workflow.rules
+                for rule in self.workflow.rules
                 if rule.is_producer(name)
             ]
             if makers and makers[0][1] not in graph.rules.values():
@@ -152,27 +148,6 @@ class Session:
             elif not makers and not _ODD_PATH.search(names[0]):
                 graph.given_files.append(names[0])
         return to_come
-
-    def record_jobs(self) -> None:
-        """Note the jobs for `l0fusion run` and `status`, and remove the logs of those to run."""
-        dag, ours = self._workflow.dag, set(self.graph.rules.values())
-        logs = {
-            job: os.path.relpath(job.log[0], self._out)
-            for level in dag.toposorted()
-            for job in sorted(level, key=lambda job: list(job.log))
-            if job.rule in ours
-        }
-        jobs = []
-        for job, log in logs.items():
-            after = [
-                logs[other]
-                for other in dag.job_dependencies(job)
-                if other in logs and dag.needrun(other)
-            ]
-            jobs.append({"log": log, "cached": not dag.needrun(job), "after": after})
-            if dag.needrun(job):
-                (self.run.out / log).unlink(missing_ok=True)
-        write_text(self.run.folder / "jobs.json", json.dumps(jobs))
 
 
 async def _nothing() -> None:

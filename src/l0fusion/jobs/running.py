@@ -18,11 +18,11 @@ from l0fusion._files import atomic_path
 from l0fusion._parallel import thread_map
 from l0fusion.cluster.limits import job_deadline
 from l0fusion.errors import ERROR, FINISHED, NOTE, L0FusionError, explain
+from l0fusion.jobs.task import Job, Task
 from l0fusion.workflow import store
 from l0fusion.workflow.batches import batch_named, tasks_of
 from l0fusion.workflow.keys import pick
 from l0fusion.workflow.run import Run
-from l0fusion.workflow.task import Job, Task
 
 
 def main(words: list[str]) -> int:

@@ -4,8 +4,8 @@ from l0fusion.chain import ChainResult
 from l0fusion.data import Dataset, Preparation
 from l0fusion.inference import holdout, subsampling
 from l0fusion.inference.records import Comparison, Intervals, Margins, Stability
+from l0fusion.jobs.task import Task
 from l0fusion.results import Results
-from l0fusion.workflow.task import Task
 
 
 def results_of(task: Task) -> Results:
