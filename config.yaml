@@ -86,11 +86,15 @@ cv:
   groups: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10]
   # The number of cross-validation folds.
   folds: 10
-  # nested: screen in each fold and tune the sparsity too. paper: screen once and fix the
-  # sparsity, which makes the CV error too low.
-  protocol: nested
-  # What chooses the model: cv, bic, or bic_label_cost (BIC that also charges for the assignment
-  # of features to groups).
+  # adaptive: test for any signal, then take the sparse fit or the shrunk one, whichever the
+  # data support. shrunk: the test, then the shrunk fit. nested: the sparse fit, screened in
+  # each fold. paper: screened once, which makes the CV error too low.
+  protocol: adaptive
+  # Level of the test that no feature matters, under adaptive and shrunk. Unless it rejects, the
+  # model has the covariates only. 1 always fits the features.
+  signal_level: 0.05
+  # What chooses the sparse fit: cv, bic, or bic_label_cost (BIC that also charges for the
+  # assignment of features to groups).
   criterion: cv
 
 # Which solver runs, and for how long.
@@ -147,7 +151,7 @@ intervals:
   # Solver effort in these fits, as in solver.effort. 0 is the heuristic alone.
   effort: 0.0
 
-# Held-out error of the whole procedure and of four simpler ones.
+# Held-out error of the whole procedure and of simpler ones.
 prediction:
   # Compare held-out prediction errors.
   enabled: true

@@ -13,7 +13,7 @@ from skglm import MCPRegression
 from l0fusion._parallel import serial_blas
 from l0fusion.families import Outcome
 from l0fusion.screening import compile_kernels
-from l0fusion.screening.mcp import cross_validate
+from l0fusion.screening.penalised import cross_validate
 from l0fusion.studies.designs import ultra_high
 
 FLOOR = 20

@@ -1,12 +1,18 @@
 """Fit the chosen model on all rows."""
 
-from l0fusion.chain import ALL_ROWS, ChainResult, Screened, Selection, Sparsity, refit_choice
+from l0fusion.chain import ALL_ROWS, Screened, Selection, Sparsity
+from l0fusion.chain.kinds import final_fit
+from l0fusion.chain.shrunk_records import Choice, Walk
+from l0fusion.jobs.inputs import design_of
 from l0fusion.jobs.task import Task
 
 
 def run(task: Task) -> None:
-    task.use_solver(task.settings.solver.name)
+    settings = task.settings
+    task.use_solver(settings.solver.name)
     screened = task.load(Screened, "screen", fold=ALL_ROWS)
-    choice = task.load(Selection, "selection")
-    fit = refit_choice(screened, choice, task.settings, task.threads, task.deadline)
-    task.save(ChainResult(task.load(Sparsity, "sparsity"), screened, choice, fit))
+    sparse = task.load(Sparsity, "sparsity"), screened, task.load(Selection, "selection")
+    choice = task.load(Choice, "kind") if task.folders("kind") else Choice("sparse")
+    walks = [task.load(Walk, "fusing", k=k) for k in settings.cv.groups if choice.distance]
+    inputs = design_of(task), sparse, choice, walks
+    task.save(final_fit(*inputs, settings, task.threads, task.deadline))

@@ -13,7 +13,6 @@ from l0fusion.chain import (
     Score,
     Screened,
     Sparsity,
-    check_design,
     estimate_sparsity,
     penalised_cv,
     refit,
@@ -23,13 +22,14 @@ from l0fusion.chain import (
     screen_folds,
     select,
 )
+from l0fusion.chain.shrunk_records import Choice
 from l0fusion.families import Outcome
 from l0fusion.studies.designs import simulate as simulate_groups
 from l0fusion.studies.measures import nmi
 
 
 def settings(**sections):
-    cv = {"groups": [1, 2, 3], "folds": 4} | sections.pop("cv", {})
+    cv = {"groups": [1, 2, 3], "folds": 4, "protocol": "nested"} | sections.pop("cv", {})
     return ChainSettings.model_validate({"cv": cv, "solver": {"effort": 0}} | sections)
 
 
@@ -119,7 +119,9 @@ def test_stages_through_files_and_threads_give_the_same_bytes(tmp_path):
     selection = select(stored(score(f, K, chosen), Score) for K in (3, 1, 2) for f in folds)
     K, s = selection.n_groups, selection.max_nonzero
     fit = refit(folds[ALL_ROWS], K, s, chosen, start=selection.start)
-    ChainResult(sparsity, folds[ALL_ROWS], selection, fit).save(tmp_path / "staged.npz")
+    ChainResult(sparsity, folds[ALL_ROWS], selection, fit, Choice("sparse")).save(
+        tmp_path / "staged.npz"
+    )
     run_chain(design, chosen, threads=2).save(tmp_path / "whole.npz")
     assert (tmp_path / "staged.npz").read_bytes() == (tmp_path / "whole.npz").read_bytes()
 
@@ -227,14 +229,15 @@ def test_penalised_fits_predict_new_rows(gamma):
         ({"model": {"objective": "label_cost"}, "solver": {"name": "gurobi"}}, "native"),
     ],
 )
-def test_faults_are_named_before_any_work(sections, message):
+def test_faults_are_named_before_any_work(sections, message, monkeypatch):
+    monkeypatch.delattr("l0fusion.chain.whole.estimate_sparsity")
     with pytest.raises(L0FusionError, match=message):
-        check_design(simulate()[0], settings(**sections))
+        run_chain(simulate()[0], settings(**sections))
 
 
 def test_a_constant_outcome_is_refused():
     with pytest.raises(L0FusionError, match="outcome is constant"):
-        run_chain(replace(simulate()[0], y=np.ones(100)), settings())
+        run_chain(replace(simulate()[0], outcome=Outcome(np.ones(100))), settings())
 
 
 def test_a_small_licence_stops_the_chain_before_cv(monkeypatch):

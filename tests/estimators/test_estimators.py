@@ -50,7 +50,10 @@ def test_fit_with_names_and_covariates(model):
 
 @pytest.mark.parametrize(
     "model",
-    [L0Fusion(6, fit_intercept=False), L0FusionCV(6, allow_zero=False, fit_intercept=False)],
+    [
+        L0Fusion(6, fit_intercept=False),
+        L0FusionCV(6, protocol="nested", allow_zero=False, fit_intercept=False),
+    ],
 )
 def test_without_an_intercept(model):
     X, y, _ = table()

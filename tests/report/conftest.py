@@ -68,7 +68,8 @@ def analyse(tmp_path_factory):
         path = tmp_path_factory.mktemp("table") / "table.csv"
         table.to_csv(path, index=False)
         roles = DataSettings(files=[path], outcome=outcome, covariates=[covariate])
-        chain = ChainSettings(**{"cv": {"groups": [1, 2, 3, 4], "folds": 3}} | settings)
+        cv = {"protocol": "nested"} | settings.pop("cv", {"groups": [1, 2, 3, 4], "folds": 3})
+        chain = ChainSettings(cv=cv, **settings)
         return results_of(roles, PreprocessSettings(), chain, subsamples=6 * analyses, folds=3)
 
     return run

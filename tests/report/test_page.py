@@ -196,7 +196,7 @@ def test_screening_is_claimed_only_of_the_parts_that_had_it(analyse, awkward_pag
 
 
 def test_gurobi_is_not_credited_with_a_heuristic_fit(awkward, read):
-    solver = awkward.chain.solver.model_copy(update={"name": "gurobi", "effort": 0})
+    solver = awkward.settings.solver.model_copy(update={"name": "gurobi", "effort": 0})
     results = replace(awkward, settings=awkward.settings.model_copy(update={"solver": solver}))
     assert "using local search;" in read(results).sections["methods"]
 

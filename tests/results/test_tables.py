@@ -15,7 +15,7 @@ from l0fusion.results.csv_text import member_list, to_csv
 HEADERS = {
     "coefficients.csv": "term,role,group,coefficient,coefficient_raw",
     "groups.csv": "group,size,coefficient,group_effect,members",
-    "cv.csv": "n_groups,max_nonzero,mse,se",
+    "cv.csv": "n_groups,max_nonzero,mse,se,chosen",
     "scores.csv": "sample,observed,fitted,group_1,group_2",
     "unfused.csv": "feature,group,coefficient,unfused",
     "stability.csv": "feature,group,selection_frequency",

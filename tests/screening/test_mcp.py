@@ -4,7 +4,7 @@ import pytest
 from sklearn.datasets import load_diabetes
 from sklearn.linear_model import Lasso
 
-from l0fusion.screening.mcp import cross_validate
+from l0fusion.screening.penalised import cross_validate
 
 # ncvreg 3.16.0 on the diabetes table, with row i in fold i mod 10:
 # position on the grid -> λ, CV error, and the coefficients of bmi, bp and s5.

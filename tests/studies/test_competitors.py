@@ -117,8 +117,10 @@ def test_the_criteria_match_direct_computation(data):
 
 
 TUNED = {
-    "fused lasso": ordered.fused_lasso,
-    "CARDS": ordered.cards,
+    "fused lasso": lambda X, y: ordered.fused_lasso(X, y).by_bic,
+    "CARDS": lambda X, y: ordered.cards(X, y).by_bic,
+    "fused lasso, label cost": lambda X, y: ordered.fused_lasso(X, y).by_label_cost,
+    "CARDS, label cost": lambda X, y: ordered.cards(X, y).by_label_cost,
     "pairReg": lambda X, y: all_pairs.pair_reg(X, y, 0),
     "FGSG": lambda X, y: all_pairs.fgsg(X, y, 0),
 }

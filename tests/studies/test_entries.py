@@ -8,9 +8,13 @@ from l0fusion.studies.measures import nmi
 
 ENTRIES = {
     names.DEFAULT: {},
-    names.BIC: {"cv": {"criterion": "bic"}},
-    names.BIC_LABEL_COST: {"cv": {"criterion": "bic_label_cost"}},
-    names.LABEL_COST: {"model": {"objective": "label_cost"}, "cv": {"criterion": "bic_label_cost"}},
+    names.NESTED: {"cv": {"protocol": "nested"}},
+    names.BIC: {"cv": {"protocol": "nested", "criterion": "bic"}},
+    names.BIC_LABEL_COST: {"cv": {"protocol": "nested", "criterion": "bic_label_cost"}},
+    names.LABEL_COST: {
+        "model": {"objective": "label_cost"},
+        "cv": {"protocol": "nested", "criterion": "bic_label_cost"},
+    },
     names.PAPER_PROTOCOL: {"cv": {"protocol": "paper"}},
 }
 

@@ -52,7 +52,7 @@ def test_every_experiment_has_tables_and_a_figure(folder, experiment):
 
 
 def test_all_methods_meet_and_ours_finds_the_groups(folder):
-    for experiment, n_methods in [("group_sizes", 9), ("ultra_high", 13)]:
+    for experiment, n_methods in [("group_sizes", 12), ("ultra_high", 16)]:
         results = read(folder, experiment)
         assert results["method"].nunique() == n_methods
         assert results.loc[results["method"] == names.DEFAULT, "nmi"].mean() > 0.75

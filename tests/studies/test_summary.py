@@ -32,12 +32,14 @@ def test_means_come_with_standard_errors(results):
     assert tables.mean_and_se(pd.Series([0.25])) == "0.250"
 
 
-def test_the_lead_is_paired_and_a_loss_is_called_one(results):
+def test_the_lead_is_paired_and_level_within_two_standard_errors(results):
     lines = tables.comparison(results)["The default against the best competitor"].splitlines()
     assert lines[2:] == [
         "| easy | CARDS | 0.100 (0.000) | ahead |",
-        "| hard | OLS+ | -0.100 (0.100) | behind |",
+        "| hard | OLS+ | -0.100 (0.100) | level |",
     ]
+    results.loc[(results.method == "OLS+") & (results.nmi == 0.5), "nmi"] = 0.6
+    assert "| hard | OLS+ | -0.150 (0.050) | behind |" in str(tables.comparison(results))
 
 
 def test_edge_choices_and_failures_to_converge_are_counted(results):

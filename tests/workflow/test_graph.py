@@ -11,29 +11,31 @@ from l0fusion.workflow.batches import batch_named, name_of, spell, tasks_of, val
 
 WRITING = {"tables", "report", "publish"}
 ANALYSES = {"stability", "margins", "intervals", "prediction"}
-AFTER_CV = {"selection", "refit"} | ANALYSES | WRITING
+AFTER_CV = {"selection", "kind", "fusing", "refit"} | ANALYSES | WRITING
 FITS = {"cv"} | AFTER_CV
 SCREENS = {"screen"} | FITS
+TESTS = {"signal", "nets", "sparsity"} | SCREENS
 # For each setting: another value, and the rules that must then run again.
 EFFECTS = {
-    "seed": (1, {"sparsity"} | SCREENS),
+    "seed": (1, TESTS),
     "out": ("elsewhere", {"publish"}),
-    "data.exclude": (["f"], {"prepare", "check", "sparsity"} | SCREENS),
-    "preprocess.scale": ("none", {"prepare", "check", "sparsity"} | SCREENS),
+    "data.exclude": (["f"], {"prepare", "check"} | TESTS),
+    "preprocess.scale": ("none", {"prepare", "check"} | TESTS),
     "screening.enabled": (True, {"check", "sparsity"} | SCREENS),
-    "screening.max_features": (3, {"check", "sparsity"} | SCREENS),
+    "screening.max_features": (3, {"check", "sparsity", "nets"} | SCREENS),
     "cv.groups": ([1, 2], AFTER_CV),
-    "cv.folds": (4, {"check"} | SCREENS),
-    "cv.protocol": ("paper", SCREENS),
+    "cv.folds": (4, {"check", "nets"} | SCREENS),
+    "cv.protocol": ("shrunk", {"sparsity"} | SCREENS),
+    "cv.signal_level": (0.1, TESTS),
     "cv.criterion": ("bic", AFTER_CV),
     "solver.name": ("gurobi", {"licence"} | FITS),
     "solver.effort": (0, FITS),
     "solver.time_limit": (5, FITS),
-    "model.allow_zero": (False, {"check", "sparsity"} | SCREENS),
+    "model.allow_zero": (False, {"check"} | TESTS),
     "model.objective": ("label_cost", {"check"} | FITS),
     "model.must_link": ([["a", "b"]], {"check"} | SCREENS),
     "model.cannot_link": ([["a", "b"]], {"check"} | SCREENS),
-    "model.cannot_link_zero": (True, {"check"} | SCREENS),
+    "model.cannot_link_zero": (True, {"check"} | TESTS),
     "stability.fraction": (0.6, {"stability"} | WRITING),
     "margins.enabled": (False, WRITING),
     "intervals.level": (0.9, {"intervals"} | WRITING),

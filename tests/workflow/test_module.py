@@ -34,10 +34,18 @@ def test_stages_and_result_files_are_targets(tmp_path, finished):
     assert rules(tasks_of(snakemake, tmp_path, "screen")) == {
         "prepare",
         "check",
+        "signal",
         "sparsity",
         "screen",
     }
-    assert rules(tasks_of(snakemake, tmp_path, "refit")) == {"cv", "selection", "refit"}
+    assert rules(tasks_of(snakemake, tmp_path, "refit")) == {
+        "cv",
+        "selection",
+        "nets",
+        "kind",
+        "fusing",
+        "refit",
+    }
     assert not results(out)
     targets = ("results/report.html", "results/figures/cv.png")
     ran = rules(tasks_of(snakemake, tmp_path, *targets))
@@ -66,7 +74,16 @@ def test_summary_and_dag_show_real_files_and_what_is_pending(project):
 
 def test_forcing_a_stage_redoes_it_and_all_after_it(project):
     ran = tasks_of(run, project, "--", "--forcerun", "cv")
-    assert rules(ran) == {"cv", "selection", "refit", "tables", "report", "publish"}
+    assert rules(ran) == {
+        "cv",
+        "selection",
+        "kind",
+        "fusing",
+        "refit",
+        "tables",
+        "report",
+        "publish",
+    }
     assert sum(task.startswith("cv/") for task in ran) == 2 * 4
 
 

@@ -22,7 +22,8 @@ from workflow.running import (
     write_project,
 )
 
-AFTER_CV = {"selection", "refit", "tables", "report", "publish"}
+AFTER_CV = {"selection", "kind", "fusing", "refit", "tables", "report", "publish"}
+AFTER_DATA = {"signal", "nets", "sparsity", "screen", "cv"} | AFTER_CV
 
 
 def test_a_run_ends_with_the_groups_and_the_report(finished):
@@ -93,13 +94,13 @@ def test_data_replaced_by_an_older_file_of_the_same_size_reruns_all(project):
     data, before = project / "data.csv", results(project / "results")
     data.write_text(data.read_text().replace("0.1", "0.2"))
     os.utime(data, (1e9, 1e9))
-    assert rules(tasks_run(project)) == {"prepare", "check", "sparsity", "screen", "cv"} | AFTER_CV
+    assert rules(tasks_run(project)) == {"prepare", "check"} | AFTER_DATA
     assert results(project / "results")["coefficients.csv"] != before["coefficients.csv"]
 
 
 def test_another_seed_reruns_all_but_the_data(project):
     before = results(project / "results")
-    assert rules(tasks_run(project, "--set", "seed=1")) == {"sparsity", "screen", "cv"} | AFTER_CV
+    assert rules(tasks_run(project, "--set", "seed=1")) == AFTER_DATA
     assert results(project / "results")["cv.csv"] != before["cv.csv"]
 
 
@@ -131,7 +132,7 @@ def test_changed_library_code_reruns_what_uses_it(project, tmp_path):
     edit("solvers/solution.py")
     listing = run(project, "--dry-run", env=environment).stdout.partition("Jobs to run")[2]
     planned = {line.split()[0] for line in listing.splitlines()[1:]}
-    assert planned == {"check", "sparsity", "screen", "cv"} | AFTER_CV
+    assert planned == {"check"} | AFTER_DATA
 
 
 def test_a_batch_keeps_its_finished_tasks_when_its_job_fails(project):

@@ -3,6 +3,7 @@
 CHAIN = ["screening", "cv", "solver", "model", "seed"]
 SOLVING = ["solver", "model.objective", "seed"]
 LINKS = ["model.must_link", "model.cannot_link", "model.cannot_link_zero"]
+MAY_SHRINK = CONFIG.cv.may_shrink
 USES_GUROBI = CONFIG.solver.name == "gurobi"
 
 FOLDS = range(CONFIG.cv.folds + 1)
@@ -17,6 +18,7 @@ rule sparsity:
     """Estimate by MCP how many features to keep."""
     input:
         data=made_by("prepare"),
+        signal=made_by("signal", when=MAY_SHRINK),
         checked=passed("check"),
     output:
         cached("sparsity/{key}/sparsity.npz"),
@@ -30,7 +32,7 @@ rule sparsity:
         **needs(copies=3, minutes_per_10m_cells=4),
     params:
         script=script("scripts/sparsity.py"),
-        settings=["screening", "model.allow_zero", "seed"],
+        settings=["screening", "model.allow_zero", "seed", *["cv.protocol"] * MAY_SHRINK],
     shell:
         RUN_SCRIPT
 
@@ -126,9 +128,12 @@ rule selection:
 rule refit:
     """Fit the chosen model on all rows."""
     input:
+        data=made_by("prepare"),
         sparsity=made_by("sparsity"),
         screened=made_by("screen", fold=[0]),
         selection=made_by("selection"),
+        kind=made_by("kind", when=MAY_SHRINK),
+        shrunk=made_by("fusing", when=MAY_SHRINK),
     output:
         cached("refit/{key}/refit.npz"),
     log:
@@ -138,9 +143,9 @@ rule refit:
         ENVIRONMENT
     threads: share_of_cores("refit")
     resources:
-        **needs(minutes=solver_minutes(1)),
+        **needs(copies=1, minutes=solver_minutes(1)),
     params:
         script=script("scripts/refit.py"),
-        settings=SOLVING,
+        settings=[*SOLVING, "cv.groups", "screening.enabled", "model.allow_zero"],
     shell:
         RUN_SCRIPT

@@ -46,18 +46,21 @@ def _mean_and_error(sse: Floats, n_test: Ints) -> tuple[Floats, Floats]:
     return np.where(feasible, mse, np.inf), np.where(feasible, np.sqrt(variance), np.inf)
 
 
-def _smallest_best(values: Floats, criterion: Criterion) -> tuple[int, int]:
-    """Find the minimum. Ties go to the fewest groups, then to the fewest features."""
-    finite = values[np.isfinite(values)]
-    if len(finite) == 0:
+def smallest_within(values: Floats, slack: float) -> tuple[int, int]:
+    """Find the fewest groups, and then features, whose value is within `slack` of the minimum."""
+    if not np.isfinite(values).any():
         raise L0FusionError(
             "No number of groups that was tried allows a grouping that meets the links. "
             "Try more groups, or fewer links."
         )
-    best = finite.min()
-    slack = _TIE * best + 1e-20 * finite.max() if criterion == "cv" else _TIE * (1 + abs(best))
-    row, column = np.argwhere(values <= best + slack)[0]
+    row, column = np.argwhere(values <= values.min() + slack)[0]
     return int(row), int(column)
+
+
+def _smallest_best(values: Floats, criterion: Criterion) -> tuple[int, int]:
+    best, worst = values.min(), values[np.isfinite(values)].max(initial=0.0)
+    slack = _TIE * best + 1e-20 * worst if criterion == "cv" else _TIE * (1 + abs(best))
+    return smallest_within(values, slack)
 
 
 def _clearly_lower(errors: Floats, others: Floats, standard_errors: int = 1) -> bool:

@@ -12,7 +12,7 @@ from l0fusion.chain.records import ALL_ROWS, Fit, Score, Screened, Selection
 from l0fusion.chain.settings import ChainSettings
 from l0fusion.families import Loss
 from l0fusion.solvers.problem import Options
-from l0fusion.solvers.solution import SolutionPath
+from l0fusion.solvers.solution import Solution, SolutionPath
 
 
 def solver_options(
@@ -113,17 +113,20 @@ def refit(
     constraints = replace(screened.constraints, n_groups=n_groups, max_nonzero=max_nonzero)
     options = solver_options(settings, "refit", n_groups, threads=threads, deadline=deadline)
     with serial_blas(), solvers.solver_session(options.solver):
-        solution = solvers.solve(screened.loss.quadratic, constraints, options, start)
-        unfused = screened.loss.unfused()
-        return Fit(
-            solution=solution,
-            support=screened.support,
-            labels=screened.widen(solution.labels),
-            coef=screened.widen(solution.coef),
-            covariate_coef=screened.loss.covariate_coef(solution.coef),
-            unfused_coef=screened.widen(unfused),
-            unfused_covariate_coef=screened.loss.covariate_coef(unfused),
-        )
+        return fit_of(screened, solvers.solve(screened.loss.quadratic, constraints, options, start))
+
+
+def fit_of(screened: Screened, solution: Solution) -> Fit:
+    unfused = screened.loss.unfused()
+    return Fit(
+        solution=solution,
+        support=screened.support,
+        labels=screened.widen(solution.labels),
+        coef=screened.widen(solution.coef),
+        covariate_coef=screened.loss.covariate_coef(solution.coef),
+        unfused_coef=screened.widen(unfused),
+        unfused_covariate_coef=screened.loss.covariate_coef(unfused),
+    )
 
 
 def refit_choice(

@@ -8,6 +8,7 @@ import numpy as np
 from l0fusion._arrays import Bools, Floats, Ints
 from l0fusion._parallel import serial_blas
 from l0fusion._storage import Stored
+from l0fusion.chain.shrunk_records import Choice
 from l0fusion.families import Loss
 from l0fusion.solvers.problem import Constraints
 from l0fusion.solvers.solution import Solution
@@ -47,7 +48,7 @@ class Sparsity(Stored):
     Attributes
     ----------
     size : the estimate ŝ after its caps; p where screening is skipped
-    mcp : the fit behind the estimate; None where screening is skipped
+    mcp : the fit behind the estimate; None where screening is skipped, or has no work
     note : one sentence on what was done and why
     """
 
@@ -57,7 +58,7 @@ class Sparsity(Stored):
 
     @property
     def skipped(self) -> bool:
-        return self.mcp is None
+        return self.mcp is None and self.size > 0
 
     @property
     def capped(self) -> bool:
@@ -175,6 +176,7 @@ class Fit(Stored):
     labels, coef : arrays of shape (p,)
     covariate_coef : array of shape (q,), for the columns of Z
     unfused_coef, unfused_covariate_coef : least squares on the screened features, shaped likewise
+    nearest : in a shrunk fit, the solver's answer for the distance, of which the status speaks
     """
 
     solution: Solution
@@ -184,6 +186,12 @@ class Fit(Stored):
     covariate_coef: Floats
     unfused_coef: Floats
     unfused_covariate_coef: Floats
+    nearest: Solution | None = None
+
+    @property
+    def solved(self) -> Solution:
+        """The solution in terms of the objective that the solver minimised."""
+        return self.nearest or self.solution
 
     def predict(self, X: Floats, Z: Floats) -> Floats:
         return _predict(X, Z, self.coef, self.covariate_coef)
@@ -194,12 +202,13 @@ class Fit(Stored):
 
 @dataclass(frozen=True)
 class ChainResult(Stored):
-    """The whole chain. `screened` is the one for all rows."""
+    """The whole chain. `screened`, for all rows, and `selection` are those of the chosen kind."""
 
     sparsity: Sparsity
     screened: Screened
     selection: Selection
     fit: Fit
+    choice: Choice
 
 
 def _predict(X: Floats, Z: Floats, coef: Floats, covariate_coef: Floats) -> Floats:

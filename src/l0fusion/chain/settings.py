@@ -7,6 +7,10 @@ from pydantic import Field, field_validator
 from l0fusion._section import Section
 
 Criterion = Literal["cv", "bic", "bic_label_cost"]
+Protocol = Literal["adaptive", "shrunk", "nested", "paper"]
+
+# The shares of the lasso penalty in the elastic nets. 0 is ridge.
+MIXINGS = (1.0, 0.1, 0.04, 0.0)
 
 
 class ScreeningSettings(Section):
@@ -29,16 +33,28 @@ class CVSettings(Section):
         default=list(range(1, 11)), min_length=1, description="The numbers of groups to try."
     )
     folds: int = Field(default=10, ge=2, description="The number of cross-validation folds.")
-    protocol: Literal["nested", "paper"] = Field(
-        default="nested",
-        description="nested: screen in each fold and tune the sparsity too. paper: screen once "
-        "and fix the sparsity, which makes the CV error too low.",
+    protocol: Protocol = Field(
+        default="adaptive",
+        description="adaptive: test for any signal, then take the sparse fit or the shrunk one, "
+        "whichever the data support. shrunk: the test, then the shrunk fit. nested: the sparse "
+        "fit, screened in each fold. paper: screened once, which makes the CV error too low.",
+    )
+    signal_level: float = Field(
+        default=0.05,
+        ge=0.001,
+        le=1,
+        description="Level of the test that no feature matters, under adaptive and shrunk. Unless "
+        "it rejects, the model has the covariates only. 1 always fits the features.",
     )
     criterion: Criterion = Field(
         default="cv",
-        description="What chooses the model: cv, bic, or bic_label_cost (BIC that also charges "
-        "for the assignment of features to groups).",
+        description="What chooses the sparse fit: cv, bic, or bic_label_cost (BIC that also "
+        "charges for the assignment of features to groups).",
     )
+
+    @property
+    def may_shrink(self) -> bool:
+        return self.protocol in ("adaptive", "shrunk")
 
     @field_validator("groups")
     @classmethod

@@ -8,6 +8,7 @@ from l0fusion._parallel import serial_blas
 from l0fusion.chain.design import Design
 from l0fusion.chain.records import PenalisedFit, Sparsity
 from l0fusion.chain.settings import ChainSettings
+from l0fusion.chain.shrunk_records import Signal
 from l0fusion.errors import L0FusionError
 
 logger = logging.getLogger(__name__)
@@ -29,7 +30,7 @@ def penalised_cv(
 
     The search ends at the first model of more than `max_size` features.
     """
-    from l0fusion.screening.mcp import cross_validate
+    from l0fusion.screening.penalised import cross_validate
 
     X, y, Z = design.X, design.working_response, design.Z
     folds = design.outcome.folds(n_folds, seed, "penalised")
@@ -58,10 +59,30 @@ def reason_to_skip(design: Design, settings: ChainSettings) -> str | None:
     return None
 
 
+def most_features(settings: ChainSettings) -> int:
+    """Give the size at which a penalised path ends."""
+    return max(500, 2 * settings.screening.max_features)
+
+
+def reason_to_leave_out(signal: Signal | None, settings: ChainSettings) -> str | None:
+    """Say why the sparse fit gets no features, or give None if it does."""
+    if signal and signal.is_silent:
+        return "The test found no sign that any feature matters, so none was screened."
+    if signal and settings.cv.protocol == "shrunk":
+        return "The shrunk fit was asked for, so MCP and CoSaMP were not run."
+    return None
+
+
 def estimate_sparsity(
-    design: Design, settings: ChainSettings, threads: int = 1, n_folds: int = SPARSITY_FOLDS
+    design: Design,
+    settings: ChainSettings,
+    threads: int = 1,
+    n_folds: int = SPARSITY_FOLDS,
+    signal: Signal | None = None,
 ) -> Sparsity:
     """Estimate ŝ by cross-validated MCP. Reads `screening`, `model.allow_zero` and `seed`."""
+    if note := reason_to_leave_out(signal, settings):
+        return Sparsity(0, None, note)
     if reason := reason_to_skip(design, settings):
         note = f"Screening (MCP and CoSaMP) was skipped: {reason}."
         logger.info(note)
@@ -69,7 +90,7 @@ def estimate_sparsity(
     n, q = design.Z.shape
     cap = settings.screening.max_features
     mcp = penalised_cv(
-        design, settings.seed, threads=threads, max_size=max(500, 2 * cap), n_folds=n_folds
+        design, settings.seed, threads=threads, max_size=most_features(settings), n_folds=n_folds
     )
     chosen = int(mcp.sizes[mcp.best])
     training_rows = n * (n_folds - 1) // n_folds

@@ -11,11 +11,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from types import FrameType
-from typing import Self
+from typing import Literal, Self
 
 from l0fusion._process import prepare_for_jobs
 from l0fusion.cli.preloading import start_server
 from l0fusion.workflow import SNAKEFILE
+
+Preload = Literal["nothing", "fits", "all"]
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _ERROR_LINE = re.compile(r"^\S*(error|exception)\b|^error in ", re.I)
@@ -26,13 +28,13 @@ class Engine:
     """Keeps Snakemake's messages off the terminal, and passes on a request to stop."""
 
     def __init__(
-        self, folder: Path, options: Sequence[str], log: Path | None, preload: bool = False
+        self, folder: Path, options: Sequence[str], log: Path | None, preload: Preload = "nothing"
     ) -> None:
         self._log = log
         self._lines: list[str] = []
         self.interrupted = False
         self._command = [
-            *(sys.executable, "-P", "-m", __name__, str(preload)),
+            *(sys.executable, "-P", "-m", __name__, preload),
             *("--snakefile", SNAKEFILE, "--directory", str(folder)),
             # The default scheduler starts an integer solver for every round of jobs.
             *("--scheduler", "greedy", "--drop-metadata"),
@@ -122,8 +124,8 @@ def _main(preload: str, *arguments: str) -> None:
     prepare_for_jobs()
     lifeline = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    if preload == "True":
-        start_server()
+    if preload != "nothing":
+        start_server(for_report=preload == "all")
     threading.Thread(target=_die_with_launcher, args=[lifeline], daemon=True).start()
     # A shell starts background commands with this signal ignored, and children inherit that.
     signal.signal(signal.SIGINT, signal.default_int_handler)

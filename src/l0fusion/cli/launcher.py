@@ -12,7 +12,7 @@ from l0fusion._parallel import available_cores
 from l0fusion._process import ensure_cache_home, pin_paths
 from l0fusion._sources import files_under
 from l0fusion.cli import summary
-from l0fusion.cli.engine import Engine
+from l0fusion.cli.engine import Engine, Preload
 from l0fusion.cli.logs import Job
 from l0fusion.cli.progress import show_progress
 from l0fusion.cli.terminal import INTERRUPTED, say, warn
@@ -81,8 +81,9 @@ def launch(config: Config, arguments: Sequence[str], cores: int | None, slurm: b
             say(f"{_UP_TO_DATE}\n{summary.describe_results(run.out)}")
             return 0
         sign(lock)
+        preload: Preload = "nothing" if slurm else "fits" if run.is_large else "all"
         log = run.out / "logs" / "snakemake.log"
-        with _snakemake(run, options, log, preload=not (slurm or run.is_large)) as engine:
+        with _snakemake(run, options, log, preload) as engine:
             show_progress(run.folder, engine.wait)
         jobs = Job.all_of(run.folder)
         if engine.interrupted:
@@ -135,7 +136,7 @@ def _executor_arguments(cores: int | None, slurm: bool) -> list[str]:
 
 @contextmanager
 def _snakemake(
-    run: Run, options: list[str], log: Path | None, preload: bool = False
+    run: Run, options: list[str], log: Path | None, preload: Preload = "nothing"
 ) -> Iterator[Engine]:
     """Start Snakemake in the result folder, or in an empty one if no run has been there."""
     with tempfile.TemporaryDirectory(prefix="l0fusion-") as lent:

@@ -20,8 +20,11 @@ from typing import NoReturn
 from l0fusion.jobs.entry import SERVER_VARIABLE
 
 
-def start_server() -> None:
-    """Call this before any thread starts. The server ends with this process's group."""
+def start_server(for_report: bool) -> None:
+    """Call this before any thread starts. The server ends with this process's group.
+
+    Every fork holds all that is loaded, so the report's libraries are a luxury.
+    """
     # Elsewhere, system libraries may not survive a fork, and sockets need a file.
     if sys.platform != "linux":
         return
@@ -31,13 +34,13 @@ def start_server() -> None:
         door.listen(socket.SOMAXCONN)
         if os.fork() == 0:
             try:
-                _serve(door)
+                _serve(door, _loading(for_report))
             finally:
                 os._exit(1)
         os.environ[SERVER_VARIABLE] = f"{name} {sys.executable}"
 
 
-def _loading() -> Iterator[object]:
+def _loading(for_report: bool) -> Iterator[object]:
     """Load in the order of need, with pauses in which a waiting job can start."""
     for module in ("jobs.running", "jobs.inputs", "jobs.result_inputs"):
         yield importlib.import_module(f"l0fusion.{module}")
@@ -45,14 +48,15 @@ def _loading() -> Iterator[object]:
     for package in ("screening", "solvers"):
         if jit.is_compiled(package):
             yield importlib.import_module(f"l0fusion.{package}").compile_kernels()
-    for module in ("scipy.special", "l0fusion.report.page", "matplotlib.backends.backend_pdf"):
-        yield importlib.import_module(module)
+    if for_report:
+        for module in ("scipy.special", "l0fusion.report.page", "matplotlib.backends.backend_pdf"):
+            yield importlib.import_module(module)
 
 
-def _serve(door: socket.socket) -> NoReturn:
+def _serve(door: socket.socket, steps: Iterator[object]) -> NoReturn:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
-    steps, is_loading = _loading(), True
+    is_loading = True
     while True:
         if is_loading and not select.select([door], [], [], 0)[0]:
             is_loading = next(steps, steps) is not steps

@@ -1,5 +1,6 @@
 """What the user is told when a run ends."""
 
+import csv
 import re
 import sys
 from collections.abc import Iterator
@@ -17,7 +18,11 @@ if TYPE_CHECKING:
     from l0fusion.results import StoredModel
     from l0fusion.workflow.session import Session
 
-_MEMBERS_SHOWN = 6
+_MEMBERS_WIDTH = 58
+_KINDS = {
+    "sparse": "This is the sparse fit: least squares on exact groups.",
+    "shrunk": "This is the shrunk fit: each group stands for similar, shrunken effects.",
+}
 _OUT_OF_TIME = (
     "warning: A job reached its time limit and kept the best fits it had. "
     "Raise resources.minutes and run again to redo them."
@@ -44,7 +49,9 @@ def describe_results(root: Path) -> str:
     from l0fusion.results import load_model
 
     lines = [*_model_lines(load_model(root)), *[_OUT_OF_TIME] * was_cut_short(root)]
-    return "\n".join([*lines, "", f"Report: {root / 'report.html'}"])
+    return "\n".join(
+        [*lines, "", f"Report: {root / 'report.html'}", *_verdict(root / "comparison.csv")]
+    )
 
 
 def describe_failure(root: Path, jobs: list[Job], output: str = "", otherwise: str = "") -> str:
@@ -78,15 +85,19 @@ def _model_lines(model: "StoredModel") -> Iterator[str]:
     about = f"{preparation.outcome_label}, {counted(model.n_samples, 'row')}"
     if not model.groups:
         yield f"{about}: no feature was selected, so the model has only intercept and covariates."
+        if model.signal and model.tuning.kind == "none":
+            yield model.signal.note
         return
     groups = counted(model.n_groups, "group")
     yield f"{about}: {model.n_nonzero} of {counted(model.n_features, 'feature')} in {groups}."
+    if model.signal:
+        yield f"{_KINDS[model.tuning.kind]} {model.signal.note}"
     yield ""
     yield "group  size  coefficient  group effect  members"
     for group in model.groups:
         yield (
             f"{group.label:>5}  {group.size:>4}  {group.coefficient:>11.4g}  "
-            f"{group.group_effect:>12.4g}  {listed(group.members, _MEMBERS_SHOWN)}"
+            f"{group.group_effect:>12.4g}  {_members(group.members)}"
         )
     yield ""
     yield _solver_line(model)
@@ -100,8 +111,38 @@ def _solver_line(model: "StoredModel") -> str:
         scope = "at the chosen K, with every feature in a group"
     elif model.tuning.n_screened < model.n_features:
         scope = f"of the screened features {scope}"
+    objective = model.objective or model
+    is_rss = model.tuning.kind != "shrunk"
     if model.status == "optimal":
-        return f"Solver: optimal, proven among the groupings {scope}."
-    gap = (model.rss - model.lower_bound) / model.rss if model.rss else 0.0
+        nearest = "" if is_rss else " nearest to the elastic nets"
+        return f"Solver: optimal, proven{nearest} among the groupings {scope}."
+    value = model.objective.value if model.objective else model.rss
+    gap = 1 - objective.lower_bound / value if value else 0.0
+    what = "the RSS" if is_rss else "the distance from the elastic nets"
     cut = " A time limit cut the search short." if model.stopped_by == "time_limit" else ""
-    return f"Solver: feasible. No grouping {scope} lowers the RSS by more than {gap:.1%}.{cut}"
+    return f"Solver: feasible. No grouping {scope} lowers {what} by more than {gap:.1%}.{cut}"
+
+
+def _members(names: list[str]) -> str:
+    """Name as many as fit on the line, and at least one."""
+    texts = (listed(names, count) for count in range(min(len(names), _MEMBERS_WIDTH), 1, -1))
+    return next((text for text in texts if len(text) <= _MEMBERS_WIDTH), listed(names, 1))
+
+
+def _verdict(comparison: Path) -> list[str]:
+    """Say how fusion predicted held-out rows, beside the covariates and the best penalised fit."""
+    if not comparison.exists():
+        return []
+    with comparison.open(encoding="utf-8", newline="") as file:
+        fusion, covariates, _, *others = csv.DictReader(file)
+    best = min(others, key=lambda row: float(row["mse"]))
+    words = {"better": "better than", "worse": "worse than", "unclear": "no clear difference from"}
+    rivals = {
+        "the covariates alone": covariates,
+        f"{best['method'].replace('_', ' ')}, the best penalised fit": best,
+    }
+    against = (
+        f"{words[row['fusion_is']]} {name} ({float(row['mse']):.4g})"
+        for name, row in rivals.items()
+    )
+    return ["", f"Held-out error {float(fusion['mse']):.4g}: {'; '.join(against)}."]

@@ -40,6 +40,13 @@ def amount(name: str, value: Any, zero_allowed: bool) -> float | None:
     return float(value)
 
 
+def between(name: str, value: Any, lowest: float, highest: float) -> float:
+    is_number = _is_integer(value) or isinstance(value, float | np.floating)
+    if not (is_number and lowest <= value <= highest):
+        raise _refuse(name, f"a number from {lowest} to {highest}", value)
+    return float(value)
+
+
 def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise _refuse(name, "True or False", value)

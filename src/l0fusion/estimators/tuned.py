@@ -5,7 +5,7 @@ from typing import Any, Self, get_args
 import numpy as np
 
 from l0fusion.chain import ChainSettings, CVSettings, ScreeningSettings, run_chain
-from l0fusion.chain.settings import Criterion
+from l0fusion.chain.settings import Criterion, Protocol
 from l0fusion.estimators import parameters
 from l0fusion.estimators.base import FusionRegressor
 
@@ -22,10 +22,14 @@ class L0FusionCV(FusionRegressor):
         The numbers of groups to try.
     cv : int
         The number of folds.
-    protocol : "nested" or "paper"
-        "nested" screens in each fold and tunes the sparsity. "paper" screens once and fixes it.
+    protocol : "adaptive", "shrunk", "nested" or "paper"
+        "adaptive" tests for any signal, then takes the sparse fit or the shrunk one, whichever the
+        data support. "shrunk" takes the second. "nested" is the sparse fit, screened in each fold
+        and with no test. "paper" screens once and fixes the sparsity.
     criterion : "cv", "bic" or "bic_label_cost"
-        What chooses the model.
+        What chooses the sparse fit.
+    signal_level : float
+        Unless the test rejects at this level, the model has the covariates only. 1 always fits.
     screening : "auto" or bool
         "auto" screens unless the features are few and well below the number of rows.
     max_features : int
@@ -35,6 +39,10 @@ class L0FusionCV(FusionRegressor):
 
     Attributes
     ----------
+    fit_kind_ : "sparse", "shrunk" or "none"
+        For "shrunk", `status_` speaks of the distance from the elastic nets, and not of the RSS.
+    signal_p_value_ : float or None
+        The test of "no feature matters"; None under "nested" and "paper".
     max_nonzero_ : int
         The chosen limit on non-zero coefficients; 0 is the model of the covariates alone.
     no_zero_ : bool
@@ -53,7 +61,7 @@ class L0FusionCV(FusionRegressor):
         self,
         n_groups: Any = tuple(range(1, 11)),
         cv: int = 10,
-        protocol: str = "nested",
+        protocol: str = "adaptive",
         *,
         criterion: str = "cv",
         screening: str | bool = "auto",
@@ -69,6 +77,7 @@ class L0FusionCV(FusionRegressor):
         time_limit: float | None = None,
         n_jobs: int | None = None,
         random_state: Any = 0,
+        signal_level: float = 0.05,
     ) -> None:
         self.n_groups = n_groups
         self.cv = cv
@@ -87,12 +96,14 @@ class L0FusionCV(FusionRegressor):
         self.time_limit = time_limit
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.signal_level = signal_level
 
     def _settings(self, names: tuple[str, ...]) -> ChainSettings:
         cv = CVSettings(
             groups=parameters.integers("n_groups", self.n_groups, 1),
             folds=parameters.integer("cv", self.cv, 2),
-            protocol=parameters.choice("protocol", self.protocol, "nested", "paper"),
+            protocol=parameters.choice("protocol", self.protocol, *get_args(Protocol)),
+            signal_level=parameters.between("signal_level", self.signal_level, 0.001, 1),
             criterion=parameters.choice("criterion", self.criterion, *get_args(Criterion)),
         )
         screening = ScreeningSettings(
@@ -109,6 +120,9 @@ class L0FusionCV(FusionRegressor):
         )
         fit, selection = self._chain.fit, self._chain.selection
         self._store(fit.solution, fit.labels, fit.coef, fit.covariate_coef)
+        choice = self._chain.choice
+        self.fit_kind_ = choice.kind
+        self.signal_p_value_ = choice.signal.p_value if choice.signal else None
         self.max_nonzero_ = selection.max_nonzero
         self.no_zero_ = selection.no_zero
         self.screened_ = fit.support

@@ -55,7 +55,7 @@ def intervals(model: Model, X: Any, y: Any, covariates: Any = None, **options: A
 
 
 def compare(model: Model, X: Any, y: Any, covariates: Any = None, **options: Any) -> Comparison:
-    """Give the held-out error of `model`'s whole procedure, and of four simpler ones.
+    """Give the held-out error of `model`'s whole procedure, and of simpler ones.
 
     `options` are `folds`, `inner_folds` and `effort`, as in the config section `prediction`.
     `model` need not be fitted, and is left as it is.

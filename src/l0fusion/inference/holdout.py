@@ -1,4 +1,4 @@
-"""Prediction: the held-out error of the whole procedure, and of four simpler ones."""
+"""Prediction: the held-out error of the whole procedure, and of simpler ones."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -7,13 +7,18 @@ from functools import partial
 import numpy as np
 
 from l0fusion import solvers
+from l0fusion._arrays import Bools, Floats
 from l0fusion._parallel import serial_blas
 from l0fusion.chain.design import Design
+from l0fusion.chain.records import ChainResult
 from l0fusion.chain.settings import ChainSettings
+from l0fusion.chain.shrinkage import tune_nets
 from l0fusion.chain.sparsity import penalised_cv
-from l0fusion.inference.records import METHODS, Comparison
+from l0fusion.inference.records import Comparison
 from l0fusion.inference.resampling import inner_settings, penalty_folds, shortage, tune_and_fit
 from l0fusion.inference.settings import PredictionSettings
+
+_MOST_COPIED = 5000
 
 
 def predict_folds(
@@ -54,35 +59,54 @@ def _predict_fold(
     result = tune_and_fit(train, inner, settings.inner_folds, threads, deadline)
     if isinstance(result, str):
         return Comparison(skipped=result)
-    n_folds = penalty_folds(settings.inner_folds)
-    penalised = partial(penalised_cv, train, inner.seed, threads=threads, n_folds=n_folds)
-    mcp, lasso = result.sparsity.mcp or penalised(), penalised(gamma=math.inf)
-
-    fit = result.fit
+    models = _models(train, result, inner, penalty_folds(settings.inner_folds), threads)
+    predictions = []
     with serial_blas():
-        baseline = np.zeros(design.n_features), train.family.covariate_coef(train.outcome, train.Z)
-        models = {
-            "fusion": (fit.coef, fit.covariate_coef),
-            "covariates": baseline,
-            "unfused": (fit.unfused_coef, fit.unfused_covariate_coef),
-            "mcp": (mcp.coef, mcp.covariate_coef),
-            "lasso": (lasso.coef, lasso.covariate_coef),
-        }
-        predictions = []
-        for method in METHODS:
+        for coef, covariate_coef in models.values():
             # A model without features is the baseline, and must not beat it by rounding.
-            coef, covariate_coef = models[method] if models[method][0].any() else baseline
-            used = np.flatnonzero(coef)
-            X = design.X[np.ix_(held_out, used)]
-            predictions.append(X @ coef[used] + design.Z[held_out] @ covariate_coef)
+            alpha = covariate_coef if coef.any() else models["covariates"][1]
+            predictions.append(_fitted(design.X, coef, held_out) + design.Z[held_out] @ alpha)
     return Comparison(
         rows=np.flatnonzero(held_out),
         fold=np.full(np.count_nonzero(held_out), fold),
         family=design.family.name,
         y=design.y[held_out],
         predictions=np.column_stack(predictions),
-        n_nonzero=np.array([[np.count_nonzero(models[method][0]) for method in METHODS]]),
+        n_nonzero=np.array([[np.count_nonzero(coef) for coef, _ in models.values()]]),
     )
+
+
+def _fitted(X: Floats, coef: Floats, rows: Bools) -> Floats:
+    used = np.flatnonzero(coef)
+    # Ridge uses every column, and a copy of them all would double the memory.
+    return (X @ coef)[rows] if len(used) > _MOST_COPIED else X[np.ix_(rows, used)] @ coef[used]
+
+
+def _models(
+    train: Design, result: ChainResult, inner: ChainSettings, n_folds: int, threads: int
+) -> dict[str, tuple[Floats, Floats]]:
+    """Give each method's β and α, in the order of `Comparison.methods`."""
+
+    def with_covariates(coef: Floats) -> tuple[Floats, Floats]:
+        with serial_blas():
+            fitted = train.X @ coef if coef.any() else 0.0
+            return coef, train.family.covariate_coef(train.outcome, train.Z, fitted)
+
+    penalised = partial(penalised_cv, train, inner.seed, threads=threads, n_folds=n_folds)
+    fit, mcp = result.fit, result.sparsity.mcp or penalised()
+    models = {
+        "fusion": (fit.coef, fit.covariate_coef),
+        "covariates": with_covariates(np.zeros(train.n_features)),
+        "unfused": (fit.unfused_coef, fit.unfused_covariate_coef),
+        "mcp": (mcp.coef, mcp.covariate_coef),
+    }
+    if not inner.cv.may_shrink:
+        lasso = penalised(gamma=math.inf)
+        return models | {"lasso": (lasso.coef, lasso.covariate_coef)}
+    target = result.choice.target
+    nets = target.nets if target else tune_nets(train, inner, threads=threads)
+    peers = {"lasso": nets[0], "ridge": nets[-1], "elastic_net": min(nets, key=lambda net: net.mse)}
+    return models | {name: with_covariates(net.coef) for name, net in peers.items()}
 
 
 def combine(parts: Sequence[Comparison]) -> Comparison:

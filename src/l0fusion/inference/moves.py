@@ -1,6 +1,7 @@
 """Margins: what it costs to move one feature to its next best group."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,15 +13,22 @@ from l0fusion.chain.links import model_constraints, restrict, with_linked
 from l0fusion.chain.records import ChainResult
 from l0fusion.chain.settings import ChainSettings, ModelSettings
 from l0fusion.families import Loss
+from l0fusion.families.gaussian import SquaredError
 from l0fusion.inference.records import NO_MOVE, Margins
 from l0fusion.inference.resampling import as_chosen
 from l0fusion.solvers.label_cost import label_cost
-from l0fusion.solvers.problem import Constraints
+from l0fusion.solvers.problem import Constraints, Objective
 
 
 def find_margins(design: Design, chain: ChainSettings, result: ChainResult) -> Margins:
-    """Give the margins of the chain's final fit."""
-    return margins_of(design, as_chosen(chain, result).model, result.fit.labels)
+    """Give the margins of the chain's final fit. A shrunk fit's are in its own distance."""
+    model, labels, choice = as_chosen(chain, result).model, result.fit.labels, result.choice
+    if not (choice.distance and choice.target and labels.any()):
+        return margins_of(design, model, labels)
+    distance = choice.distance
+    loss = SquaredError(distance.problem, np.empty((0, 0)))
+    found = _margins(loss, distance.support, distance.constraints, labels, "least_squares")
+    return replace(found, noise_variance=choice.target.mse)
 
 
 def margins_of(design: Design, model: ModelSettings, labels: Ints) -> Margins:
@@ -29,26 +37,33 @@ def margins_of(design: Design, model: ModelSettings, labels: Ints) -> Margins:
     Features that must be linked move together. The group values and the covariates'
     coefficients are refitted after each move.
     """
-    selected = np.flatnonzero(labels)
-    if len(selected) == 0:
+    if not labels.any():
         return Margins(skipped="No feature was selected, so none can be moved.")
     everywhere = model_constraints(model, design.names)
-    support = with_linked(selected, everywhere)
-    constraints, current = restrict(everywhere, support), labels[support]
+    support = with_linked(np.flatnonzero(labels), everywhere)
     with serial_blas():
         loss = design.family.loss(design.X, design.outcome, design.Z, support)
+        rss = loss.refit(labels[support])
+        free_rows = design.n_samples - orthonormal_basis(design.Z).shape[1] - int(labels.max())
+    found = _margins(loss, support, restrict(everywhere, support), labels, model.objective)
+    return replace(found, noise_variance=rss / free_rows if free_rows > 0 else np.nan)
+
+
+def _margins(
+    loss: Loss, support: Ints, constraints: Constraints, labels: Ints, objective: Objective
+) -> Margins:
+    current, selected = labels[support], np.flatnonzero(labels)
+    with serial_blas():
         rss = loss.refit(current)
         best = [
-            _best_move(loss, _moves(current, column, constraints), model)
+            _best_move(loss, _moves(current, column, constraints), objective)
             for column in np.flatnonzero(current).tolist()
         ]
-        free_rows = design.n_samples - orthonormal_basis(design.Z).shape[1] - int(labels.max())
     return Margins(
         feature=selected,
         group=labels[selected],
         next_group=np.array([group for group, _ in best]),
         rss_rise=np.array([moved_rss - rss for _, moved_rss in best]),
-        noise_variance=rss / free_rows if free_rows > 0 else np.nan,
     )
 
 
@@ -67,14 +82,14 @@ def _moves(labels: Ints, column: int, constraints: Constraints) -> Iterator[tupl
 
 
 def _best_move(
-    loss: Loss, moves: Iterator[tuple[int, Ints]], model: ModelSettings
+    loss: Loss, moves: Iterator[tuple[int, Ints]], objective: Objective
 ) -> tuple[int, float]:
     """Give the label and the RSS of the move that is best by the model's own objective."""
     scored = []
     for group, labels in moves:
-        objective = rss = loss.refit(labels)
-        if model.objective == "label_cost":
+        value = rss = loss.refit(labels)
+        if objective == "label_cost":
             cost = label_cost(labels, loss.quadratic.n_screened_out)
-            objective = float(loss.misfit(np.array(rss))) + cost
-        scored.append((objective, group, rss))
+            value = float(loss.misfit(np.array(rss))) + cost
+        scored.append((value, group, rss))
     return min(scored)[1:] if scored else (NO_MOVE, np.nan)

@@ -13,6 +13,8 @@ from l0fusion.families import FAMILIES, Outcome
 Verdict = Literal["better", "worse", "unclear"]
 
 METHODS = ("fusion", "covariates", "unfused", "mcp", "lasso")
+# The protocols that may shrink meet these as well.
+SHRINKING_METHODS = ("ridge", "elastic_net")
 NO_MOVE = -1
 
 
@@ -90,8 +92,8 @@ class Margins(Analysis):
     Attributes
     ----------
     next_group : the best other label, 0 being "left out"; NO_MOVE where constraints bar them all
-    rss_rise : the rise in RSS after that move; NaN for NO_MOVE
-    noise_variance : the fit's RSS over its residual degrees of freedom
+    rss_rise : the rise in RSS, or in a shrunk fit's distance, after that move; NaN for NO_MOVE
+    noise_variance : the fit's RSS over its residual degrees of freedom, or the nets' CV error
     """
 
     feature: Ints = field(default_factory=_no_ints)
@@ -172,7 +174,7 @@ class Comparison(Analysis):
     Attributes
     ----------
     rows, fold, y : arrays of shape (n,)
-    predictions : array of shape (n, M), in the order of METHODS
+    predictions : array of shape (n, M), in the order of `methods`
     n_nonzero : array of shape (folds, M); the features that each model used
     """
 
@@ -185,7 +187,7 @@ class Comparison(Analysis):
 
     @property
     def methods(self) -> tuple[str, ...]:
-        return METHODS
+        return (*METHODS, *SHRINKING_METHODS)[: self.predictions.shape[1]]
 
     @property
     def squared_errors(self) -> Floats:
@@ -210,7 +212,7 @@ class Comparison(Analysis):
         Rows of a fold share one model, which a standard error over rows overlooks, and there are
         too few folds to rely on their spread alone. So take the larger standard error.
         """
-        errors, at = self.squared_errors, METHODS.index(method)
+        errors, at = self.squared_errors, self.methods.index(method)
         # One model reached by two routes differs by rounding, which a t statistic cannot tell.
         apart = np.mean((self.predictions[:, at] - self.predictions[:, 0]) ** 2)
         if apart <= 1e-8 * self.mse[0] + 1e-24 * np.mean(self.y**2):

@@ -37,7 +37,7 @@ class IntervalSettings(Section):
 
 
 class PredictionSettings(Section):
-    """Held-out error of the whole procedure and of four simpler ones."""
+    """Held-out error of the whole procedure and of simpler ones."""
 
     enabled: bool = Field(True, description="Compare held-out prediction errors.")
     folds: int = Field(5, ge=2, description="Outer folds. Each repeats the whole analysis.")

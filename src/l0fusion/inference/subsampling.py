@@ -12,6 +12,8 @@ from l0fusion.chain.fitting import refit
 from l0fusion.chain.records import ALL_ROWS, ChainResult, Sparsity
 from l0fusion.chain.reduction import screen
 from l0fusion.chain.settings import ChainSettings
+from l0fusion.chain.shrunk import fit_on_part
+from l0fusion.chain.shrunk_records import Target
 from l0fusion.inference.records import Stability
 from l0fusion.inference.resampling import as_chosen, inner_settings, shortage
 from l0fusion.inference.settings import StabilitySettings
@@ -19,11 +21,12 @@ from l0fusion.solvers.solution import InfeasibleError
 
 
 class Limits(NamedTuple):
-    """What tuning settled on all rows: the screened size, K and s."""
+    """What tuning settled on all rows: the screened size, K and s, and a shrunk fit's target."""
 
     sparsity: Sparsity
     n_groups: int
     max_nonzero: int
+    target: Target | None = None
 
 
 def fit_subsamples(
@@ -37,7 +40,8 @@ def fit_subsamples(
 ) -> Stability:
     """Fit a batch of the subsamples, which are numbered from 0, as the chain's final fit was."""
     n_nonzero = result.selection.max_nonzero if result.fit.solution.n_groups else 0
-    limits = Limits(result.sparsity, result.selection.n_groups, n_nonzero)
+    target = result.choice.target if result.choice.kind == "shrunk" else None
+    limits = Limits(result.sparsity, result.selection.n_groups, n_nonzero, target)
     return fit_within(
         limits, design, as_chosen(chain, result), settings, indices, threads, deadline
     )
@@ -62,8 +66,12 @@ def fit_within(
     def fit_one(index: int) -> Stability:
         inner = inner_settings(chain, settings.effort, "stability", index)
         rows, _ = design.outcome.split(settings.fraction, inner.seed)
-        screened = screen(design.subset(rows), limits.sparsity, ALL_ROWS, inner)
-        labels = refit(screened, limits.n_groups, limits.max_nonzero, inner, 1, deadline).labels
+        part, cell = design.subset(rows), (limits.n_groups, limits.max_nonzero)
+        if limits.target:
+            labels = fit_on_part(part, limits.target, *cell, inner, deadline).labels
+        else:
+            screened = screen(part, limits.sparsity, ALL_ROWS, inner)
+            labels = refit(screened, *cell, inner, 1, deadline).labels
         selected = np.flatnonzero(labels)
         return Stability(
             n_features=design.n_features,

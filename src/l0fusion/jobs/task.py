@@ -14,6 +14,13 @@ from l0fusion.workflow.batches import name_of
 Record = TypeVar("Record", bound=Stored)
 
 
+@dataclass(frozen=True)
+class Unneeded(Stored):
+    """Stands for the result of a task that an earlier stage made needless."""
+
+    reason: str
+
+
 @dataclass
 class Job:
     """What the tasks of one job share. `ends` is a `time.time()`, or None."""

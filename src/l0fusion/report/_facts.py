@@ -26,8 +26,16 @@ METHOD_NAMES = {
     "unfused": "Screened, without fusion",
     "mcp": "MCP",
     "lasso": "Lasso",
+    "ridge": "Ridge",
+    "elastic_net": "Elastic net",
 }
-_RIVAL_METHODS = {"unfused": "the screened fit without fusion", "mcp": "MCP", "lasso": "the lasso"}
+_RIVAL_METHODS = {
+    "unfused": "the screened fit without fusion",
+    "mcp": "MCP",
+    "lasso": "the lasso",
+    "ridge": "ridge",
+    "elastic_net": "the elastic net",
+}
 
 
 def ran(analysis: Found | None) -> Found | None:
@@ -74,7 +82,7 @@ class Facts:
         """The selected columns, by group and then by unfused estimate."""
         fit = self.results.fit
         columns = np.flatnonzero(fit.labels)
-        return columns[np.lexsort((fit.unfused_coef[columns], fit.labels[columns]))]
+        return columns[np.lexsort((self.results.before_fusing[columns], fit.labels[columns]))]
 
     @cached_property
     def plotted_zeros(self) -> Ints:
@@ -101,7 +109,7 @@ class Facts:
         """Every feature that a figure shows: the selected ones, then those left out."""
         results, fit = self.results, self.results.fit
         zeros = np.union1d(self.plotted_zeros, self.rivals)
-        zeros = zeros[np.argsort(fit.unfused_coef[zeros], kind="stable")]
+        zeros = zeros[np.argsort(results.before_fusing[zeros], kind="stable")]
         screened, moves = set(fit.support.tolist()), self._moves()
         return [
             Feature(
@@ -110,7 +118,9 @@ class Facts:
                 results.dataset.feature_names[column],
                 int(fit.labels[column]),
                 fit.coef[column] / results.preparation.scales[column],
-                fit.unfused_coef[column] if column in screened else np.nan,
+                results.before_fusing[column]
+                if column in screened or results.is_shrunk
+                else np.nan,
                 self.frequency[column],
                 *moves.get(column, (None, np.nan, np.nan)),
             )
@@ -144,7 +154,9 @@ class Facts:
         return [
             words
             for method, words in _RIVAL_METHODS.items()
-            if comparison and comparison.against(method).verdict == verdict
+            if comparison
+            and method in comparison.methods
+            and comparison.against(method).verdict == verdict
         ]
 
     def screens(self, n_rows: int) -> bool:
@@ -201,7 +213,7 @@ class Facts:
             chosen = np.zeros_like(cells)
             chosen[selection.chosen] = True
             cells &= chosen
-        if not cells.any():
+        if not (cells.any() and len(selection.proven)):
             return None
         proven, gap = selection.proven[:, cells], selection.gap[:, cells]
         return ProofCount(proven.size, int(proven.sum()), float(np.median(gap)), float(gap.max()))

@@ -15,7 +15,12 @@ from l0fusion.report._labels import Lettering
 from l0fusion.report._plot_errors import comparison_figure, residual_figure, tuning_figure
 from l0fusion.report._plot_features import coefficient_figure, cogrouping_figure
 
-_MEASURES = {"cv": "CV mean squared error", "bic": "BIC", "bic_label_cost": "BIC with label cost"}
+_MEASURES = {
+    "cv": "CV mean squared error",
+    "bic": "BIC",
+    "bic_label_cost": "BIC with label cost",
+    "distance": "Estimated error",
+}
 
 
 class Picture(NamedTuple):
@@ -49,8 +54,17 @@ def _figures(facts: Facts, lettering: Lettering) -> Iterator[tuple[str, Figure]]
     if features := facts.selected_and(facts.plotted_zeros):
         names, at = _names_and_columns(features)
         unit = "per SD" if results.preparation.preprocess.scale == "zscore" else "per unit"
-        values = fit.labels[at], fit.coef[at], fit.unfused_coef[at]
-        yield "coefficients", coefficient_figure(names, *values, unit, lettering)
+        values = fit.labels[at], fit.coef[at], results.before_fusing[at]
+        yield (
+            "coefficients",
+            coefficient_figure(
+                names,
+                *values,
+                unit,
+                lettering,
+                "Elastic nets" if results.is_shrunk else "Unfused estimate",
+            ),
+        )
     if len(fit.support):
         yield "cv", _tuning(facts)
     stability = ran(results.stability)
@@ -73,7 +87,7 @@ def _names_and_columns(features: list[Feature]) -> tuple[dict[int, str], list[in
 def _tuning(facts: Facts) -> Figure:
     selection = facts.results.chain.selection
     by_cv = selection.criterion == "cv"
-    score = selection.mse if by_cv else getattr(selection, selection.criterion)
+    score = getattr(selection, selection.criterion, selection.mse)
     rows, columns = np.nonzero(np.isfinite(score))
     row, column = selection.chosen
     return tuning_figure(

@@ -72,6 +72,7 @@ def coefficient_figure(
     unfused: Floats,
     unit: str,
     lettering: Lettering,
+    estimates: str = "Unfused estimate",
 ) -> Figure:
     """Draw each group's shared value over its members' own estimates. Rows come sorted by group."""
     count = len(names)
@@ -101,7 +102,7 @@ def coefficient_figure(
         Line2D([], [], color=INK, linestyle="", marker="|", markersize=9, markeredgewidth=2.2),
         Line2D([], [], color=INK, linestyle="", marker="o", markersize=4.2, fillstyle="none"),
     ]
-    figure.legend(keys, ["Shared coefficient", "Unfused estimate"], loc="upper center", ncols=2)
+    figure.legend(keys, ["Shared coefficient", estimates], loc="upper center", ncols=2)
     return figure
 
 

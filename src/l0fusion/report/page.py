@@ -79,6 +79,13 @@ def _context(facts: Facts) -> dict[str, Any]:
         "sparsity": results.chain.sparsity,
         "selection": results.chain.selection,
         "solution": results.fit.solution,
+        "solved": results.fit.solved,
+        "choice": results.chain.choice,
+        "shrunk": results.is_shrunk,
+        "silent": results.chain.choice.kind == "none",
+        "unscreened": len(results.fit.support) == len(results.labels)
+        if results.is_shrunk
+        else results.chain.sparsity.skipped,
         "stability": ran(results.stability),
         "margins": ran(results.margins),
         "intervals": ran(results.intervals),

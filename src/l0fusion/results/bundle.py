@@ -50,6 +50,16 @@ class Results:
         return self.chain.fit
 
     @property
+    def is_shrunk(self) -> bool:
+        return self.chain.choice.kind == "shrunk"
+
+    @cached_property
+    def before_fusing(self) -> Floats:
+        """Each feature's own estimate: the nets' for a shrunk fit, and else least squares."""
+        target = self.chain.choice.target
+        return target.coef if target and self.is_shrunk else self.fit.unfused_coef
+
+    @property
     def labels(self) -> Ints:
         return self.fit.labels
 

@@ -46,6 +46,32 @@ class Tuning(_Record):
     max_nonzero: int
     no_zero: bool = False
     timed_out: bool
+    kind: str = "sparse"
+
+
+class Objective(_Record):
+    """What the solver bounded, `rss` or `distance`. The status speaks of this."""
+
+    name: str
+    value: float
+    lower_bound: float
+
+
+class SignalTest(_Record):
+    """The test of "no feature matters"."""
+
+    p_value: float
+    level: float
+    note: str
+
+
+class Shrinkage(_Record):
+    """The elastic nets, and the CV errors that decided between them and the sparse fit."""
+
+    mixings: list[float]
+    weights: list[float]
+    mse: float
+    sparse_mse: float | None
 
 
 class Provenance(_Record):
@@ -75,6 +101,9 @@ class StoredModel(_Record):
     skipped: dict[str, str]
     provenance: Provenance
     preparation: Preparation
+    objective: Objective | None = None
+    signal: SignalTest | None = None
+    shrinkage: Shrinkage | None = None
 
     @model_validator(mode="after")
     def _matches_preparation(self) -> Self:

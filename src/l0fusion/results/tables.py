@@ -53,9 +53,12 @@ def _groups(results: Results) -> Iterator[Row]:
 
 def _cv(results: Results) -> Iterator[Row]:
     selection = results.chain.selection
-    yield "n_groups", "max_nonzero", "mse", "se"
+    # The tables of the protocols `nested` and `paper` stay as they were released.
+    marks = results.settings.cv.may_shrink
+    yield "n_groups", "max_nonzero", "mse", "se", *["chosen"] * marks
     for k, s in np.argwhere(np.isfinite(selection.mse)):
-        yield selection.groups[k], selection.sizes[s], selection.mse[k, s], selection.se[k, s]
+        figures = selection.groups[k], selection.sizes[s], selection.mse[k, s], selection.se[k, s]
+        yield *figures, *[int((k, s) == selection.chosen)] * marks
 
 
 def _scores(results: Results) -> Iterator[Row]:
@@ -68,9 +71,12 @@ def _scores(results: Results) -> Iterator[Row]:
 
 def _unfused(results: Results) -> Iterator[Row]:
     fit, names = results.fit, results.dataset.feature_names
-    yield "feature", "group", "coefficient", "unfused"
-    for column in fit.support.tolist():
-        yield names[column], results.labels[column], results.coef[column], fit.unfused_coef[column]
+    columns = {"group": results.labels, "coefficient": results.coef, "unfused": fit.unfused_coef}
+    if results.is_shrunk:
+        columns["shrunk"] = results.before_fusing
+    yield "feature", *columns
+    for at in fit.support.tolist():
+        yield names[at], *(values[at] for values in columns.values())
 
 
 def _stability(results: Results, stability: Stability) -> Iterator[Row]:

@@ -5,9 +5,18 @@ from pathlib import Path
 from l0fusion._files import write_text
 from l0fusion.results.bundle import Results
 from l0fusion.results.csv_text import to_csv
-from l0fusion.results.model_file import FORMAT_VERSION, MODEL_FILE, StoredModel, Tuning
+from l0fusion.results.model_file import (
+    FORMAT_VERSION,
+    MODEL_FILE,
+    Objective,
+    Shrinkage,
+    SignalTest,
+    StoredModel,
+    Tuning,
+)
 from l0fusion.results.tables import all_tables
 
+_SHRUNK_SCREENING = "The shrunk fit chose among the largest coefficients of the elastic nets."
 RESULT_FILES = (
     "coefficients.csv",
     "groups.csv",
@@ -37,6 +46,8 @@ def write_results(results: Results, folder: Path) -> list[Path]:
 
 def _stored_model(results: Results) -> StoredModel:
     solution, selection = results.fit.solution, results.chain.selection
+    choice, solved = results.chain.choice, results.fit.solved
+    signal, target = choice.signal, choice.target
     return StoredModel(
         format_version=FORMAT_VERSION,
         n_samples=len(results.dataset.y),
@@ -52,14 +63,31 @@ def _stored_model(results: Results) -> StoredModel:
         groups=results.groups,
         tuning=Tuning(
             n_screened=len(results.chain.screened.support),
-            screening=results.chain.sparsity.note,
+            screening=_SHRUNK_SCREENING if results.is_shrunk else results.chain.sparsity.note,
             criterion=selection.criterion,
             n_groups=selection.n_groups,
             max_nonzero=selection.max_nonzero,
             no_zero=selection.no_zero,
             timed_out=selection.timed_out,
+            kind=choice.kind,
         ),
         skipped=results.skipped,
         provenance=results.provenance,
         preparation=results.preparation,
+        objective=Objective(
+            name="distance" if results.is_shrunk else "rss",
+            value=solved.rss,
+            lower_bound=solved.lower_bound,
+        ),
+        signal=SignalTest(p_value=signal.p_value, level=signal.level, note=signal.note)
+        if signal
+        else None,
+        shrinkage=Shrinkage(
+            mixings=[net.mixing for net in target.nets],
+            weights=target.weights.tolist(),
+            mse=target.mse,
+            sparse_mse=choice.sparse_mse,
+        )
+        if target
+        else None,
     )

@@ -1,4 +1,4 @@
-"""Cutting many features down to few: MCP for how many, CoSaMP for which."""
+"""All that looks at every feature: the test of any signal, penalised fits, and CoSaMP."""
 
 import numpy as np
 
@@ -7,4 +7,4 @@ def compile_kernels() -> None:
     """Compile the kernels into the cache. They see only moments, so any layout of X is served."""
     from l0fusion.screening.descent import descend
 
-    descend(np.eye(2), np.ones(2), np.zeros(2), 0.5, 3.0, 1e-6)
+    descend(np.eye(2), np.ones(2), np.ones(2), np.zeros(2), 0.5, 3.0, 0.0, 1e-6)

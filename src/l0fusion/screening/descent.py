@@ -1,4 +1,7 @@
-"""Coordinate descent for ½‖y − Xβ‖² + Σ MCP(β_j), from XᵀX with a unit diagonal and Xᵀy."""
+"""Coordinate descent for ½‖y − Xβ‖² + Σ MCP(β_j) + ½ ridge ‖β‖².
+
+It works on XᵀX and Xᵀy. A ridge, or a diagonal other than 1, goes only with γ = inf.
+"""
 
 from l0fusion._arrays import Floats
 from l0fusion._jit import vector_kernel
@@ -18,14 +21,22 @@ def _threshold(z: float, penalty: float, gamma: float) -> float:
 
 @vector_kernel
 def _sweep(
-    gram: Floats, slope: Floats, coef: Floats, penalty: float, gamma: float, admit: bool
+    gram: Floats,
+    diagonal: Floats,
+    slope: Floats,
+    coef: Floats,
+    penalty: float,
+    gamma: float,
+    ridge: float,
+    admit: bool,
 ) -> float:
     """Update each non-zero coefficient, or each one if `admit`, keeping slope = Xᵀ(y − Xβ)."""
     largest_step = 0.0
     for j in range(len(coef)):
         if coef[j] == 0.0 and not admit:
             continue
-        updated = _threshold(coef[j] + slope[j], penalty, gamma)
+        updated = _threshold(diagonal[j] * coef[j] + slope[j], penalty, gamma)
+        updated /= diagonal[j] + ridge
         step = updated - coef[j]
         if step != 0.0:
             coef[j] = updated
@@ -37,7 +48,14 @@ def _sweep(
 
 @vector_kernel
 def descend(
-    gram: Floats, slope: Floats, coef: Floats, penalty: float, gamma: float, tolerance: float
+    gram: Floats,
+    diagonal: Floats,
+    slope: Floats,
+    coef: Floats,
+    penalty: float,
+    gamma: float,
+    ridge: float,
+    tolerance: float,
 ) -> bool:
     """Move `coef` and `slope` to a stationary point, and say whether one was reached.
 
@@ -46,7 +64,7 @@ def descend(
     """
     admit = tolerance < 0.0  # False, but not a literal, which would compile _sweep twice
     for _ in range(_MAX_SWEEPS):
-        settled = _sweep(gram, slope, coef, penalty, gamma, admit) <= tolerance
+        settled = _sweep(gram, diagonal, slope, coef, penalty, gamma, ridge, admit) <= tolerance
         if settled and admit:
             return True
         admit = settled

@@ -1,4 +1,4 @@
-"""The MCP path of one training set, followed on a working set of features."""
+"""The MCP or elastic net path of one training set, followed on a working set of features."""
 
 import logging
 from dataclasses import dataclass, field
@@ -34,6 +34,7 @@ class Path:
     lambdas: Floats
     gamma: float
     tolerance: float
+    ridge_per_lambda: float = 0.0
     steps: list[Step] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -59,11 +60,15 @@ class Path:
         if self._moments is None:
             self._moments = self.data.moments(self.working)
         gram, cross = self._moments
+        diagonal = self.data.trust[self.working] ** 2
         slope = cross - gram @ self._coef
         penalties = self._penalties[len(self.steps) : end]
         coefs = np.empty((len(penalties), len(slope)))
         for coef, penalty in zip(coefs, penalties, strict=True):
-            if not descend(gram, slope, self._coef, penalty, self.gamma, self._smallest_step):
+            ridge = self.ridge_per_lambda * penalty / np.sqrt(self.data.n_samples)
+            if not descend(
+                gram, diagonal, slope, self._coef, penalty, self.gamma, ridge, self._smallest_step
+            ):
                 logger.warning("The penalised fit did not converge at one penalty.")
             coef[:] = self._coef
         return coefs

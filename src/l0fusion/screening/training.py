@@ -1,7 +1,8 @@
 """Training sets as views of one matrix: X is read in blocks and never copied whole."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,8 @@ _TILE_COLUMNS = 128
 _PRODUCT_COLUMNS = 2048
 # Below this share of its sum of squares, what the covariates leave of a column is rounding.
 _SPENT = 1e-12
+# A column whose variance rests on this many rows gets half the prior variance of its effect.
+_FEW_ROWS = 20
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class TrainingSet:
     shift : array of shape (p,), taken from each column to keep sums of squares accurate
     loadings : array of shape (rank, p), the shifted columns' coordinates in `basis`
     scales : array of shape (p,), one over each column's remaining length; 0 if none remains
+    trust : array of shape (p,); ones, unless `discounted` has multiplied `scales` by it
     """
 
     X: Floats
@@ -40,6 +44,7 @@ class TrainingSet:
     loadings: Floats
     scales: Floats
     cache: ColumnCache
+    trust: Floats
 
     @property
     def n_samples(self) -> int:
@@ -48,6 +53,13 @@ class TrainingSet:
     @property
     def degrees_of_freedom(self) -> int:
         return self.n_samples - self.basis.shape[1]
+
+    @property
+    def lengths(self) -> Floats:
+        """Each column's remaining length."""
+        return np.divide(
+            self.trust, self.scales, out=np.zeros_like(self.trust), where=self.scales > 0
+        )
 
     def _unscaled(self, columns: Ints) -> Iterator[tuple[slice, Floats]]:
         shift, loadings = self.shift[columns], self.loadings[:, columns]
@@ -69,6 +81,15 @@ class TrainingSet:
         gram *= scales[:, None]
         return gram, cross * scales
 
+    def kernel(self) -> Floats:
+        """Give XXᵀ."""
+        total = np.zeros((len(self.y), len(self.y)))
+        for part in blocks(len(self.scales), _PRODUCT_COLUMNS):
+            columns = np.arange(len(self.scales))[part]
+            tile = np.vstack([block for _, block in self._unscaled(columns)]) * self.scales[columns]
+            total += tile @ tile.T
+        return total
+
     def held_out_factor(self, columns: Ints) -> Floats:
         """Give a few rows that have the sums of squares of the held-out rows of [X, y]."""
         factor = np.empty((0, len(columns) + 1))
@@ -86,6 +107,30 @@ class TrainingSet:
         columns = columns[used]
         scaled = coefs[:, used] * self.scales[columns]
         return self.y - np.hstack([scaled @ block.T for _, block in self._unscaled(columns)])
+
+
+class Tuned(NamedTuple):
+    """A penalised fit at its lowest CV error.
+
+    Attributes
+    ----------
+    coef : array of shape (p,), the fit to all rows, per unit of the columns of X
+    residuals : array of shape (n,), each from the fold that held its row out
+    penalty, ridge : the weights of ‖β‖₁ and ‖β‖² / 2 beside RSS / 2n, for standardised columns
+    """
+
+    coef: Floats
+    residuals: Floats
+    penalty: float
+    ridge: float
+
+
+def combinations(sets: Sequence[TrainingSet], coefs: Floats, threads: int) -> Floats:
+    """Give Xβ less its fit on the covariates for each set and its line of `coefs`, in one pass."""
+    sums = products(sets[0].X.T, coefs, threads)
+    for total, data, coef in zip(sums, sets, coefs, strict=True):
+        total -= data.shift @ coef + data.basis @ (data.loadings @ coef)
+    return sums
 
 
 def products(X: Floats, vectors: Floats, threads: int) -> Floats:
@@ -133,14 +178,40 @@ def training_sets(
     masked = np.vstack([basis.T * rows for basis, rows in zip(bases, masks, strict=True)])
     squares, stacked = _column_sums(X, shift, np.array(masks, np.float64), masked, threads)
     loadings = np.split(stacked, np.cumsum([basis.shape[1] for basis in bases])[:-1])
-    sets, cache = [], ColumnCache(X)
+    sets, cache, trust = [], ColumnCache(X), np.ones(X.shape[1])
     for rows, basis, total, loading in zip(masks, bases, squares, loadings, strict=True):
         rest = total - np.square(loading).sum(axis=0)
         varies = rest > _SPENT * total + rows.sum() * np.square(1e-13 * shift)
         scales = varies / np.sqrt(np.where(varies, rest, 1.0))
         centred = _centred(y, basis, rows)
-        sets.append(TrainingSet(X, rows, basis, centred, shift, loading, scales, cache))
+        sets.append(TrainingSet(X, rows, basis, centred, shift, loading, scales, cache, trust))
     return sets
+
+
+def fold_sets(X: Floats, y: Floats, Z: Floats, folds: Ints, threads: int = 1) -> list[TrainingSet]:
+    """Make the training set of all rows, and then that of each fold."""
+    masks = [np.ones(len(y), np.bool_), *(folds != fold for fold in np.unique(folds))]
+    return training_sets(X, y, Z, masks, threads)
+
+
+def whole_set(X: Floats, y: Floats, Z: Floats, threads: int = 1) -> TrainingSet:
+    return training_sets(X, y, Z, [np.ones(len(y), np.bool_)], threads)[0]
+
+
+def discounted(sets: list[TrainingSet]) -> list[TrainingSet]:
+    """Shorten the columns whose variance rests on few rows, so that a penalty weighs more on them.
+
+    A new row can lie hundreds of their standard deviations out. (Σx²)² / Σx⁴ counts the rows.
+    """
+    X = sets[0].X
+    counts = np.empty(X.shape[1])
+    for columns in blocks(X.shape[1], max(1, BLOCK_ROWS * _TILE_COLUMNS // len(X))):
+        squares = np.square(X[:, columns] - X[:, columns].mean(axis=0))
+        squares /= squares.sum(axis=0) + np.finfo(float).tiny
+        counts[columns] = 1 / np.maximum(np.square(squares).sum(axis=0), 1 / len(X))
+    # A normal column counts as a third of its rows, and keeps its length.
+    trust = np.sqrt((1 + 3 * _FEW_ROWS / len(X)) / (1 + _FEW_ROWS / counts))
+    return [replace(data, scales=data.scales * trust, trust=trust) for data in sets]
 
 
 def largest(values: Floats, count: int) -> Ints:

@@ -47,7 +47,7 @@ def semi_simulation(
 def _compare(data: designs.Simulation, seed: int, effort: float | None) -> list[Row]:
     """The competitors get the features that screening gave our final fits."""
     ours = our_fits(Design.build(data.X, data.y), seed, effort)
-    others = competitor_fits(data.X, data.y, ours[names.DEFAULT].support, seed)
+    others = competitor_fits(data.X, data.y, ours[names.NESTED].support, seed)
     return [_our_row(name, fit, data.coef) for name, fit in ours.items()] + [
         _row(name, fit.coef, data.coef) | {"on_edge": fit.on_edge, "converged": fit.converged}
         for name, fit in others.items()

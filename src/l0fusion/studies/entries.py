@@ -10,14 +10,19 @@ from l0fusion.chain import (
     Fit,
     Score,
     Screened,
+    Selection,
+    Sparsity,
     check_design,
     estimate_sparsity,
     refit_choice,
+    run_chain,
     score_many,
     screen_folds,
     select,
 )
 from l0fusion.chain.settings import Criterion, CVSettings, ModelSettings, SolverSettings
+from l0fusion.chain.signal import find_signal
+from l0fusion.chain.whole import choose_and_fit
 from l0fusion.studies import names
 from l0fusion.studies.competitors.kmeans import kmeans
 from l0fusion.studies.competitors.ordered import cards, fused_lasso
@@ -26,7 +31,7 @@ from l0fusion.studies.competitors.tuning import Loss, Tuned
 from l0fusion.studies.designs import TRUE_GROUPS
 
 _CRITERIA: dict[str, Criterion] = {
-    names.DEFAULT: "cv",
+    names.NESTED: "cv",
     names.BIC: "bic",
     names.BIC_LABEL_COST: "bic_label_cost",
 }
@@ -34,24 +39,35 @@ _CRITERIA: dict[str, Criterion] = {
 
 def our_fits(design: Design, seed: int, effort: float | None) -> dict[str, Fit]:
     """Give what `run_chain` gives for each of our entries, without repeating shared stages."""
-    default = ChainSettings(seed=seed, solver=SolverSettings(effort=effort))
-    check_design(design, default)
-    sparsity = estimate_sparsity(design, default)
-    folds = screen_folds(design, sparsity, default)
-    all_rows, scores = folds[ALL_ROWS], _scores(folds, default)
-    fits = {
-        name: _final_fit(all_rows, scores, default, criterion)
+    adaptive = ChainSettings(seed=seed, solver=SolverSettings(effort=effort))
+    nested = adaptive.model_copy(update={"cv": CVSettings(protocol="nested")})
+    check_design(design, nested)
+    sparsity = estimate_sparsity(design, nested)
+    folds = screen_folds(design, sparsity, nested)
+    all_rows, scores = folds[ALL_ROWS], _scores(folds, nested)
+    fits = {names.DEFAULT: _adaptive_fit(design, (sparsity, all_rows, select(scores)), adaptive)}
+    fits |= {
+        name: _final_fit(all_rows, scores, nested, criterion)
         for name, criterion in _CRITERIA.items()
     }
-    label_cost = default.model_copy(update={"model": ModelSettings(objective="label_cost")})
+    label_cost = nested.model_copy(update={"model": ModelSettings(objective="label_cost")})
     # A BIC reads only the scores of all rows, so the folds need no second fit.
     scores = _scores([all_rows], label_cost) + [each for each in scores if each.fold != ALL_ROWS]
     fits[names.LABEL_COST] = _final_fit(all_rows, scores, label_cost, "bic_label_cost")
     if not sparsity.skipped:
-        paper = default.model_copy(update={"cv": CVSettings(protocol="paper")})
+        paper = nested.model_copy(update={"cv": CVSettings(protocol="paper")})
         once = screen_folds(design, sparsity, paper)
         fits[names.PAPER_PROTOCOL] = _final_fit(once[ALL_ROWS], _scores(once, paper), paper, "cv")
     return fits
+
+
+def _adaptive_fit(
+    design: Design, sparse: tuple[Sparsity, Screened, Selection], settings: ChainSettings
+) -> Fit:
+    signal = find_signal(design, settings)
+    if signal.is_silent:
+        return run_chain(design, settings).fit
+    return choose_and_fit(design, signal, sparse, settings).fit
 
 
 def _scores(folds: list[Screened], settings: ChainSettings) -> list[Score]:
@@ -78,7 +94,12 @@ def competitor_fits(X: Floats, y: Floats, support: Ints, seed: int) -> dict[str,
         wide[support] = coef
         return Tuned(wide, fit.on_edge, fit.converged)
 
-    grouped = {"Fused lasso": fused_lasso(X, y), "CARDS": cards(X, y, sparse=screened)}
+    n_out = p - len(support)
+    ordered = {"Fused lasso": fused_lasso(X, y, n_out), "CARDS": cards(X, y, n_out)}
+    grouped = {name: fits.by_bic for name, fits in ordered.items()}
+    grouped |= {
+        f"{name}, BIC with label cost": fits.by_label_cost for name, fits in ordered.items()
+    }
     ungrouped = {
         "OLS+": Tuned(Loss.from_data(X, y).ols),
         "pairReg+": pair_reg(X, y, seed),

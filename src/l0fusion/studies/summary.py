@@ -48,7 +48,7 @@ def _summarise(experiment: str, results: pd.DataFrame) -> tuple[dict[str, str], 
         return tables.prediction(results), figures
     if experiment == "group_sizes":
         return tables.comparison(results), figures
-    both = results[results["method"].isin([names.DEFAULT, names.PAPER_PROTOCOL])]
+    both = results[results["method"].isin([names.NESTED, names.PAPER_PROTOCOL])]
     measures = {
         "n_screened": "Screened features",
         "screened_tpp": "TPP, screened",

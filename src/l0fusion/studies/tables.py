@@ -112,14 +112,17 @@ def _margins(results: pd.DataFrame, others: pd.DataFrame) -> str:
                 "Setting": str(setting),
                 "Best competitor": str(best),
                 "Lead in NMI": mean_and_se(lead),
-                "Default is": _standing(lead.mean()),
+                "Default is": _standing(lead),
             }
         )
     return markdown(rows)
 
 
-def _standing(lead: float) -> str:
-    return "level" if abs(lead) < 1e-12 else "ahead" if lead > 0 else "behind"
+def _standing(lead: pd.Series) -> str:
+    """A lead within two standard errors is none, and one data set cannot show any."""
+    if len(lead) < 2 or abs(lead.mean()) <= 2 * lead.sem() + 1e-12:
+        return "level"
+    return "ahead" if lead.mean() > 0 else "behind"
 
 
 def _tuning(others: pd.DataFrame) -> str:

@@ -1,4 +1,4 @@
-"""Cross-validated MCP and lasso, with the paths of all folds followed in lock step."""
+"""Cross-validated MCP, lasso and elastic net, with the paths of all folds followed in lock step."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -8,9 +8,11 @@ import numpy as np
 from l0fusion._arrays import Floats, Ints
 from l0fusion._parallel import serial_blas, thread_map
 from l0fusion.screening.path import Path
-from l0fusion.screening.training import TrainingSet, products, training_sets
+from l0fusion.screening.training import TrainingSet, Tuned, fold_sets, products
 
 _N_LAMBDAS = 100
+_NET_TOLERANCE = 1e-4
+_NET_SHARES = np.geomspace(1, 1e-4, 56)
 # One pass over X checks this many penalties of every fold, within a limit on memory.
 _STRIDE = 6
 _PATIENCE_STEPS = 5
@@ -57,16 +59,20 @@ class CrossValidatedPath:
         )
 
 
+def _first_lambda(data: TrainingSet, threads: int) -> float:
+    """Give the smallest penalty that keeps every feature out."""
+    top = float(np.abs(products(data.X, data.y[None], threads) * data.scales).max())
+    # The margin keeps rounding from admitting the first feature.
+    return top / np.sqrt(len(data.y)) * (1 + 1e-10) or 1.0
+
+
 def _lambda_grid(data: TrainingSet, gamma: float, threads: int) -> Floats:
-    """Fall geometrically from the smallest penalty that keeps every feature out."""
     n, p = data.X.shape
-    top = float(np.abs(products(data.X, data.y[None], threads) * data.scales).max()) / np.sqrt(n)
     shares = np.geomspace(1, 0.001 if n > p else 0.05, _N_LAMBDAS)
     if np.isinf(gamma) and n <= p:
         # The lasso's best penalty is lower than MCP's, and its convex path allows longer steps.
         shares = np.geomspace(1, 0.01, _N_LAMBDAS // 2)
-    # The margin keeps rounding from admitting the first feature.
-    return (top * (1 + 1e-10) or 1.0) * shares
+    return _first_lambda(data, threads) * shares
 
 
 def _advance(paths: list[Path], end: int, threads: int) -> None:
@@ -98,19 +104,55 @@ def cross_validate(
     With `max_size`, the path ends once the CV minimum is clear or the model is larger than
     that. Without it, the whole grid is followed.
     """
-    n = len(y)
-    masks = [np.ones(n, np.bool_), *(folds != fold for fold in np.unique(folds))]
-    stride = int(np.clip(n // (4 * len(masks)), 1, _STRIDE))
     with serial_blas():
-        sets = training_sets(X, y, Z, masks, threads)
+        sets = fold_sets(X, y, Z, folds, threads)
         lambdas = _lambda_grid(sets[0], gamma, threads)
         paths = [Path(data, lambdas, float(gamma), tolerance) for data in sets]
-        mse = np.zeros(len(lambdas))
-        for index in range(len(lambdas)):
-            while any(len(path.steps) <= index for path in paths):
-                _advance(paths, min(index + stride, len(lambdas)), threads)
-            mse[index] = sum(path.steps[index].test_sse for path in paths) / n
-            result = CrossValidatedPath(paths[0], mse[: index + 1])
-            if max_size is not None and result.is_settled(max_size):
-                break
+        return _follow(paths, max_size, threads)
+
+
+def _follow(paths: list[Path], max_size: int | None, threads: int) -> CrossValidatedPath:
+    n, lambdas = len(paths[0].data.y), paths[0].lambdas
+    stride = int(np.clip(n // (4 * len(paths)), 1, _STRIDE))
+    mse = np.zeros(len(lambdas))
+    for index in range(len(lambdas)):
+        while any(len(path.steps) <= index for path in paths):
+            _advance(paths, min(index + stride, len(lambdas)), threads)
+        mse[index] = sum(path.steps[index].test_sse for path in paths) / n
+        result = CrossValidatedPath(paths[0], mse[: index + 1])
+        if max_size is not None and result.is_settled(max_size):
+            break
     return result
+
+
+def tune_elastic_net(
+    sets: list[TrainingSet],
+    mixing: float,
+    max_size: int,
+    threads: int = 1,
+    tolerance: float = _NET_TOLERANCE,
+) -> Tuned:
+    """Give the fit with the lowest CV error. `sets` holds all rows, and then each fold.
+
+    As in glmnet, the penalty is a multiple of mixing ‖β‖₁ + (1 − mixing) ‖β‖² / 2 sd(y).
+    """
+    whole = sets[0]
+    lambdas = _first_lambda(whole, threads) * _NET_SHARES
+    ridge_per_lambda = (1 / mixing - 1) / (float(np.sqrt(np.mean(whole.y**2))) or 1.0)
+    paths = [Path(data, lambdas, np.inf, tolerance, ridge_per_lambda) for data in sets]
+    found = _follow(paths, max_size, threads)
+    residuals, penalty = np.empty(len(whole.y)), float(lambdas[found.best])
+    for path in paths[1:]:
+        step, out = path.steps[found.best], ~path.data.rows
+        residuals[out] = path.data.residuals(step.columns, step.coef[None])[0, out]
+    return Tuned(found.coef(found.best), residuals, penalty, ridge_per_lambda * penalty)
+
+
+def fit_elastic_net(data: TrainingSet, penalty: float, ridge: float) -> Floats:
+    """Fit at one pair of penalties, by a few long steps down to it."""
+    first = max(_first_lambda(data, 1), penalty)
+    lambdas = np.geomspace(first, penalty, 2 + int(2 * np.log(first / penalty)))
+    path = Path(data, lambdas, np.inf, _NET_TOLERANCE, ridge / penalty)
+    while len(path.steps) < len(lambdas):
+        _advance([path], len(path.steps) + 1, 1)
+    return CrossValidatedPath(path, lambdas[:0]).coef(-1)

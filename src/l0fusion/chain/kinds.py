@@ -1,0 +1,84 @@
+"""Choosing between the sparse fit and the shrunk one, and fitting the choice."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from l0fusion._parallel import serial_blas
+from l0fusion.chain.design import Design
+from l0fusion.chain.fitting import refit_choice
+from l0fusion.chain.records import ChainResult, Screened, Selection, Sparsity
+from l0fusion.chain.settings import ChainSettings
+from l0fusion.chain.shrinkage import blend, discounted_rows
+from l0fusion.chain.shrunk import distance_to, refit_shrunk, select_shrunk
+from l0fusion.chain.shrunk_records import Choice, Net, Signal, Target, Walk
+
+logger = logging.getLogger(__name__)
+
+# A difference in BIC that stands for odds of about 150 to 1.
+_STRONG_EVIDENCE = 10
+
+
+def _sparse_wins(selection: Selection, target: Target, signal: Signal) -> bool:
+    """Weigh the CV errors by the evidence for exact groups.
+
+    The sparse fit's error is the lowest of hundreds, and a lead in it alone is mostly luck.
+    """
+    if signal.ridge_bic is None:
+        lead_needed = 1
+    else:
+        is_strong = selection.bic_label_cost.min() < signal.ridge_bic - _STRONG_EVIDENCE
+        lead_needed = -1 if is_strong else 3
+    standard_error = np.sqrt(2 / len(target.residuals))
+    return bool(
+        selection.mse[selection.chosen] <= target.mse * np.exp(-lead_needed * standard_error)
+    )
+
+
+def choose_kind(
+    design: Design,
+    signal: Signal,
+    selection: Selection,
+    nets: Sequence[Net],
+    settings: ChainSettings,
+) -> Choice:
+    """`selection` is the sparse fit's. Reads `cv` but its grid, `screening` and `model`."""
+    if signal.is_silent:
+        return Choice("none", signal)
+    target, sparse_mse = blend(nets), None
+    if settings.cv.protocol == "adaptive":
+        # Only the sparse fit has these settings, so whoever changes them is asking for it.
+        if settings.cv.criterion != "cv" or settings.model.objective != "least_squares":
+            return Choice("sparse", signal, target)
+        sparse_mse = float(selection.mse[selection.chosen])
+        if _sparse_wins(selection, target, signal):
+            return Choice("sparse", signal, target, sparse_mse)
+    logger.info("Taking the shrunk fit.")
+    with serial_blas():
+        distance = distance_to(target.coef, target.ridge, discounted_rows(design), design, settings)
+    return Choice("shrunk", signal, target, sparse_mse, distance)
+
+
+def final_fit(
+    design: Design,
+    sparse: tuple[Sparsity, Screened, Selection],
+    choice: Choice,
+    walks: Sequence[Walk],
+    settings: ChainSettings,
+    threads: int = 1,
+    deadline: float | None = None,
+) -> ChainResult:
+    """Fit the chosen kind on all rows. Only the shrunk fit has `walks`, one for each K."""
+    sparsity, screened, selection = sparse
+    if choice.target and choice.distance:
+        selection = select_shrunk(walks, choice.target)
+        cell = selection.n_groups, selection.max_nonzero, selection.start
+        screened, distance, fit = refit_shrunk(
+            design, choice.distance, *cell, settings, threads, deadline
+        )
+        choice = replace(choice, distance=distance)
+    else:
+        fit = refit_choice(screened, selection, settings, threads, deadline)
+    return ChainResult(sparsity, screened, selection, fit, choice)

@@ -1,0 +1,63 @@
+"""The target of the shrunk fit: elastic nets of several mixings, tuned by CV and averaged."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from l0fusion._arrays import Floats
+from l0fusion._parallel import serial_blas
+from l0fusion.chain.design import Design
+from l0fusion.chain.settings import MIXINGS, ChainSettings
+from l0fusion.chain.shrunk_records import Net, Target
+from l0fusion.chain.sparsity import SPARSITY_FOLDS, most_features
+from l0fusion.screening import ridge
+from l0fusion.screening.training import TrainingSet, discounted, fold_sets, whole_set
+
+# A net whose CV error is higher by 20 noise variances in all gets 1/e of the weight. The
+# differences are so noisy that taking the best net alone predicts worse than this.
+_WEIGHT_SCALE = 20
+_LEAST_WEIGHT = 0.01
+
+
+def tune_nets(
+    design: Design, settings: ChainSettings, mixings: Sequence[float] = MIXINGS, threads: int = 1
+) -> list[Net]:
+    """Tune each mixing. Reads `cv.folds`, `screening.max_features` and `seed`."""
+    from l0fusion.screening.penalised import tune_elastic_net
+
+    folds = design.outcome.folds(min(settings.cv.folds, SPARSITY_FOLDS), settings.seed)
+    with serial_blas():
+        sets = discounted(fold_sets(design.X, design.working_response, design.Z, folds, threads))
+        return [
+            Net(mixing, *tune_elastic_net(sets, mixing, most_features(settings), threads))
+            if mixing
+            else Net(mixing, *ridge.tune_ridge(sets, threads))
+            for mixing in mixings
+        ]
+
+
+def blend(nets: Sequence[Net]) -> Target:
+    """Average the nets, with more weight on those of lower CV error."""
+    errors = np.array([net.mse for net in nets]) + np.finfo(float).tiny
+    weights = np.exp(
+        -len(nets[0].residuals) * (np.log(errors) - np.log(errors.min())) / _WEIGHT_SCALE
+    )
+    weights[weights < _LEAST_WEIGHT] = 0.0
+    return Target(tuple(nets), weights / weights.sum())
+
+
+def discounted_rows(design: Design, threads: int = 1) -> TrainingSet:
+    return discounted([whole_set(design.X, design.working_response, design.Z, threads)])[0]
+
+
+def refit_target(data: TrainingSet, target: Target) -> Floats:
+    """Give the target's coefficients on other rows, at the same penalties and weights."""
+    from l0fusion.screening.penalised import fit_elastic_net
+
+    coef = np.zeros(len(data.scales))
+    for net, weight in zip(target.nets, target.weights, strict=True):
+        if weight and net.mixing:
+            coef += weight * fit_elastic_net(data, net.penalty, net.ridge)
+        elif weight:
+            coef += weight * ridge.fit_ridge(data, net.ridge)
+    return coef

@@ -1,0 +1,199 @@
+"""The shrunk fit: the fused β nearest to a target b, in ‖X(β − b)‖² + λ‖β − b‖².
+
+All of Xb stays in the first term, so the features that are kept stand in for the rest.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from l0fusion import solvers
+from l0fusion._arrays import Floats, Ints
+from l0fusion._parallel import derive_seed, serial_blas
+from l0fusion.chain.choice import smallest_within
+from l0fusion.chain.design import Design
+from l0fusion.chain.fitting import fit_of, solver_options
+from l0fusion.chain.links import model_constraints, restrict, with_linked
+from l0fusion.chain.records import ALL_ROWS, Fit, Screened, Selection
+from l0fusion.chain.settings import ChainSettings
+from l0fusion.chain.shrinkage import discounted_rows, refit_target
+from l0fusion.chain.shrunk_records import Distance, Target, Walk
+from l0fusion.errors import L0FusionError
+from l0fusion.screening.training import TrainingSet, combinations, largest
+from l0fusion.solvers.problem import Constraints, Options, Problem
+from l0fusion.solvers.solution import InfeasibleError, Solution
+
+# Keeps the problem definite where the lasso alone has weight and the features outnumber the rows.
+_LEAST_RIDGE = 0.05
+# Every s up to this one is tried, and larger ones in steps of a fifth.
+_DENSE_SIZES = 12
+# A simpler model may cost this share of the CV error's standard error, or of the whole gain.
+_TOLERANCE = 1 / 8
+# The final search has the chosen features, and others up to this many. Proofs are in reach there.
+_FINAL_FEATURES = 40
+_LIFTED_ROWS = 100
+
+
+def _keeps_all(settings: ChainSettings) -> bool:
+    return settings.screening.enabled is False or not settings.model.allow_zero
+
+
+def distance_to(
+    coef: Floats, ridge: float, data: TrainingSet, design: Design, settings: ChainSettings
+) -> Distance:
+    """Pose the problem on the largest entries of `coef`. Reads `screening` and `model`'s rules."""
+    constraints, p = model_constraints(settings.model, design.names), design.n_features
+    strength = np.abs(coef) * data.lengths
+    support = (
+        np.arange(p) if _keeps_all(settings) else largest(strength, settings.screening.max_features)
+    )
+    support = with_linked(support, constraints)
+    fitted = combinations([data], coef[None], 1)[0]
+    rows = Problem.from_data(design.X[:, support], fitted, design.Z)
+    # One weight for most features lets the solver's bound use all of it.
+    lengths = data.lengths[support] / data.trust[support]
+    typical = np.quantile(lengths, 0.75) if len(support) else 0.0
+    weights = np.sqrt(max(ridge, _LEAST_RIDGE)) * np.maximum(lengths, typical)
+    stacked = (
+        np.vstack([rows.factor, np.diag(weights)]),
+        np.append(rows.target, weights * coef[support]),
+    )
+    problem = replace(Problem.from_data(*stacked), floor=0.0, n_samples=design.n_samples)
+    return Distance(support, problem, restrict(constraints, support), strength[support])
+
+
+def _sizes(distance: Distance) -> Ints:
+    m = len(distance.support)
+    if not distance.constraints.allow_zero:
+        return np.array([m])
+    steps = (_DENSE_SIZES * 1.2 ** np.arange(40)).round().astype(np.int64)
+    return np.unique(np.minimum(np.append(np.arange(_DENSE_SIZES), steps), m))
+
+
+def walk(
+    distance: Distance, n_groups: int, settings: ChainSettings, sizes: Ints | None = None
+) -> Walk:
+    """Fit one K at every limit s, by local search. Reads `seed`."""
+    sizes = _sizes(distance) if sizes is None else sizes
+    constraints = replace(distance.constraints, n_groups=n_groups)
+    options = Options(effort=0, seed=derive_seed(settings.seed, "shrunk", n_groups))
+    path = solvers.solve_path(distance.problem, constraints, sizes, options)
+    return Walk(n_groups, sizes, path.rss, path.labels)
+
+
+def select_shrunk(walks: Sequence[Walk], target: Target) -> Selection:
+    """Take the fewest groups, and then features, that lose almost nothing against the best."""
+    distances, n = np.array([each.distance for each in walks]), len(target.residuals)
+    finite = distances[np.isfinite(distances)]
+    gain = np.ptp(finite) if len(finite) and walks[0].sizes[0] == 0 else np.inf
+    row, column = smallest_within(distances, _TOLERANCE * min(np.sqrt(2 * n) * target.mse, gain))
+    unknown, no_folds = np.full(distances.shape, np.nan), np.empty((0, *distances.shape))
+    return Selection(
+        n_groups=walks[row].n_groups,
+        max_nonzero=int(walks[row].sizes[column]),
+        criterion="distance",
+        groups=np.array([each.n_groups for each in walks]),
+        sizes=walks[row].sizes,
+        mse=target.mse + distances / n,
+        se=np.full(distances.shape, np.std(target.residuals**2, ddof=1) / np.sqrt(n)),
+        bic=unknown,
+        bic_label_cost=unknown,
+        proven=no_folds.astype(np.bool_),
+        gap=no_folds,
+        start=walks[row].labels[column],
+        timed_out=False,
+    )
+
+
+def _narrowed(distance: Distance, labels: Ints) -> tuple[Distance, Ints]:
+    order = np.argsort(np.where(labels > 0, -np.inf, -distance.strength), kind="stable")
+    kept = with_linked(
+        order[: max(_FINAL_FEATURES, np.count_nonzero(labels))], distance.constraints
+    )
+    whole = distance.problem
+    part = Problem.from_data(whole.factor[:, kept], whole.target)
+    problem = replace(part, n_samples=whole.n_samples)
+    constraints = restrict(distance.constraints, kept)
+    return Distance(distance.support[kept], problem, constraints, distance.strength[kept]), labels[
+        kept
+    ]
+
+
+def refit_shrunk(
+    design: Design,
+    distance: Distance,
+    n_groups: int,
+    max_nonzero: int,
+    start: Ints,
+    settings: ChainSettings,
+    threads: int = 1,
+    deadline: float | None = None,
+) -> tuple[Screened, Distance, Fit]:
+    """Fit one K and s. Reads `screening.enabled`, `model.allow_zero`, `solver` and `seed`."""
+    with serial_blas(), solvers.solver_session(settings.solver.name):
+        if not _keeps_all(settings):
+            distance, start = _narrowed(distance, start)
+        if settings.solver.effort != 0:
+            _check_size(len(distance.support), n_groups, settings)
+        options = solver_options(settings, "shrunk", threads=threads, deadline=deadline)
+        constraints = replace(distance.constraints, n_groups=n_groups, max_nonzero=max_nonzero)
+        nearest = _solve(
+            distance.problem, constraints, replace(options, objective="least_squares"), start
+        )
+        loss = design.family.loss(design.X, design.outcome, design.Z, distance.support)
+        rss = float(loss.price(nearest.coef[None])[0])
+        sizes = np.array([max_nonzero])
+        screened = Screened(
+            ALL_ROWS, distance.support, loss, None, distance.constraints, sizes, False
+        )
+        # No grouping has a lower RSS than least squares on the same features.
+        solution = replace(nearest, rss=rss, lower_bound=min(loss.quadratic.floor, rss))
+        return screened, distance, replace(fit_of(screened, solution), nearest=nearest)
+
+
+def fit_on_part(
+    part: Design,
+    target: Target,
+    n_groups: int,
+    max_nonzero: int,
+    settings: ChainSettings,
+    deadline: float | None,
+) -> Fit:
+    """Repeat the shrunk fit on other rows, with no tuning."""
+    with serial_blas():
+        data = discounted_rows(part)
+        distance = distance_to(refit_target(data, target), target.ridge, data, part, settings)
+    found = walk(distance, n_groups, settings, np.array([max_nonzero]))
+    if not np.isfinite(found.distance[0]):
+        raise InfeasibleError("The links allow none.")
+    cell = n_groups, max_nonzero, found.labels[0]
+    return refit_shrunk(part, distance, *cell, settings, 1, deadline)[2]
+
+
+def _solve(problem: Problem, constraints: Constraints, options: Options, start: Ints) -> Solution:
+    """Solve with a constant added, since a proof's tolerance is a share of the objective.
+
+    A distance can be tiny beside the sums that it comes from, and so below their rounding. The
+    heuristics take objective / rows for the noise, which the further rows keep as small as it was.
+    """
+    lift = problem.null_rss
+    lifted = replace(
+        problem, floor=problem.floor + lift, n_samples=_LIFTED_ROWS * problem.n_samples
+    )
+    found = solvers.solve(lifted, constraints, options, start)
+    value = problem.rss(found.coef)
+    bound = value if found.status == "optimal" else min(max(found.lower_bound - lift, 0.0), value)
+    return replace(found, rss=value, lower_bound=bound)
+
+
+def _check_size(n_features: int, n_groups: int, settings: ChainSettings) -> None:
+    try:
+        solvers.check_solver(
+            settings.solver.name, max(n_features, 1), min(n_groups, max(n_features, 1))
+        )
+    except L0FusionError as error:
+        raise L0FusionError(
+            f"{error} This is the shrunk fit; a lower screening.max_features makes it smaller, "
+            "and cv.protocol: nested does without it."
+        ) from None

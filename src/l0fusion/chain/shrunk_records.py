@@ -1,0 +1,116 @@
+"""What the stages of the adaptive protocol hand on."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from l0fusion._arrays import Floats, Ints
+from l0fusion._storage import Stored
+from l0fusion.solvers.problem import Constraints, Problem
+
+Kind = Literal["sparse", "shrunk", "none"]
+
+
+@dataclass(frozen=True)
+class Signal(Stored):
+    """The test of "no feature matters".
+
+    Attributes
+    ----------
+    is_silent : whether the model gets no features. Constraints that forbid this overrule the test.
+    ridge_bic : the evidence for effects that are spread out and not grouped; None for a large X
+    """
+
+    p_value: float
+    level: float
+    is_silent: bool
+    ridge_bic: float | None
+
+    @property
+    def note(self) -> str:
+        found = f"The test that no feature matters gave p = {self.p_value:.3g}"
+        if self.p_value <= self.level:
+            return f"{found}."
+        if self.is_silent:
+            return (
+                f"{found}, above the level {self.level:g}. To fit the features anyway, set "
+                "cv.signal_level to 1."
+            )
+        return f"{found}, so the groups may be noise. The constraints forbid a model without them."
+
+
+@dataclass(frozen=True)
+class Net(Stored):
+    """The elastic net of one mixing. The other fields are those of `screening.training.Tuned`."""
+
+    mixing: float
+    coef: Floats
+    residuals: Floats
+    penalty: float
+    ridge: float
+
+    @property
+    def mse(self) -> float:
+        return float(np.mean(self.residuals**2))
+
+
+@dataclass(frozen=True)
+class Target(Stored):
+    """A weighted mean of nets."""
+
+    nets: tuple[Net, ...]
+    weights: Floats
+
+    @property
+    def coef(self) -> Floats:
+        return np.sum([net.coef for net in self.nets] * self.weights[:, None], axis=0)
+
+    @property
+    def residuals(self) -> Floats:
+        return np.sum([net.residuals for net in self.nets] * self.weights[:, None], axis=0)
+
+    @property
+    def ridge(self) -> float:
+        return float(np.sum([net.ridge for net in self.nets] * self.weights))
+
+    @property
+    def mse(self) -> float:
+        return float(np.mean(self.residuals**2))
+
+
+@dataclass(frozen=True)
+class Distance(Stored):
+    """The distance from a target as a `problem`, on the columns `support`.
+
+    `strength` is the size of their coefficients in the target, for columns of length one.
+    """
+
+    support: Ints
+    problem: Problem
+    constraints: Constraints
+    strength: Floats
+
+
+@dataclass(frozen=True)
+class Choice(Stored):
+    """The kind of fit to report, with the CV errors that decided it.
+
+    `target` and `sparse_mse` are None if not tried. Only a shrunk fit has a `distance`.
+    """
+
+    kind: Kind
+    signal: Signal | None = None
+    target: Target | None = None
+    sparse_mse: float | None = None
+    distance: Distance | None = None
+
+
+@dataclass(frozen=True)
+class Walk(Stored):
+    """One K at S limits: the least `distance` that was found, and labels of shape (S, m)."""
+
+    n_groups: int
+    sizes: Ints
+    distance: Floats
+    labels: Ints

@@ -1,0 +1,96 @@
+"""Cross-validated ridge by Lanczos steps, which serve every penalty at once.
+
+With K = XXᵀ, the fit is Xᵀ(K + λ)⁻¹y. After k steps, (K + λ)⁻¹y ≈ ‖y‖ Q (T + λ)⁻¹e₁ for a small
+tridiagonal T. A step is two passes over X for all folds, so no p × p or n × n matrix is made.
+"""
+
+import numpy as np
+
+from l0fusion._arrays import Floats
+from l0fusion.screening.training import TrainingSet, Tuned, combinations, products
+
+# In units of the mean non-zero eigenvalue of K, from a fit of almost nothing to almost no penalty.
+_PENALTIES = np.geomspace(1e3, 1e-4, 57)
+_MOST_STEPS = 200
+_STEPS_PER_CHECK = 5
+# A penalty counts once its residual is under this share of the outcome's length.
+_TOLERANCE = 1e-3
+_PATIENCE_STEPS = 4
+
+
+class _Lanczos:
+    """The recurrence of one training set, with K times each vector on the held-out rows."""
+
+    def __init__(self, data: TrainingSet, keeps_vectors: bool) -> None:
+        self.data, self._keeps_vectors = data, keeps_vectors
+        self._length = float(np.linalg.norm(data.y[data.rows]))
+        self.vector = data.y * data.rows / (self._length or 1.0)
+        self._last = np.zeros_like(self.vector)
+        self._diagonal: list[float] = []
+        self._beside: list[float] = [0.0]
+        self.kept: list[Floats] = []
+
+    def step(self, image: Floats) -> None:
+        """Go on, given K times `vector` on all rows."""
+        data = self.data
+        self.kept.append(self.vector if self._keeps_vectors else image[~data.rows])
+        rest = image * data.rows - self._beside[-1] * self._last
+        self._diagonal.append(float(rest @ self.vector))
+        rest -= self._diagonal[-1] * self.vector
+        rest -= data.rows * (data.basis @ (rest @ data.basis))
+        size = float(np.linalg.norm(rest))
+        # Where the space is used up, the rest is rounding.
+        self._beside.append(size if size > 1e-10 * max(self._diagonal) else 0.0)
+        self._last, self.vector = self.vector, rest / size if self._beside[-1] else 0 * rest
+
+    def solve(self, penalties: Floats) -> tuple[Floats, Floats]:
+        """Give each penalty's weights of the vectors, and its relative residual."""
+        values, vectors = np.linalg.eigh(np.diag(self._diagonal) + np.diag(self._beside[1:-1], -1))
+        weights = (vectors[0] / (np.maximum(values, 0.0) + penalties[:, None])) @ vectors.T
+        return self._length * weights, self._beside[-1] * np.abs(weights[:, -1])
+
+    def coef(self, weights: Floats, threads: int) -> Floats:
+        dual = weights @ np.array(self.kept)
+        return products(self.data.X, dual[None], threads)[0] * self.data.scales**2
+
+
+def _step(runs: list[_Lanczos], threads: int) -> None:
+    sets = [run.data for run in runs]
+    coefs = products(sets[0].X, np.array([run.vector for run in runs]), threads)
+    for coef, data in zip(coefs, sets, strict=True):
+        coef *= data.scales**2
+    for run, image in zip(runs, combinations(sets, coefs, threads), strict=True):
+        run.step(image)
+
+
+def tune_ridge(sets: list[TrainingSet], threads: int = 1) -> Tuned:
+    """Give the fit with the lowest CV error. `sets` holds all rows, and then each fold."""
+    whole, *folds = runs = [_Lanczos(data, not at) for at, data in enumerate(sets)]
+    n_varying = np.count_nonzero(sets[0].scales)
+    penalties = _PENALTIES * max(1.0, n_varying / max(sets[0].degrees_of_freedom, 1))
+    for step in range(1, _MOST_STEPS + 1):
+        _step(runs, threads)
+        if step % _STEPS_PER_CHECK:
+            continue
+        weights, misses = zip(*(run.solve(penalties) for run in runs), strict=True)
+        residuals = np.empty((len(penalties), len(sets[0].y)))
+        for run, weight in zip(folds, weights[1:], strict=True):
+            residuals[:, ~run.data.rows] = run.data.y[~run.data.rows] - weight @ np.array(run.kept)
+        solved = int(np.argmax(np.append(np.max(misses, axis=0) > _TOLERANCE, True)))
+        best = int(np.argmin(np.square(residuals[: max(solved, 1)]).sum(axis=1)))
+        if solved == len(penalties) or solved > best + _PATIENCE_STEPS:
+            break
+    return Tuned(
+        whole.coef(weights[0][best], threads), residuals[best], 0.0, float(penalties[best])
+    )
+
+
+def fit_ridge(data: TrainingSet, penalty: float) -> Floats:
+    run = _Lanczos(data, keeps_vectors=True)
+    for _ in range(_MOST_STEPS // _STEPS_PER_CHECK):
+        for _ in range(_STEPS_PER_CHECK):
+            _step([run], 1)
+        [weights], [miss] = run.solve(np.array([penalty]))
+        if miss <= _TOLERANCE:
+            break
+    return run.coef(weights, 1)

@@ -1,0 +1,59 @@
+"""A test of "no feature matters", by flipping the signs of the rows' residuals at random.
+
+Flipping keeps each residual's size on its own row, so the variances may differ between rows. Three
+statistics look for one strong effect, many weak ones, and effects along the features' contrasts.
+"""
+
+import numpy as np
+
+from l0fusion._arrays import Floats, blocks
+from l0fusion.screening.spectrum import Spectrum
+from l0fusion.screening.training import TrainingSet, products
+
+_CELLS_PER_PASS = 2_000_000
+_HUBER_ROUNDS = 10
+# In median absolute residuals: one standard deviation of normal errors.
+_HUBER_BEND = 1.5
+
+
+def _own_errors(data: TrainingSet) -> Floats:
+    """Give the residuals of Huber's fit to the covariates.
+
+    Least squares spreads a large error over the other rows, where flips would tear it apart.
+    """
+    basis, errors = data.basis, data.y
+    for _ in range(_HUBER_ROUNDS):
+        bend = _HUBER_BEND * np.median(np.abs(errors)) + 1e-6 * np.abs(errors).max()
+        weighted = basis.T * (bend / np.maximum(np.abs(errors), bend) if bend else 1)
+        errors = data.y - basis @ np.linalg.solve(weighted @ basis, weighted @ data.y)
+    # Skewed errors leave that fit off their mean.
+    return errors - errors.mean()
+
+
+def signal_p_value(
+    data: TrainingSet, spectrum: Spectrum | None, n_flips: int, seed: int, threads: int = 1
+) -> float:
+    """Give the share of flips whose most extreme statistic is as extreme as the data's."""
+    rng, errors, parts = np.random.default_rng(seed), _own_errors(data), []
+    for flips in blocks(n_flips + 1, max(1, _CELLS_PER_PASS // max(data.X.shape))):
+        numbers = np.arange(n_flips + 1)[flips, None]
+        signs = np.where(rng.random((len(numbers), len(errors))) < 0.5, -1.0, 1.0)
+        residuals = np.where(numbers > 0, signs * errors, data.y)
+        # The data's residuals are clear of the covariates, so the flipped ones must be as well.
+        residuals -= residuals @ data.basis @ data.basis.T
+        residuals /= np.linalg.norm(residuals, axis=1, keepdims=True) + np.finfo(float).tiny
+        scores = products(data.X, residuals, threads)
+        scores *= data.scales
+        statistics = [np.abs(scores).max(axis=1), np.einsum("ij,ij->i", scores, scores)]
+        if spectrum and len(values := spectrum.values):
+            # What a ridge fit explains, at a penalty that spares even the weak directions.
+            shares = values / (values + 0.01 * np.median(values))
+            statistics.append(spectrum.coordinates(residuals, scores) ** 2 @ shares)
+        parts.append(statistics)
+    # Statistics that differ only by rounding are ties, and ties count against rejecting.
+    ranks = [
+        len(values) - np.searchsorted(np.sort(values), values * (1 - 1e-9))
+        for values in np.hstack(parts)
+    ]
+    extremes = np.min(ranks, axis=0)
+    return float(np.mean(extremes <= extremes[0]))
