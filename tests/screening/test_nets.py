@@ -98,7 +98,7 @@ def test_the_ridge_evidence_is_a_normal_likelihood(shape):
         )
 
     found = Spectrum.of(whole_set(X, y, np.empty((n, 0)))).ridge_bic()
-    assert found == pytest.approx(min(map(deviance, np.geomspace(1e-4, 1e2, 61))), abs=0.01)
+    assert found == pytest.approx(min(map(deviance, np.geomspace(1e-9, 1e2, 111))), abs=0.01)
 
 
 def test_the_p_value_of_one_feature_is_that_of_all_flips():

@@ -17,8 +17,8 @@ from l0fusion.chain.shrunk_records import Choice, Net, Signal, Target, Walk
 
 logger = logging.getLogger(__name__)
 
-# A difference in BIC that stands for odds of about 150 to 1.
-_STRONG_EVIDENCE = 10
+# Differences in BIC, which stand for odds of about 150 to 1 and of millions to 1.
+_STRONG, _OVERWHELMING = 10, 30
 
 
 def _sparse_wins(selection: Selection, target: Target, signal: Signal) -> bool:
@@ -29,8 +29,8 @@ def _sparse_wins(selection: Selection, target: Target, signal: Signal) -> bool:
     if signal.ridge_bic is None:
         lead_needed = 1
     else:
-        is_strong = selection.bic_label_cost.min() < signal.ridge_bic - _STRONG_EVIDENCE
-        lead_needed = -1 if is_strong else 3
+        evidence = signal.ridge_bic - selection.bic_label_cost.min()
+        lead_needed = -1 if evidence > _OVERWHELMING else 0 if evidence > _STRONG else 3
     standard_error = np.sqrt(2 / len(target.residuals))
     return bool(
         selection.mse[selection.chosen] <= target.mse * np.exp(-lead_needed * standard_error)

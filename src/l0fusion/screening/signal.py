@@ -1,6 +1,6 @@
 """A test of "no feature matters", by flipping the signs of the rows' residuals at random.
 
-Flipping keeps each residual's size on its own row, so the variances may differ between rows. Three
+Flipping keeps each residual's size on its own row, so the variances may differ between rows. Four
 statistics look for one strong effect, many weak ones, and effects along the features' contrasts.
 """
 
@@ -46,9 +46,10 @@ def signal_p_value(
         scores *= data.scales
         statistics = [np.abs(scores).max(axis=1), np.einsum("ij,ij->i", scores, scores)]
         if spectrum and len(values := spectrum.values):
-            # What a ridge fit explains, at a penalty that spares even the weak directions.
-            shares = values / (values + 0.01 * np.median(values))
-            statistics.append(spectrum.coordinates(residuals, scores) ** 2 @ shares)
+            along = spectrum.coordinates(residuals, scores) ** 2
+            # What ridge explains, at a usual penalty and at one that spares the weak directions.
+            for penalty in (values.mean(), 0.01 * np.median(values)):
+                statistics.append(along @ (values / (values + penalty)))
         parts.append(statistics)
     # Statistics that differ only by rounding are ties, and ties count against rejecting.
     ranks = [
