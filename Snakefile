@@ -25,6 +25,12 @@ rule all:
         [SESSION.place(SESSION.run.out / name) for name in RESULTS],
 
 
+rule stages:
+    """Stands in for the stages that are named as targets or after --until."""
+    input:
+        GRAPH.asked_files,
+
+
 onstart:
     record_jobs(SESSION)
 

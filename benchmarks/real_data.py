@@ -130,9 +130,17 @@ def main():
             ),
         )
     logs = np.log(table[ratios[:3]]).assign(Lasso=0.0)
-    for peer in ("Lasso", "Ridge", "Elastic net"):
-        lead = logs.Fusion - logs[peer]
-        print(f"\nFusion over {peer.lower()}: {np.exp(lead.mean()):.3f} (SE {lead.sem():.3f})")
+    # One set on which ridge blows up would decide the means.
+    for which, rows in {
+        "All sets": logs,
+        "Without ridge's worst": logs.drop(logs.Ridge.idxmax()),
+    }.items():
+        leads = {peer: rows.Fusion - rows[peer] for peer in ("Lasso", "Ridge", "Elastic net")}
+        cells = (
+            f"{peer.lower()} {np.exp(lead.mean()):.3f} ({lead.sem():.3f})"
+            for peer, lead in leads.items()
+        )
+        print(f"\n{which}, fusion over: {', '.join(cells)}")
 
 
 if __name__ == "__main__":

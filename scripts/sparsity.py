@@ -12,5 +12,6 @@ def run(task: Task) -> None:
     if not (reason_to_leave_out(signal, settings) or reason_to_skip(design, settings)):
         task.use_kernels("screening")
     sparsity = estimate_sparsity(design, settings, task.threads, signal=signal)
-    task.job.note(sparsity.note)
+    if not signal:  # or it might speak of a fit that is not the one reported
+        task.job.note(sparsity.note)
     task.save(sparsity)

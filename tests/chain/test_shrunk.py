@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from enumeration import KINDS, awkward_data, every_fit, obeys, random_rules, rss_of
 
-from l0fusion import L0FusionCV, L0FusionError
+from l0fusion import L0FusionCV, L0FusionError, solvers
 from l0fusion.chain import ChainResult, ChainSettings, Design, run_chain
 from l0fusion.chain.shrinkage import discounted_rows
 from l0fusion.inference import compare, margins, stability
@@ -52,7 +52,9 @@ def test_the_fit_is_the_nearest_allowed_one_and_its_rss_is_honest(kind, seed):
     target, data = result.choice.target, discounted_rows(design)
     lengths = (data.lengths / data.trust)[support]
     weights = np.zeros(X.shape[1])
-    weights[support] = np.maximum(lengths, np.quantile(lengths, 0.75)) if len(support) else 0
+    weights[support] = (
+        np.clip(np.quantile(lengths, 0.75), lengths, 2 * lengths) if len(support) else 0
+    )
     rows = np.vstack([X, np.diag(weights * np.sqrt(max(target.ridge, 0.05)))])
     padded = np.vstack([Z, np.zeros((X.shape[1], Z.shape[1]))])
     distances = {
@@ -62,6 +64,7 @@ def test_the_fit_is_the_nearest_allowed_one_and_its_rss_is_honest(kind, seed):
     }
     slack = 1e-7 * max(distances.values())
     assert rss_of(rows, rows @ target.coef, padded, fit.labels) <= min(distances.values()) + slack
+    assert fit.nearest.rss == pytest.approx(min(distances.values()), abs=slack + 1e-20)
 
     residuals = y - fit.predict(design.X, design.Z)
     assert fit.solution.rss == pytest.approx(residuals @ residuals, abs=1e-9 * y @ y)
@@ -74,6 +77,17 @@ def test_gurobi_reaches_the_same_fit():
     native, gurobi = (run_chain(design, shrunk(solver=name)).fit for name in ("native", "gurobi"))
     assert gurobi.solution.status == "optimal" and native.solution.n_groups > 1
     np.testing.assert_allclose(gurobi.coef, native.coef, atol=1e-8)
+
+
+def test_a_small_licence_gives_a_smaller_fit_and_says_so(caplog):
+    if solvers.room_for("gurobi", 100, 3) == 100:
+        pytest.skip("this licence has no limit")
+    design = Design.build(*spread_out(p=200))
+    result = run_chain(design, shrunk(solver="gurobi", effort=0.01))
+    assert (
+        20 < len(result.fit.support) <= solvers.room_for("gurobi", 100, result.selection.n_groups)
+    )
+    assert "licence is too small" in result.choice.warning and "too small" in caplog.text
 
 
 def test_spread_out_effects_get_the_shrunk_fit_which_predicts_better():
@@ -102,6 +116,8 @@ def test_a_setting_of_the_sparse_fit_is_never_passed_over(asked):
     X, y = spread_out(p=12)
     assert L0FusionCV(3, 3).fit(X, y).fit_kind_ == "shrunk"
     assert L0FusionCV(3, 3, **asked).fit(X, y).fit_kind_ == "sparse"
+    with pytest.raises(L0FusionError, match="no other criterion"):
+        L0FusionCV(3, 3, "shrunk", **asked).fit(X, y)
 
 
 @pytest.mark.parametrize("protocol", ["adaptive", "shrunk"])
@@ -121,6 +137,25 @@ def test_noise_gets_the_covariates_alone_unless_overridden_or_forbidden(protocol
     assert len({*fitted(cannot_link=[[0, 1]], cannot_link_zero=True).labels_[:2]}) == 2
     with pytest.raises(L0FusionError, match="signal_level must be a number from"):
         fitted(signal_level=0)
+
+
+def test_the_estimated_error_counts_the_features_that_were_cut():
+    data = simulate(0, 1400, 40, [20, 20], [1, -1])
+    model = L0FusionCV([2, 3], 3, "shrunk", max_features=20, effort=0)
+    model.fit(data.X[:400], data.y[:400])
+    error = np.mean((data.y[400:] - model.predict(data.X[400:])) ** 2)
+    assert model.cv_results_["mse"][model.best_index_] == pytest.approx(error, rel=0.3)
+
+
+def test_columns_in_very_different_units_cost_little_more_than_in_the_sparse_fit():
+    X, y = spread_out(n=1200, p=20)
+    X *= np.geomspace(1e-2, 1e2, 20)
+
+    def error(protocol):
+        model = L0FusionCV([2, 4], 4, protocol, effort=0).fit(X[:200], y[:200])
+        return np.mean((y[200:] - model.predict(X[200:])) ** 2)
+
+    assert error("shrunk") < 1.1 * error("nested")
 
 
 def test_threads_and_files_change_no_byte(tmp_path):

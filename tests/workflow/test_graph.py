@@ -25,7 +25,7 @@ EFFECTS = {
     "screening.max_features": (3, {"check", "sparsity", "nets"} | SCREENS),
     "cv.groups": ([1, 2], AFTER_CV),
     "cv.folds": (4, {"check", "nets"} | SCREENS),
-    "cv.protocol": ("shrunk", {"sparsity"} | SCREENS),
+    "cv.protocol": ("shrunk", {"check", "sparsity"} | SCREENS),
     "cv.signal_level": (0.1, TESTS),
     "cv.criterion": ("bic", AFTER_CV),
     "solver.name": ("gurobi", {"licence"} | FITS),

@@ -102,11 +102,16 @@ def test_the_documented_module_takes_a_rules_table_and_hands_on_the_groups(tmp_p
     data = {"files": ["tables/study.csv"], "outcome": "y", "covariates": ["age"]}
     (tmp_path / "analysis.yaml").write_text(yaml.safe_dump({"l0fusion": {"data": data} | QUICK}))
 
-    def theirs(folder):
-        done = command(folder, "--cores", 2, program=[sys.executable, "-m", "snakemake"])
+    def theirs(folder, *words):
+        done = command(folder, "--cores", 2, *words, program=[sys.executable, "-m", "snakemake"])
         return done.stdout + done.stderr
 
     tiny_table().to_csv(tmp_path / "raw.csv", index=False)
+    assert rules(tasks_of(theirs, tmp_path, "--until", "l0fusion_check")) == {
+        "checksums",
+        "prepare",
+        "check",
+    }
     theirs(tmp_path)
     groups = pd.read_csv(finished / "results" / "groups.csv")
     assert pd.read_csv(tmp_path / "table1.csv").to_dict() == groups.iloc[:, :3].to_dict()
@@ -116,6 +121,14 @@ def test_the_documented_module_takes_a_rules_table_and_hands_on_the_groups(tmp_p
     theirs(tmp_path)
     flipped = pd.read_csv(tmp_path / "table1.csv").coefficient[::-1]
     assert flipped.tolist() == pytest.approx((-groups.coefficient).tolist())
+
+    # The first table comes back behind the rule's back, and looks old.
+    made = tmp_path / "tables" / "study.csv"
+    stamp = made.stat().st_mtime_ns
+    tiny_table().to_csv(made, index=False)
+    os.utime(made, ns=(stamp, stamp))
+    assert rules(tasks_of(theirs, tmp_path)) == {"checksums", "publish"}
+    assert pd.read_csv(tmp_path / "table1.csv").to_dict() == groups.iloc[:, :3].to_dict()
 
 
 FAKE_CONDA = """#!/bin/bash

@@ -26,6 +26,7 @@ rule prepare:
 
 # The grid matters only where links may need more groups than it offers.
 GRID = ["cv.groups"] if CONFIG.model.cannot_link else []
+CRITERION = ["cv.criterion"] if CONFIG.cv.protocol == "shrunk" else []
 
 
 rule check:
@@ -43,7 +44,7 @@ rule check:
         **needs(copies=1),
     params:
         script=script("scripts/check.py"),
-        settings=["screening", "cv.folds", "model", *GRID],
+        settings=["screening", "cv.folds", "cv.protocol", "model", *GRID, *CRITERION],
     shell:
         RUN_SCRIPT
 

@@ -7,7 +7,7 @@ import numpy as np
 from l0fusion import solvers
 from l0fusion.chain.design import Design
 from l0fusion.chain.links import model_constraints, restrict, with_linked
-from l0fusion.chain.settings import ChainSettings
+from l0fusion.chain.settings import ChainSettings, asks_for_sparse
 from l0fusion.chain.sparsity import reason_to_skip
 from l0fusion.errors import L0FusionError
 
@@ -43,6 +43,11 @@ def check_design(design: Design, settings: ChainSettings) -> None:
     _check_rows(design, settings.cv.folds)
     design.family.check(design.outcome)
     _check_links(design, settings)
+    if settings.cv.protocol == "shrunk" and asks_for_sparse(settings):
+        raise L0FusionError(
+            "The shrunk fit has no other criterion or objective. Leave both at their defaults, "
+            "or take another protocol."
+        )
     reason_to_skip(design, settings)  # refuses screening where zeros are forbidden
 
 

@@ -10,15 +10,19 @@ from l0fusion._parallel import serial_blas
 from l0fusion.chain.design import Design
 from l0fusion.chain.fitting import refit_choice
 from l0fusion.chain.records import ChainResult, Screened, Selection, Sparsity
-from l0fusion.chain.settings import ChainSettings
+from l0fusion.chain.settings import ChainSettings, asks_for_sparse
 from l0fusion.chain.shrinkage import blend, discounted_rows
-from l0fusion.chain.shrunk import distance_to, refit_shrunk, select_shrunk
+from l0fusion.chain.shrunk import distance_to, refit_shrunk, select_shrunk, within_licence
 from l0fusion.chain.shrunk_records import Choice, Net, Signal, Target, Walk
 
 logger = logging.getLogger(__name__)
 
 # Differences in BIC, which stand for odds of about 150 to 1 and of millions to 1.
 _STRONG, _OVERWHELMING = 10, 30
+_SMALL_LICENCE = (
+    "Gurobi's licence is too small for the best shrunk fit, so this one has fewer features or "
+    "groups. The native solver has no such limit."
+)
 
 
 def _sparse_wins(selection: Selection, target: Target, signal: Signal) -> bool:
@@ -30,7 +34,9 @@ def _sparse_wins(selection: Selection, target: Target, signal: Signal) -> bool:
         lead_needed = 1
     else:
         evidence = signal.ridge_bic - selection.bic_label_cost.min()
-        lead_needed = -1 if evidence > _OVERWHELMING else 0 if evidence > _STRONG else 3
+        lead_needed = 0 if evidence > _STRONG else 3
+        if evidence > _OVERWHELMING:
+            lead_needed = -min(evidence // _OVERWHELMING, 3)
     standard_error = np.sqrt(2 / len(target.residuals))
     return bool(
         selection.mse[selection.chosen] <= target.mse * np.exp(-lead_needed * standard_error)
@@ -49,8 +55,7 @@ def choose_kind(
         return Choice("none", signal)
     target, sparse_mse = blend(nets), None
     if settings.cv.protocol == "adaptive":
-        # Only the sparse fit has these settings, so whoever changes them is asking for it.
-        if settings.cv.criterion != "cv" or settings.model.objective != "least_squares":
+        if asks_for_sparse(settings):
             return Choice("sparse", signal, target)
         sparse_mse = float(selection.mse[selection.chosen])
         if _sparse_wins(selection, target, signal):
@@ -72,12 +77,13 @@ def final_fit(
 ) -> ChainResult:
     """Fit the chosen kind on all rows. Only the shrunk fit has `walks`, one for each K."""
     sparsity, screened, selection = sparse
-    if choice.target and choice.distance:
-        selection = select_shrunk(walks, choice.target)
+    if choice.target and (distance := choice.distance):
+        selection = select_shrunk(within_licence(walks, distance, settings), choice.target)
+        if selection.chosen != select_shrunk(walks, choice.target).chosen:
+            logger.warning(_SMALL_LICENCE)
+            choice = replace(choice, warning=_SMALL_LICENCE)
         cell = selection.n_groups, selection.max_nonzero, selection.start
-        screened, distance, fit = refit_shrunk(
-            design, choice.distance, *cell, settings, threads, deadline
-        )
+        screened, distance, fit = refit_shrunk(design, distance, *cell, settings, threads, deadline)
         choice = replace(choice, distance=distance)
     else:
         fit = refit_choice(screened, selection, settings, threads, deadline)

@@ -115,3 +115,8 @@ class ChainSettings(Section):
     solver: SolverSettings = Field(default_factory=SolverSettings)
     model: ModelSettings = Field(default_factory=ModelSettings)
     seed: int = Field(default=0, ge=0)
+
+
+def asks_for_sparse(settings: ChainSettings) -> bool:
+    """Only the sparse fit has a criterion and an objective to choose."""
+    return settings.cv.criterion != "cv" or settings.model.objective != "least_squares"

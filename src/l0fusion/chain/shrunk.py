@@ -19,7 +19,6 @@ from l0fusion.chain.records import ALL_ROWS, Fit, Screened, Selection
 from l0fusion.chain.settings import ChainSettings
 from l0fusion.chain.shrinkage import discounted_rows, refit_target
 from l0fusion.chain.shrunk_records import Distance, Target, Walk
-from l0fusion.errors import L0FusionError
 from l0fusion.screening.training import TrainingSet, combinations, largest
 from l0fusion.solvers.problem import Constraints, Options, Problem
 from l0fusion.solvers.solution import InfeasibleError, Solution
@@ -32,6 +31,7 @@ _DENSE_SIZES = 12
 _TOLERANCE = 1 / 8
 # The final search has the chosen features, and others up to this many. Proofs are in reach there.
 _FINAL_FEATURES = 40
+_MOST_RAISED = 2
 _LIFTED_ROWS = 100
 
 
@@ -51,15 +51,17 @@ def distance_to(
     support = with_linked(support, constraints)
     fitted = combinations([data], coef[None], 1)[0]
     rows = Problem.from_data(design.X[:, support], fitted, design.Z)
-    # One weight for most features lets the solver's bound use all of it.
+    # One weight for most features lets the solver's bound use all of it. But a column in small
+    # units has a large coefficient, whose term would swamp the rest.
     lengths = data.lengths[support] / data.trust[support]
     typical = np.quantile(lengths, 0.75) if len(support) else 0.0
-    weights = np.sqrt(max(ridge, _LEAST_RIDGE)) * np.maximum(lengths, typical)
+    weights = np.sqrt(max(ridge, _LEAST_RIDGE)) * np.clip(typical, lengths, _MOST_RAISED * lengths)
     stacked = (
         np.vstack([rows.factor, np.diag(weights)]),
         np.append(rows.target, weights * coef[support]),
     )
-    problem = replace(Problem.from_data(*stacked), floor=0.0, n_samples=design.n_samples)
+    problem = Problem.from_data(*stacked)
+    problem = replace(problem, floor=problem.floor + rows.floor, n_samples=design.n_samples)
     return Distance(support, problem, restrict(constraints, support), strength[support])
 
 
@@ -78,8 +80,9 @@ def walk(
     sizes = _sizes(distance) if sizes is None else sizes
     constraints = replace(distance.constraints, n_groups=n_groups)
     options = Options(effort=0, seed=derive_seed(settings.seed, "shrunk", n_groups))
-    path = solvers.solve_path(distance.problem, constraints, sizes, options)
-    return Walk(n_groups, sizes, path.rss, path.labels)
+    # The annealing would take what no grouping can change for noise.
+    path = solvers.solve_path(replace(distance.problem, floor=0.0), constraints, sizes, options)
+    return Walk(n_groups, sizes, distance.problem.floor + path.rss, path.labels)
 
 
 def select_shrunk(walks: Sequence[Walk], target: Target) -> Selection:
@@ -106,18 +109,34 @@ def select_shrunk(walks: Sequence[Walk], target: Target) -> Selection:
     )
 
 
-def _narrowed(distance: Distance, labels: Ints) -> tuple[Distance, Ints]:
+def _room(distance: Distance, n_groups: int, settings: ChainSettings) -> int:
+    """Give the most features for the final fit. Local search alone needs no licence."""
+    m, solver = len(distance.support), settings.solver
+    is_free = solver.effort == 0 or _keeps_all(settings)
+    return m if is_free else solvers.room_for(solver.name, m, n_groups)
+
+
+def within_licence(
+    walks: Sequence[Walk], distance: Distance, settings: ChainSettings
+) -> list[Walk]:
+    """Rule out the sizes that the solver's licence does not cover."""
+    with solvers.solver_session(settings.solver.name):
+        covered = [each.sizes <= _room(distance, each.n_groups, settings) for each in walks]
+    return [
+        replace(each, distance=np.where(fits, each.distance, np.inf))
+        for each, fits in zip(walks, covered, strict=True)
+    ]
+
+
+def _narrowed(distance: Distance, labels: Ints, size: int) -> tuple[Distance, Ints]:
     order = np.argsort(np.where(labels > 0, -np.inf, -distance.strength), kind="stable")
-    kept = with_linked(
-        order[: max(_FINAL_FEATURES, np.count_nonzero(labels))], distance.constraints
-    )
+    kept = with_linked(order[: max(size, np.count_nonzero(labels))], distance.constraints)
     whole = distance.problem
     part = Problem.from_data(whole.factor[:, kept], whole.target)
-    problem = replace(part, n_samples=whole.n_samples)
+    problem = replace(part, floor=part.floor + whole.floor, n_samples=whole.n_samples)
     constraints = restrict(distance.constraints, kept)
-    return Distance(distance.support[kept], problem, constraints, distance.strength[kept]), labels[
-        kept
-    ]
+    narrow = Distance(distance.support[kept], problem, constraints, distance.strength[kept])
+    return narrow, labels[kept]
 
 
 def refit_shrunk(
@@ -133,9 +152,8 @@ def refit_shrunk(
     """Fit one K and s. Reads `screening.enabled`, `model.allow_zero`, `solver` and `seed`."""
     with serial_blas(), solvers.solver_session(settings.solver.name):
         if not _keeps_all(settings):
-            distance, start = _narrowed(distance, start)
-        if settings.solver.effort != 0:
-            _check_size(len(distance.support), n_groups, settings)
+            size = min(_FINAL_FEATURES, _room(distance, n_groups, settings))
+            distance, start = _narrowed(distance, start, size)
         options = solver_options(settings, "shrunk", threads=threads, deadline=deadline)
         constraints = replace(distance.constraints, n_groups=n_groups, max_nonzero=max_nonzero)
         nearest = _solve(
@@ -185,15 +203,3 @@ def _solve(problem: Problem, constraints: Constraints, options: Options, start: 
     value = problem.rss(found.coef)
     bound = value if found.status == "optimal" else min(max(found.lower_bound - lift, 0.0), value)
     return replace(found, rss=value, lower_bound=bound)
-
-
-def _check_size(n_features: int, n_groups: int, settings: ChainSettings) -> None:
-    try:
-        solvers.check_solver(
-            settings.solver.name, max(n_features, 1), min(n_groups, max(n_features, 1))
-        )
-    except L0FusionError as error:
-        raise L0FusionError(
-            f"{error} This is the shrunk fit; a lower screening.max_features makes it smaller, "
-            "and cv.protocol: nested does without it."
-        ) from None

@@ -28,16 +28,19 @@ class Signal(Stored):
     ridge_bic: float | None
 
     @property
+    def is_doubtful(self) -> bool:
+        """A lax level lets the fit go on, but makes its groups no likelier."""
+        return self.p_value > min(self.level, 0.05)
+
+    @property
     def note(self) -> str:
         found = f"The test that no feature matters gave p = {self.p_value:.3g}"
-        if self.p_value <= self.level:
-            return f"{found}."
         if self.is_silent:
             return (
                 f"{found}, above the level {self.level:g}. To fit the features anyway, set "
                 "cv.signal_level to 1."
             )
-        return f"{found}, so the groups may be noise. The constraints forbid a model without them."
+        return f"{found}, so these groups may be noise." if self.is_doubtful else f"{found}."
 
 
 @dataclass(frozen=True)
@@ -104,6 +107,7 @@ class Choice(Stored):
     target: Target | None = None
     sparse_mse: float | None = None
     distance: Distance | None = None
+    warning: str = ""
 
 
 @dataclass(frozen=True)

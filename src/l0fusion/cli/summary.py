@@ -42,7 +42,7 @@ def describe_success(root: Path, jobs: list[Job]) -> str:
     lines = [describe_results(root)] if "publish" in rules else []
     if "publish_studies" in rules:
         lines.append(f"Studies: {root / 'studies'}")
-    return "\n".join(lines) or f"The results are not complete yet. {what_is_left(root, jobs)}"
+    return "\n".join(lines) or "Done. These jobs change no result file."
 
 
 def describe_results(root: Path) -> str:
@@ -101,6 +101,8 @@ def _model_lines(model: "StoredModel") -> Iterator[str]:
         )
     yield ""
     yield _solver_line(model)
+    if model.tuning.warning:
+        yield f"warning: {model.tuning.warning}"
     if model.tuning.timed_out:
         yield "warning: A time limit cut some cross-validation fits short."
 

@@ -1,5 +1,6 @@
 """L0-Fusion with screening, and with the number of groups and of features tuned."""
 
+import logging
 from typing import Any, Self, get_args
 
 import numpy as np
@@ -8,6 +9,8 @@ from l0fusion.chain import ChainSettings, CVSettings, ScreeningSettings, run_cha
 from l0fusion.chain.settings import Criterion, Protocol
 from l0fusion.estimators import parameters
 from l0fusion.estimators.base import FusionRegressor
+
+logger = logging.getLogger(__name__)
 
 
 class L0FusionCV(FusionRegressor):
@@ -121,6 +124,8 @@ class L0FusionCV(FusionRegressor):
         fit, selection = self._chain.fit, self._chain.selection
         self._store(fit.solution, fit.labels, fit.coef, fit.covariate_coef)
         choice = self._chain.choice
+        if choice.signal and choice.signal.is_silent:
+            logger.warning(choice.signal.note.replace("cv.signal_level", "signal_level"))
         self.fit_kind_ = choice.kind
         self.signal_p_value_ = choice.signal.p_value if choice.signal else None
         self.max_nonzero_ = selection.max_nonzero

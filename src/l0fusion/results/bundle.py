@@ -53,6 +53,18 @@ class Results:
     def is_shrunk(self) -> bool:
         return self.chain.choice.kind == "shrunk"
 
+    @property
+    def screening_note(self) -> str:
+        if not self.is_shrunk:
+            return self.chain.sparsity.note
+        if len(self.fit.support) == len(self.labels):
+            return "The shrunk fit's final search had every feature."
+        return (
+            f"The shrunk fit's screened features, {len(self.fit.support)} in all, are those that "
+            "local search took from the nets' largest coefficients, filled up with the next "
+            "largest. A proof does not cover the others."
+        )
+
     @cached_property
     def before_fusing(self) -> Floats:
         """Each feature's own estimate: the nets' for a shrunk fit, and else least squares."""

@@ -47,6 +47,7 @@ class Tuning(_Record):
     no_zero: bool = False
     timed_out: bool
     kind: str = "sparse"
+    warning: str = ""
 
 
 class Objective(_Record):

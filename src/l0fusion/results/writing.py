@@ -16,7 +16,6 @@ from l0fusion.results.model_file import (
 )
 from l0fusion.results.tables import all_tables
 
-_SHRUNK_SCREENING = "The shrunk fit chose among the largest coefficients of the elastic nets."
 RESULT_FILES = (
     "coefficients.csv",
     "groups.csv",
@@ -63,13 +62,14 @@ def _stored_model(results: Results) -> StoredModel:
         groups=results.groups,
         tuning=Tuning(
             n_screened=len(results.chain.screened.support),
-            screening=_SHRUNK_SCREENING if results.is_shrunk else results.chain.sparsity.note,
+            screening=results.screening_note,
             criterion=selection.criterion,
             n_groups=selection.n_groups,
             max_nonzero=selection.max_nonzero,
             no_zero=selection.no_zero,
             timed_out=selection.timed_out,
             kind=choice.kind,
+            warning=choice.warning,
         ),
         skipped=results.skipped,
         provenance=results.provenance,

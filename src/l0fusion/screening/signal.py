@@ -10,6 +10,7 @@ from l0fusion._arrays import Floats, blocks
 from l0fusion.screening.spectrum import Spectrum
 from l0fusion.screening.training import TrainingSet, products
 
+# One pass over X takes flips of this size in all, or of a twentieth of a large X.
 _CELLS_PER_PASS = 2_000_000
 _HUBER_ROUNDS = 10
 # In median absolute residuals: one standard deviation of normal errors.
@@ -35,7 +36,8 @@ def signal_p_value(
 ) -> float:
     """Give the share of flips whose most extreme statistic is as extreme as the data's."""
     rng, errors, parts = np.random.default_rng(seed), _own_errors(data), []
-    for flips in blocks(n_flips + 1, max(1, _CELLS_PER_PASS // max(data.X.shape))):
+    cells = max(_CELLS_PER_PASS, data.X.size // 20)
+    for flips in blocks(n_flips + 1, max(1, cells // max(data.X.shape))):
         numbers = np.arange(n_flips + 1)[flips, None]
         signs = np.where(rng.random((len(numbers), len(errors))) < 0.5, -1.0, 1.0)
         residuals = np.where(numbers > 0, signs * errors, data.y)

@@ -8,7 +8,7 @@ import numpy as np
 
 from l0fusion._arrays import Ints
 from l0fusion._parallel import serial_blas
-from l0fusion.solvers.gurobi.licence import check_licence, gurobi_session
+from l0fusion.solvers.gurobi.licence import check_licence, gurobi_session, licensed_features
 from l0fusion.solvers.label_cost import label_cost
 from l0fusion.solvers.links import check_constraints
 from l0fusion.solvers.problem import Constraints, Options, Problem
@@ -25,6 +25,7 @@ __all__ = [
     "check_solver",
     "compile_kernels",
     "label_cost",
+    "room_for",
     "solve",
     "solve_path",
     "solver_session",
@@ -68,6 +69,13 @@ def check_solver(name: str, n_features: int, n_groups: int) -> None:
     """Raise an error that names the way out if the solver cannot take a problem of this size."""
     if name == "gurobi":
         check_licence(n_features, n_groups)
+
+
+def room_for(name: str, n_features: int, n_groups: int) -> int:
+    """Give how many of these features the solver can take."""
+    return (
+        licensed_features(n_features, n_groups) if name == "gurobi" and n_features else n_features
+    )
 
 
 def solver_session(name: str) -> AbstractContextManager[None]:

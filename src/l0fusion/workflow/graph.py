@@ -12,6 +12,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from l0fusion._files import checksum
 from l0fusion._sources import PACKAGE
 from l0fusion.data import input_files
 from l0fusion.errors import ERROR
@@ -69,6 +70,7 @@ class Graph:
         self.given_files: list[str] = []
         self.made_files: list[str] = []
         self.checkpoints: Any = None
+        self.asked_stages: list[str] = []
         self._settings = run.config.model_dump(mode="json")
         self.key, self.cover = cache(self._key), cache(self._cover)
         self.is_done, self.is_forced = cache(self._is_done), cache(self._is_forced)
@@ -100,6 +102,20 @@ class Graph:
             (listing,) = self.checkpoints.checksums.get(key=self.key("checksums")).output
             sums = sums | json.loads(Path(listing).read_text(encoding="utf-8"))
         return [sums[str(path)] for path in input_files(self.run.config.data)]
+
+    def knows_checksums(self, made: list[Path]) -> bool:
+        """Whether the checkpoint's list is whole, and true of the files as they are."""
+        folder = self.run.out / "cache" / self.artifact("checksums", {})
+        if not store.is_whole(folder):
+            return False
+        sums = json.loads((folder / "checksums.json").read_text(encoding="utf-8"))
+        return all(sums.get(str(path)) == checksum(path) for path in made if path.exists())
+
+    def asked_files(self, wildcards: Any) -> list[str]:
+        """The input function for the stages that the command line names."""
+        return [
+            file for stage in self.asked_stages for file in self.inputs(Input(self, stage, {}), {})
+        ]
 
     def artifact(self, stage: str, wildcards: Wildcards) -> str:
         """Give a job's folder within the cache."""

@@ -108,11 +108,9 @@ class Session:
                 self._lock = None if self.is_launched else lock_folder(self.run.out)
                 self.run.begin(self._lock)
                 os.environ[self._variable] = str(self.run.folder)
-        # Snakemake refuses a rule with wildcards as a target, so its files stand in.
-        for stage, rule in graph.rules.items():
-            if rule.name in asked.targets and "key" in rule.wildcard_names and not to_come:
-                files = {file for job in graph.jobs(stage) for file in graph.outputs(stage, job)}
-                asked.targets = {*asked.targets, *files} - {rule.name}
+        self._redirect_stages(asked)
+        if to_come and workflow.is_main_process and not graph.knows_checksums(to_come):
+            asked.forcerun = {*asked.forcerun, graph.rules["checksums"].name}
         if not self.is_module:
             # Our lock ends with its process, and artifacts appear whole or not at all.
             options |= {"nolock": True, "ignore_incomplete": True}
@@ -122,6 +120,24 @@ class Session:
         # The keys say all about our jobs' inputs. Their dates and their folders must not count.
         self._exempt(workflow.persistence, "input_changed", lambda: ())
         self._exempt(workflow.dag, "check_output_mtime", _nothing)
+
+    def _redirect_stages(self, asked: Any) -> None:
+        """A rule with wildcards is no target, and one behind a checkpoint is not there yet."""
+        graph = self.graph
+        stages = {
+            rule.name: stage for stage, rule in graph.rules.items() if "key" in rule.wildcard_names
+        }
+        if asked.forcetargets:
+            asked.forcerun = {*asked.forcerun, *(stages.keys() & asked.targets)}
+        for option in ("targets", "until"):
+            if named := stages.keys() & getattr(asked, option):
+                graph.asked_stages += sorted(stages[name] for name in named)
+                (gather,) = (
+                    rule.name
+                    for rule in self.workflow.rules
+                    if graph.asked_files in list(rule.input)
+                )
+                setattr(asked, option, {*getattr(asked, option), gather} - named)
 
     def _exempt(self, owner: Any, method: str, answer: Any) -> None:
         usual, ours = getattr(owner, method), set(self.graph.rules.values())

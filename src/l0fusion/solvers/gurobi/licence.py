@@ -9,9 +9,15 @@ from l0fusion.errors import L0FusionError
 
 _WAY_OUT = "use the native solver (solver.name: native), which needs no licence"
 
+_FREE_VARIABLES = 200
+
 _lock = threading.RLock()
 _environment: Any = None
 _users = 0
+
+
+class _TooSmall(L0FusionError):
+    """The licence limits the size of models."""
 
 
 @contextmanager
@@ -57,16 +63,25 @@ def gurobi_model(n_features: int, n_groups: int) -> Iterator[Any]:
         except gurobipy.GurobiError as error:
             if error.errno != gurobipy.GRB.Error.SIZE_LIMIT_EXCEEDED:
                 raise L0FusionError(f"Gurobi failed: {error}. Mend that, or {_WAY_OUT}.") from None
-            raise L0FusionError(
+            raise _TooSmall(
                 f"Gurobi's licence is too small for {n_features} features in {n_groups} groups: "
                 f"the model has {_variable_count(n_features, n_groups)} variables, and the free "
-                "licence covers 200. Get a full licence, use fewer features or groups, "
-                f"or {_WAY_OUT}."
+                f"licence covers {_FREE_VARIABLES}. Get a full licence, use fewer features or "
+                f"groups, or {_WAY_OUT}."
             ) from None
 
 
 def _variable_count(n_features: int, n_groups: int) -> int:
     return n_features * (n_groups + 2) + n_groups
+
+
+def licensed_features(n_features: int, n_groups: int) -> int:
+    """Give how many of these features a model may have."""
+    try:
+        check_licence(n_features, n_groups)
+    except _TooSmall:
+        return max(_FREE_VARIABLES - n_groups, 0) // (n_groups + 2)
+    return n_features
 
 
 def check_licence(n_features: int, n_groups: int) -> None:
