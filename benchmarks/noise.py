@@ -1,6 +1,7 @@
 """How often the default reports groups in pure noise: python benchmarks/noise.py [--quick]"""
 
 import argparse
+import logging
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
@@ -21,6 +22,9 @@ CASES = {
     "80 × 300, 15 covariates, skewed and unequal": (80, 300, 15, "skewed uneven"),
     "30 × 10": (30, 10, 2, ""),
 }
+
+# Each fit without features would say so.
+logging.getLogger("l0fusion").setLevel(logging.ERROR)
 
 
 def has_groups(case, run):

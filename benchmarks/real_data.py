@@ -7,6 +7,7 @@ It needs R with glmnet, and the data sets; without the folder it runs on diabete
 
 import argparse
 import json
+import logging
 import shutil
 import subprocess
 import sys
@@ -27,6 +28,9 @@ from l0fusion.families import Outcome
 ROOT = Path(__file__).resolve().parents[1]
 OUTER_FOLDS = 5
 PEERS = ("lasso", "ridge", "elastic net")
+
+# Each fit without features would say so.
+logging.getLogger("l0fusion").setLevel(logging.ERROR)
 
 
 def data_sets(folder):

@@ -53,21 +53,19 @@ def preview(config: Config, arguments: Sequence[str]) -> None:
     from l0fusion.data import describe, prepare
 
     run = _frozen(config, arguments)
+    if "studies" not in arguments:
+        data, preparation = prepare(config.data, config.preprocess)
+        say(describe(preparation) + "\n")
+        design = Design.build(data.X, data.y, data.covariates, data.feature_names)
+        check_design(design, config.chain)
     with _snakemake(run, ["--cores", "1", "--dry-run", *arguments], log=None) as engine:
-        if "studies" not in arguments:
-            data, preparation = prepare(config.data, config.preprocess)
-            say(describe(preparation) + "\n")
-            design = Design.build(data.X, data.y, data.covariates, data.feature_names)
-            check_design(design, config.chain)
         engine.wait(None)
     if engine.status:
         raise L0FusionError(engine.complaint())
     logs = re.findall(r"^ +log: (.*\.log)$", engine.output, re.M)
-    say(
-        "\n  ".join(
-            [f"Jobs to run in {run.out}: {len(logs)}", *(Job(Path(log)).label for log in logs)]
-        )
-    )
+    say(f"Jobs to run in {run.out}: {len(logs)}")
+    for log in logs:
+        say(f"  {Job(Path(log)).label}")
 
 
 def launch(config: Config, arguments: Sequence[str], cores: int | None, slurm: bool) -> int:

@@ -44,9 +44,8 @@ def main(words: list[str]) -> int:
         _start_log(Path(given.log), given.threads, given.attempt)
         with ExitStack() as held:
             _run(run, given, lambda text: tell(NOTE, text), held)
-        print(
-            f"{FINISHED}{time.monotonic() - began:.1f} s, with {time.process_time():.1f} s of CPU"
-        )
+        seconds = time.monotonic() - began
+        print(f"{FINISHED}{seconds:.1f} s, with {time.process_time():.1f} s of CPU")
     except Exception as error:
         if not isinstance(error, L0FusionError):
             with suppress(OSError):
