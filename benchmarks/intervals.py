@@ -41,6 +41,7 @@ CASES = (
     Case("Noise that grows with the features", uneven=True),
     Case("Skewed noise, and a curve that the model lacks", skewed=True, curved=True),
     Case("120 features, screened", n_features=120, signal=0.5),
+    Case("Weak signal, adaptive protocol", protocol="adaptive"),
 )
 
 

@@ -49,6 +49,10 @@ class _Lanczos:
         weights = (vectors[0] / (np.maximum(values, 0.0) + penalties[:, None])) @ vectors.T
         return self._length * weights, self._beside[-1] * np.abs(weights[:, -1])
 
+    def held_out(self, weights: Floats) -> Floats:
+        """Give the residuals of a fold's test rows."""
+        return self.data.y[~self.data.rows] - weights @ np.array(self.kept)
+
     def coef(self, weights: Floats, threads: int) -> Floats:
         dual = weights @ np.array(self.kept)
         return products(self.data.X, dual[None], threads)[0] * self.data.scales**2
@@ -73,16 +77,18 @@ def tune_ridge(sets: list[TrainingSet], threads: int = 1) -> Tuned:
         if step % _STEPS_PER_CHECK:
             continue
         weights, misses = zip(*(run.solve(penalties) for run in runs), strict=True)
-        residuals = np.empty((len(penalties), len(sets[0].y)))
-        for run, weight in zip(folds, weights[1:], strict=True):
-            residuals[:, ~run.data.rows] = run.data.y[~run.data.rows] - weight @ np.array(run.kept)
+        errors = sum(
+            np.square(run.held_out(weight)).sum(axis=1)
+            for run, weight in zip(folds, weights[1:], strict=True)
+        )
         solved = int(np.argmax(np.append(np.max(misses, axis=0) > _TOLERANCE, True)))
-        best = int(np.argmin(np.square(residuals[: max(solved, 1)]).sum(axis=1)))
+        best = int(np.argmin(np.asarray(errors)[: max(solved, 1)]))
         if solved == len(penalties) or solved > best + _PATIENCE_STEPS:
             break
-    return Tuned(
-        whole.coef(weights[0][best], threads), residuals[best], 0.0, float(penalties[best])
-    )
+    residuals = np.empty(len(sets[0].y))
+    for run, weight in zip(folds, weights[1:], strict=True):
+        residuals[~run.data.rows] = run.held_out(weight[best])
+    return Tuned(whole.coef(weights[0][best], threads), residuals, 0.0, float(penalties[best]))
 
 
 def fit_ridge(data: TrainingSet, penalty: float) -> Floats:
