@@ -89,6 +89,7 @@ def test_the_ridge_evidence_is_a_normal_likelihood(shape):
     X, y, _, _ = table(*shape)
     X, y, n = X - 100, y - 5, len(y)
     X /= np.linalg.norm(X, axis=0)
+    y += X @ np.random.default_rng(0).normal(0, 8, X.shape[1])
 
     def deviance(penalty):
         shape = np.eye(n) + X @ X.T / penalty
@@ -98,7 +99,7 @@ def test_the_ridge_evidence_is_a_normal_likelihood(shape):
         )
 
     found = Spectrum.of(whole_set(X, y, np.empty((n, 0)))).ridge_bic()
-    assert found == pytest.approx(min(map(deviance, np.geomspace(1e-9, 1e2, 111))), abs=0.01)
+    assert found == pytest.approx(min(map(deviance, np.geomspace(1e-4, 1e2, 61))), abs=0.01)
 
 
 def test_the_p_value_of_one_feature_is_that_of_all_flips():

@@ -19,6 +19,8 @@ logger = logging.getLogger(__name__)
 
 # Differences in BIC, which stand for odds of about 150 to 1 and of millions to 1.
 _STRONG, _OVERWHELMING = 10, 30
+# Two good fits of the same clear groups differ by about this much.
+_TIE = 4
 _SMALL_LICENCE = (
     "Gurobi's licence is too small for the best shrunk fit, so this one has fewer features or "
     "groups. The native solver has no such limit."
@@ -30,17 +32,16 @@ def _sparse_wins(selection: Selection, target: Target, signal: Signal) -> bool:
 
     The sparse fit's error is the lowest of hundreds, and a lead in it alone is mostly luck.
     """
+    # A lead is in noise variances, summed over the rows.
+    n = len(target.residuals)
+    standard_error = np.sqrt(2 * n)
     if signal.ridge_bic is None:
-        lead_needed = 1
+        lead_needed = standard_error
+    elif (evidence := signal.ridge_bic - selection.bic_label_cost.min()) > _OVERWHELMING:
+        lead_needed = -min(evidence // _OVERWHELMING, 3) * standard_error
     else:
-        evidence = signal.ridge_bic - selection.bic_label_cost.min()
-        lead_needed = 0 if evidence > _STRONG else 3
-        if evidence > _OVERWHELMING:
-            lead_needed = -min(evidence // _OVERWHELMING, 3)
-    standard_error = np.sqrt(2 / len(target.residuals))
-    return bool(
-        selection.mse[selection.chosen] <= target.mse * np.exp(-lead_needed * standard_error)
-    )
+        lead_needed = -_TIE if evidence > _STRONG else 3 * standard_error
+    return bool(selection.mse[selection.chosen] <= target.mse * np.exp(-lead_needed / n))
 
 
 def choose_kind(
