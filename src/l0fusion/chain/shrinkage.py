@@ -9,7 +9,7 @@ from l0fusion._parallel import serial_blas
 from l0fusion.chain.design import Design
 from l0fusion.chain.settings import MIXINGS, ChainSettings
 from l0fusion.chain.shrunk_records import Net, Target
-from l0fusion.chain.sparsity import SPARSITY_FOLDS, most_features
+from l0fusion.chain.sparsity import most_features, penalty_folds
 from l0fusion.screening import ridge
 from l0fusion.screening.training import TrainingSet, discounted, fold_sets, whole_set
 
@@ -25,7 +25,7 @@ def tune_nets(
     """Tune each mixing. Reads `cv.folds`, `screening.max_features` and `seed`."""
     from l0fusion.screening.penalised import tune_elastic_net
 
-    folds = design.outcome.folds(min(settings.cv.folds, SPARSITY_FOLDS), settings.seed)
+    folds = design.outcome.folds(penalty_folds(settings.cv.folds), settings.seed)
     with serial_blas():
         sets = discounted(fold_sets(design.X, design.working_response, design.Z, folds, threads))
         return [
@@ -46,8 +46,8 @@ def blend(nets: Sequence[Net]) -> Target:
     return Target(tuple(nets), weights / weights.sum())
 
 
-def discounted_rows(design: Design, threads: int = 1) -> TrainingSet:
-    return discounted([whole_set(design.X, design.working_response, design.Z, threads)])[0]
+def discounted_rows(design: Design) -> TrainingSet:
+    return discounted([whole_set(design.X, design.working_response, design.Z)])[0]
 
 
 def refit_target(data: TrainingSet, target: Target) -> Floats:

@@ -156,9 +156,7 @@ def refit_shrunk(
             distance, start = _narrowed(distance, start, size)
         options = solver_options(settings, "shrunk", threads=threads, deadline=deadline)
         constraints = replace(distance.constraints, n_groups=n_groups, max_nonzero=max_nonzero)
-        nearest = _solve(
-            distance.problem, constraints, replace(options, objective="least_squares"), start
-        )
+        nearest = _solve(distance.problem, constraints, options, start)
         loss = design.family.loss(design.X, design.outcome, design.Z, distance.support)
         rss = float(loss.price(nearest.coef[None])[0])
         sizes = np.array([max_nonzero])

@@ -18,6 +18,11 @@ SPARSITY_FOLDS = 10
 _WELL_BELOW = 0.75
 
 
+def penalty_folds(n_folds: int) -> int:
+    """Give the folds that tune a penalty, which is the dearest stage on wide data."""
+    return min(n_folds, SPARSITY_FOLDS)
+
+
 def penalised_cv(
     design: Design,
     seed: int,

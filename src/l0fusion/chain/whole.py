@@ -27,9 +27,9 @@ def run_chain(
     """Test for a signal, tune each kind of fit that the protocol has, and fit the choice."""
     with solvers.solver_session(settings.solver.name):
         check_design(design, settings)
-        keeps_all = reason_to_skip(design, settings) and settings.cv.protocol != "shrunk"
+        is_unscreened = reason_to_skip(design, settings) and settings.cv.protocol != "shrunk"
         # Before screening, the size is unknown, but a missing licence shows on any model.
-        check_solver(design.n_features if keeps_all else 1, settings)
+        check_solver(design.n_features if is_unscreened else 1, settings)
         signal = find_signal(design, settings, threads) if settings.cv.may_shrink else None
         sparsity = estimate_sparsity(design, settings, threads, sparsity_folds, signal)
         folds = screen_folds(design, sparsity, settings, threads)

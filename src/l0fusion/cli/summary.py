@@ -113,13 +113,13 @@ def _solver_line(model: "StoredModel") -> str:
         scope = "at the chosen K, with every feature in a group"
     elif model.tuning.n_screened < model.n_features:
         scope = f"of the screened features {scope}"
-    objective = model.objective or model
     is_rss = model.tuning.kind != "shrunk"
     if model.status == "optimal":
         nearest = "" if is_rss else " nearest to the elastic nets"
         return f"Solver: optimal, proven{nearest} among the groupings {scope}."
-    value = model.objective.value if model.objective else model.rss
-    gap = 1 - objective.lower_bound / value if value else 0.0
+    stored = model.objective
+    value, bound = (stored.value, stored.lower_bound) if stored else (model.rss, model.lower_bound)
+    gap = 1 - bound / value if value else 0.0
     what = "the RSS" if is_rss else "the distance from the elastic nets"
     cut = " A time limit cut the search short." if model.stopped_by == "time_limit" else ""
     return f"Solver: feasible. No grouping {scope} lowers {what} by more than {gap:.1%}.{cut}"

@@ -1,4 +1,4 @@
-"""All that depends on the likelihood. Other packages reach it through these four names."""
+"""The outcome, and what depends on its likelihood."""
 
 from l0fusion.families.family import Family, Loss
 from l0fusion.families.gaussian import Gaussian

@@ -13,9 +13,9 @@ from l0fusion.chain.design import Design
 from l0fusion.chain.records import ChainResult
 from l0fusion.chain.settings import ChainSettings
 from l0fusion.chain.shrinkage import tune_nets
-from l0fusion.chain.sparsity import penalised_cv
+from l0fusion.chain.sparsity import penalised_cv, penalty_folds
 from l0fusion.inference.records import Comparison
-from l0fusion.inference.resampling import inner_settings, penalty_folds, shortage, tune_and_fit
+from l0fusion.inference.resampling import inner_settings, shortage, tune_and_fit
 from l0fusion.inference.settings import PredictionSettings
 
 _MOST_COPIED = 5000

@@ -5,7 +5,7 @@ from l0fusion._parallel import derive_seed
 from l0fusion.chain.design import Design
 from l0fusion.chain.records import ChainResult
 from l0fusion.chain.settings import ChainSettings
-from l0fusion.chain.sparsity import SPARSITY_FOLDS
+from l0fusion.chain.sparsity import penalty_folds
 from l0fusion.chain.whole import run_chain
 from l0fusion.errors import L0FusionError
 
@@ -44,11 +44,6 @@ def as_chosen(chain: ChainSettings, result: ChainResult) -> ChainSettings:
     if not result.selection.no_zero:
         return chain
     return chain.model_copy(update={"model": chain.model.model_copy(update={"allow_zero": False})})
-
-
-def penalty_folds(inner_folds: int) -> int:
-    """Give the folds that tune MCP and the lasso, which are the dearest stages on wide data."""
-    return min(inner_folds, SPARSITY_FOLDS)
 
 
 def tune_and_fit(
