@@ -19,12 +19,12 @@ from intervals import CHAIN, slopes
 from scipy import stats
 
 from l0fusion import solvers
-from l0fusion._parallel import derive_seed, serial_blas
 from l0fusion.chain import ChainSettings, Design, fixed_fit
 from l0fusion.chain.signal import find_signal
 from l0fusion.inference.estimation import find_effects, refit_groups
 from l0fusion.inference.settings import EffectSettings, IntervalSettings
 from l0fusion.inference.splitting import split_intervals
+from l0fusion.numerics.parallel import derive_seed, serial_blas
 from l0fusion.solvers import Constraints, Options
 
 SHAPE = np.array([0, 1, 1, 1, 1, -1, -1, 0, 0, 0, 0])  # the covariate comes first

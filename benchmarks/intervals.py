@@ -15,12 +15,12 @@ import numpy as np
 from _families import FIXED, add_family_flag, target
 
 from l0fusion import solvers
-from l0fusion._arrays import Floats, Ints
-from l0fusion._parallel import derive_seed, serial_blas
 from l0fusion.chain import ChainSettings, CVSettings, Design
 from l0fusion.inference.holdout import predict_folds
 from l0fusion.inference.settings import IntervalSettings, PredictionSettings
 from l0fusion.inference.splitting import split_intervals
+from l0fusion.numerics.arrays import Floats, Ints
+from l0fusion.numerics.parallel import derive_seed, serial_blas
 from l0fusion.studies.designs import draw_outcome
 
 POPULATION = 400_000

@@ -10,8 +10,8 @@ import time
 import numpy as np
 from skglm import MCPRegression
 
-from l0fusion._parallel import serial_blas
 from l0fusion.families import Outcome
+from l0fusion.numerics.parallel import serial_blas
 from l0fusion.screening import compile_kernels
 from l0fusion.screening.penalised import cross_validate
 from l0fusion.screening.standardising import fold_masks, training_sets

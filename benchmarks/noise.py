@@ -8,7 +8,7 @@ import numpy as np
 from _families import TUNED, add_family_flag, target
 from threadpoolctl import threadpool_limits
 
-from l0fusion._parallel import derive_seed
+from l0fusion.numerics.parallel import derive_seed
 from l0fusion.studies.designs import draw_outcome
 
 # Rows, features, covariates, and what is out of the ordinary.

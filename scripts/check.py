@@ -2,10 +2,10 @@
 
 import json
 
-from l0fusion._files import write_text
 from l0fusion.chain import check_design
 from l0fusion.jobs.inputs import design_of
 from l0fusion.jobs.task import Task
+from l0fusion.storage.files import write_text
 
 
 def run(task: Task) -> None:

@@ -2,9 +2,9 @@
 
 import json
 
-from l0fusion._files import checksum, write_text
 from l0fusion.data import input_files
 from l0fusion.jobs.task import Task
+from l0fusion.storage.files import checksum, write_text
 
 
 def run(task: Task) -> None:

@@ -2,11 +2,11 @@
 
 import json
 
-from l0fusion._files import write_text
 from l0fusion.chain import Screened
 from l0fusion.chain.checks import check_solver_on
 from l0fusion.jobs.task import Task
 from l0fusion.solvers import solver_session
+from l0fusion.storage.files import write_text
 
 
 def run(task: Task) -> None:

@@ -1,9 +1,9 @@
 """Read, join, clean and standardise the data."""
 
-from l0fusion._files import checksum
 from l0fusion.data import describe, prepare
 from l0fusion.errors import L0FusionError
 from l0fusion.jobs.task import Task
+from l0fusion.storage.files import checksum
 
 
 def run(task: Task) -> None:

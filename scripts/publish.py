@@ -1,8 +1,8 @@
 """Replace the result folder's files, all or none."""
 
-from l0fusion._files import write_text
 from l0fusion.data import input_files
 from l0fusion.jobs.task import Task
+from l0fusion.storage.files import write_text
 from l0fusion.workflow.publishing import publish
 
 

@@ -9,8 +9,6 @@ from typing import Any
 
 from pydantic import BaseModel, Field, ValidationError
 
-from l0fusion._section import Section, section_of
-from l0fusion._yaml import commented_lines, parse_yaml
 from l0fusion.chain.settings import (
     ChainSettings,
     CVSettings,
@@ -30,6 +28,8 @@ from l0fusion.inference.settings import (
     StabilitySettings,
 )
 from l0fusion.report.settings import ReportSettings
+from l0fusion.schema.section import Section, section_of
+from l0fusion.schema.yaml_text import commented_lines, parse_yaml
 from l0fusion.studies.settings import StudySettings
 
 Override = tuple[str, Any]

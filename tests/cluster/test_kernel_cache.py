@@ -8,13 +8,13 @@ import sys
 
 import pytest
 
-from l0fusion import _jit
-from l0fusion._files import checksum
-from l0fusion._sources import PACKAGE
+from l0fusion.numerics import jit
 from l0fusion.solvers.exact.branching import explore
+from l0fusion.storage.files import checksum
+from l0fusion.storage.sources import PACKAGE
 
 KERNELS = """
-from l0fusion._jit import kernel
+from l0fusion.numerics.jit import kernel
 
 @kernel
 def square(x):
@@ -94,7 +94,7 @@ def test_a_second_install_of_the_same_code_shares_the_cache(install, tmp_path):
 def test_an_edit_in_another_folder_reaches_the_kernels_that_call_it(tmp_path):
     package = tmp_path / "toy"
     square, total = KERNELS.split("@kernel")[1:]
-    head = "from l0fusion._jit import kernel\n"
+    head = "from l0fusion.numerics.jit import kernel\n"
     sources = {
         "algebra/powers.py": f"{head}@kernel{square}",
         "sums/totals.py": f"{head}from toy.algebra.powers import square\n@kernel{total}",
@@ -115,12 +115,12 @@ def test_an_edit_in_another_folder_reaches_the_kernels_that_call_it(tmp_path):
 
 def test_the_cache_is_named_after_python_and_the_constants_that_kernels_import(monkeypatch):
     solvers = PACKAGE / "solvers"
-    assert _jit._package_of(explore.py_func) == solvers
-    name = _jit.cache_folder.__wrapped__
+    assert jit._package_of(explore.py_func) == solvers
+    name = jit.cache_folder.__wrapped__
     before = name(solvers)
     with monkeypatch.context() as patch:
         patch.setattr(sys.implementation, "cache_tag", "cpython-399")
         assert name(solvers) != before
-    edited = PACKAGE / "_linalg.py"
-    monkeypatch.setattr(_jit, "checksum", lambda file: checksum(file) + "!" * (file == edited))
+    edited = PACKAGE / "numerics" / "linalg.py"
+    monkeypatch.setattr(jit, "checksum", lambda file: checksum(file) + "!" * (file == edited))
     assert name(solvers) != before

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from l0fusion._linalg import regress
+from l0fusion.numerics.linalg import regress
 from l0fusion.screening.cosamp import cosamp, refill
 from l0fusion.screening.standardising import training_sets
 from l0fusion.studies.designs import simulate

@@ -5,8 +5,8 @@ from snakemake.api import SnakemakeApi
 from snakemake.settings.types import ConfigSettings, DAGSettings, OutputSettings, ResourceSettings
 from workflow.running import CHECKOUT, write_project
 
-from l0fusion._sources import PACKAGE, reachable
 from l0fusion.config import Config, dotted_keys
+from l0fusion.storage.sources import PACKAGE, reachable
 from l0fusion.workflow.batches import batch_named, name_of, spell, tasks_of, values_in
 
 WRITING = {"tables", "report", "publish"}
@@ -137,7 +137,7 @@ def test_the_fingerprint_covers_lazy_imports_and_templates_and_no_more():
         ours = (path.relative_to(PACKAGE) for path in sources if path.is_relative_to(PACKAGE))
         return {part for path in ours for part in path.parts} | libraries
 
-    assert {"solvers", "chain", "_jit.py", "numba", "numpy"} <= parts("cv")
+    assert {"solvers", "chain", "jit.py", "numba", "numpy"} <= parts("cv")
     assert {"templates", "matplotlib", "results"} <= parts("report")
     assert {"data", "pyarrow"} <= parts("prepare")
     assert not {"solvers", "inference", "report"} & parts("prepare")

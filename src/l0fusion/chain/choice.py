@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints
 from l0fusion.chain.records import ALL_ROWS, Score, Selection
 from l0fusion.chain.settings import Criterion
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Floats, Ints
 
 logger = logging.getLogger(__name__)
 

@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Floats, Ints
 from l0fusion.families import FAMILIES, Family, Loss, Outcome
+from l0fusion.numerics.arrays import Bools, Floats, Ints
 from l0fusion.screening.sets import sets_of
 from l0fusion.screening.training import TrainingSet
 

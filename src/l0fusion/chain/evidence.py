@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints
 from l0fusion.families import Loss
+from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.solvers.solution import SolutionPath
 
 

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from l0fusion import solvers
-from l0fusion._arrays import Floats, Ints
-from l0fusion._parallel import derive_seed, serial_blas, thread_map
 from l0fusion.chain.design import Design
 from l0fusion.chain.evidence import evidence_of
 from l0fusion.chain.records import ALL_ROWS, Fit, Score, Screened, Selection
 from l0fusion.chain.settings import ChainSettings
 from l0fusion.chain.solving import Solved, solve
 from l0fusion.families import Loss
+from l0fusion.numerics.arrays import Floats, Ints
+from l0fusion.numerics.parallel import derive_seed, serial_blas, thread_map
 from l0fusion.solvers.problem import Constraints, Options
 from l0fusion.solvers.solution import SolutionPath
 

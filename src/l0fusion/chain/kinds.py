@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from l0fusion._parallel import serial_blas
 from l0fusion.chain.design import Design
 from l0fusion.chain.fitting import refit_choice
 from l0fusion.chain.records import ChainResult, Screened, Selection, Sparsity
@@ -14,6 +13,7 @@ from l0fusion.chain.settings import ChainSettings, asks_for_sparse
 from l0fusion.chain.shrinkage import blend, discounted_rows
 from l0fusion.chain.shrunk import distance_to, refit_shrunk, select_shrunk, within_licence
 from l0fusion.chain.shrunk_records import Choice, Net, Signal, Target, Walk
+from l0fusion.numerics.parallel import serial_blas
 
 logger = logging.getLogger(__name__)
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from l0fusion._arrays import Ints
 from l0fusion.chain.settings import ModelSettings
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Ints
 from l0fusion.solvers.problem import Constraints
 
 Links = tuple[tuple[int, ...], ...]

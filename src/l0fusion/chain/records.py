@@ -5,13 +5,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Floats, Ints
-from l0fusion._parallel import serial_blas
-from l0fusion._storage import Stored
 from l0fusion.chain.shrunk_records import Choice
 from l0fusion.families import Loss
+from l0fusion.numerics.arrays import Bools, Floats, Ints
+from l0fusion.numerics.parallel import serial_blas
 from l0fusion.solvers.problem import Constraints
 from l0fusion.solvers.solution import Solution
+from l0fusion.storage.records import Stored
 
 # The fold number of the fit that holds no rows out. CV folds count from 1.
 ALL_ROWS = 0

@@ -4,12 +4,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Ints
-from l0fusion._parallel import serial_blas, thread_map
 from l0fusion.chain.design import Design
 from l0fusion.chain.links import model_constraints, restrict, with_linked
 from l0fusion.chain.records import ALL_ROWS, Screened, Sparsity
 from l0fusion.chain.settings import ChainSettings
+from l0fusion.numerics.arrays import Bools, Ints
+from l0fusion.numerics.parallel import serial_blas, thread_map
 from l0fusion.screening.cosamp import cosamp, refill
 
 # Beyond this many features, which only an unscreened problem has, the grid of s thins out.

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from l0fusion._section import Section
+from l0fusion.schema.section import Section
 
 FamilyName = Literal["gaussian", "binomial", "poisson", "cox"]
 Criterion = Literal["cv", "bic", "bic_label_cost"]

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from l0fusion._arrays import Floats
-from l0fusion._parallel import serial_blas
 from l0fusion.chain.design import Design
 from l0fusion.chain.settings import MIXINGS, ChainSettings
 from l0fusion.chain.shrunk_records import Net, Target
 from l0fusion.chain.sparsity import most_features, penalty_folds
+from l0fusion.numerics.arrays import Floats
+from l0fusion.numerics.parallel import serial_blas
 from l0fusion.screening.sets import fit_ridge, tune_ridge
 from l0fusion.screening.standardising import discounted, fold_masks
 from l0fusion.screening.training import TrainingSet

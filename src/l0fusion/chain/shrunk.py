@@ -10,8 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from l0fusion import solvers
-from l0fusion._arrays import Floats, Ints
-from l0fusion._parallel import derive_seed, serial_blas
 from l0fusion.chain.choice import smallest_within
 from l0fusion.chain.design import Design
 from l0fusion.chain.fitting import fit_of, solver_options
@@ -21,6 +19,8 @@ from l0fusion.chain.settings import ChainSettings
 from l0fusion.chain.shrinkage import discounted_rows, refit_target
 from l0fusion.chain.shrunk_records import Distance, Target, Walk
 from l0fusion.chain.solving import Solved, judged_by_data, solve
+from l0fusion.numerics.arrays import Floats, Ints
+from l0fusion.numerics.parallel import derive_seed, serial_blas
 from l0fusion.screening.passes import largest
 from l0fusion.screening.training import TrainingSet, combinations
 from l0fusion.solvers.problem import Options

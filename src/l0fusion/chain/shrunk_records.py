@@ -5,10 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints
-from l0fusion._storage import Stored
 from l0fusion.families import Loss
+from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.solvers.problem import Constraints
+from l0fusion.storage.records import Stored
 
 Kind = Literal["sparse", "shrunk", "none"]
 

@@ -3,10 +3,10 @@
 import logging
 import math
 
-from l0fusion._parallel import derive_seed, serial_blas
 from l0fusion.chain.design import Design
 from l0fusion.chain.settings import ChainSettings
 from l0fusion.chain.shrunk_records import Signal
+from l0fusion.numerics.parallel import derive_seed, serial_blas
 from l0fusion.screening.signal import signal_p_value
 from l0fusion.screening.spectrum import Spectrum
 

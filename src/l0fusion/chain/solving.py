@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from l0fusion import solvers
-from l0fusion._arrays import Bools, Floats, Ints
 from l0fusion.families import Loss
 from l0fusion.families.deviance import Deviance, Refit
 from l0fusion.families.minorant import Minorant
+from l0fusion.numerics.arrays import Bools, Floats, Ints
 from l0fusion.solvers.problem import Constraints, Judge, Options, Problem
 from l0fusion.solvers.solution import Solution, StopReason
 

@@ -4,12 +4,12 @@ import logging
 
 import numpy as np
 
-from l0fusion._parallel import serial_blas
 from l0fusion.chain.design import Design
 from l0fusion.chain.records import PenalisedFit, Sparsity
 from l0fusion.chain.settings import ChainSettings
 from l0fusion.chain.shrunk_records import Signal
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.parallel import serial_blas
 from l0fusion.screening.standardising import fold_masks
 
 logger = logging.getLogger(__name__)

@@ -1,7 +1,6 @@
 """All stages in one process. The workflow runs the same ones as separate jobs."""
 
 from l0fusion import solvers
-from l0fusion._parallel import thread_map
 from l0fusion.chain.checks import check_design, check_solver_early, check_solver_on
 from l0fusion.chain.choice import select
 from l0fusion.chain.design import Design
@@ -15,6 +14,7 @@ from l0fusion.chain.shrunk import walk
 from l0fusion.chain.shrunk_records import Choice, Signal
 from l0fusion.chain.signal import find_signal
 from l0fusion.chain.sparsity import SPARSITY_FOLDS, estimate_sparsity
+from l0fusion.numerics.parallel import thread_map
 
 
 def run_chain(

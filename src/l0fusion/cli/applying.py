@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from l0fusion import results
-from l0fusion._files import checksum
 from l0fusion.cli import effect_text
 from l0fusion.cli.terminal import say, warn
 from l0fusion.data.wording import counted
@@ -16,6 +15,7 @@ from l0fusion.results import StoredModel
 from l0fusion.results.confirmation import Accuracy, Confirmation, confirm
 from l0fusion.results.csv_text import write_table
 from l0fusion.results.model_file import MODEL_FILE
+from l0fusion.storage.files import checksum
 
 _OF_A_RUN = {*results.RESULT_FILES, "report.html", "config.resolved.yaml", "figures", "cache"}
 

@@ -137,8 +137,8 @@ def init(
     ),
 ) -> None:
     """Write a config that lists and explains every setting."""
-    from l0fusion._files import write_text
     from l0fusion.config import template
+    from l0fusion.storage.files import write_text
 
     if file.exists():
         raise L0FusionError(f"{file} exists already. Remove it, or give another name.")

@@ -13,9 +13,9 @@ from pathlib import Path
 from types import FrameType
 from typing import Literal, Self
 
-from l0fusion._process import prepare_for_jobs
 from l0fusion.cli.preloading import start_server
 from l0fusion.workflow import SNAKEFILE
+from l0fusion.workflow.process import prepare_for_jobs
 
 Preload = Literal["nothing", "fits", "all"]
 

@@ -7,10 +7,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from l0fusion._files import checksum, write_text
-from l0fusion._parallel import available_cores
-from l0fusion._process import ensure_cache_home, pin_paths
-from l0fusion._sources import files_under
 from l0fusion.cli import summary
 from l0fusion.cli.engine import Engine, Preload
 from l0fusion.cli.logs import Job
@@ -19,9 +15,13 @@ from l0fusion.cli.terminal import INTERRUPTED, say, warn
 from l0fusion.cluster.queue import cancel_leftover_jobs, snakemake_arguments
 from l0fusion.config import EXAMPLE, Config, Override, read_config, resolve
 from l0fusion.errors import ERROR, L0FusionError
+from l0fusion.numerics.parallel import available_cores
+from l0fusion.storage.files import checksum, write_text
+from l0fusion.storage.sources import files_under
 from l0fusion.workflow import BUNDLE
 from l0fusion.workflow.keys import code_key, digest
 from l0fusion.workflow.lock import lock_folder, sign
+from l0fusion.workflow.process import ensure_cache_home, pin_paths
 from l0fusion.workflow.publishing import holds_results
 from l0fusion.workflow.run import RUN_VARIABLE, Run
 from l0fusion.workflow.store import deserves_more_time

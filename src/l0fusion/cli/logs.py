@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from l0fusion._files import write_text
 from l0fusion.errors import ERROR, FINISHED, NOTE
+from l0fusion.storage.files import write_text
 
 if TYPE_CHECKING:
     from l0fusion.workflow.session import Session

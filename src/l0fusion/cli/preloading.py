@@ -44,7 +44,7 @@ def _loading(for_report: bool) -> Iterator[object]:
     """Load in the order of need, with pauses in which a waiting job can start."""
     for module in ("jobs.running", "jobs.inputs", "jobs.result_inputs"):
         yield importlib.import_module(f"l0fusion.{module}")
-    yield (jit := importlib.import_module("l0fusion._jit"))
+    yield (jit := importlib.import_module("l0fusion.numerics.jit"))
     for package in ("screening", "solvers"):
         if jit.is_compiled(package):
             yield importlib.import_module(f"l0fusion.{package}").compile_kernels()

@@ -9,9 +9,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from l0fusion._files import write_text
 from l0fusion.cluster.client import UNANSWERED, ask, complaint, squeue
 from l0fusion.errors import L0FusionError
+from l0fusion.storage.files import write_text
 
 # Holds the SLURM job name of a run for as long as that run may have jobs in the queue.
 _RECORD = ".slurm-run"

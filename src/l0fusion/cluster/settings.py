@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field, PositiveInt, StringConstraints
 
-from l0fusion._section import Section
+from l0fusion.schema.section import Section
 
 SlurmName = Annotated[str, StringConstraints(pattern=r"^\w[\w.,:/=@+%#~-]*$")]
 FeatureExpression = Annotated[str, StringConstraints(pattern=r"^[\w.,:/=@+!&|*()\[\]-]+$")]

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints
-from l0fusion._files import atomic_path, write_text
+from l0fusion.numerics.arrays import Floats, Ints
+from l0fusion.storage.files import atomic_path, write_text
 
 _ARRAYS = ("X", "y", "covariates")
 _LABELS = ("feature_names", "covariate_names", "sample_ids", "family")

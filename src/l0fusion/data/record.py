@@ -12,9 +12,9 @@ from pydantic import (
     model_validator,
 )
 
-from l0fusion._files import write_text
 from l0fusion.data.settings import CARRIED, DataSettings, PreprocessSettings, RoleColumns
 from l0fusion.data.table import number_text
+from l0fusion.storage.files import write_text
 
 _AFTER_FORMAT_1 = {
     "data": (*CARRIED, "positive", "cutoff", "keep", "labels"),

@@ -13,8 +13,8 @@ from pydantic import (
     model_validator,
 )
 
-from l0fusion._section import Section
 from l0fusion.data.rules import parse_rules
+from l0fusion.schema.section import Section
 
 # The roles of columns that a row carries beside its outcome, and that are never features. Each is a
 # key of `data` and a field of `Preparation`. A row that lacks one of the design's is not dropped.

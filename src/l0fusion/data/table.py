@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from l0fusion._arrays import Bools, Ints
 from l0fusion.data.wording import shortened
+from l0fusion.numerics.arrays import Bools, Ints
 
 Codes = NDArray[np.int32]
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_array
 
-from l0fusion._arrays import Floats
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Floats
 
 
 @contextmanager

@@ -10,13 +10,13 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
-from l0fusion._arrays import Bools, Floats, Ints
 from l0fusion.chain import ChainSettings, Design, Fit, ModelSettings, SolverSettings
 from l0fusion.chain.links import resolve
 from l0fusion.errors import L0FusionError
 from l0fusion.estimators import parameters
 from l0fusion.estimators.arrays import is_clean, read_covariates, read_offset, user_errors
 from l0fusion.estimators.sampling import read_clusters, read_weights, sampled
+from l0fusion.numerics.arrays import Bools, Floats, Ints
 from l0fusion.solvers.problem import Options
 
 

@@ -9,7 +9,6 @@ from sklearn.metrics import accuracy_score, mean_poisson_deviance, r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import validate_data
 
-from l0fusion._arrays import Floats
 from l0fusion.chain import Design, Fit
 from l0fusion.errors import L0FusionError
 from l0fusion.estimators.arrays import read_offset, read_survival, user_errors
@@ -17,6 +16,7 @@ from l0fusion.estimators.base import FusionModel
 from l0fusion.estimators.sampling import read_weights
 from l0fusion.families import FAMILIES
 from l0fusion.families.concordance import concordant_pairs
+from l0fusion.numerics.arrays import Floats
 
 
 class GaussianModel(RegressorMixin, FusionModel):

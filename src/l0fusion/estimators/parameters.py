@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from l0fusion._parallel import available_cores
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.parallel import available_cores
 
 
 def _refuse(name: str, wanted: str, value: object) -> L0FusionError:

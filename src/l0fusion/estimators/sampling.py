@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import check_cv
 
-from l0fusion._arrays import Floats, Ints
 from l0fusion.chain import Design
 from l0fusion.errors import L0FusionError
 from l0fusion.estimators.arrays import read_numbers, user_errors
+from l0fusion.numerics.arrays import Floats, Ints
 
 
 def read_weights(sample_weight: Any, n_samples: int) -> Floats | None:

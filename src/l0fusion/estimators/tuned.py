@@ -5,13 +5,13 @@ from typing import Any, get_args
 
 import numpy as np
 
-from l0fusion._arrays import Ints
 from l0fusion.chain import ChainSettings, CVSettings, Design, Fit, ScreeningSettings, run_chain
 from l0fusion.chain.settings import Criterion, Protocol
 from l0fusion.estimators import parameters
 from l0fusion.estimators.base import FusionModel
 from l0fusion.estimators.outcomes import CoxModel, GaussianModel, LogisticModel, PoissonModel
 from l0fusion.estimators.sampling import read_folds, with_copies_merged
+from l0fusion.numerics.arrays import Ints
 
 logger = logging.getLogger(__name__)
 

@@ -4,7 +4,6 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Floats
 from l0fusion.errors import L0FusionError
 from l0fusion.families.concordance import concordant_pairs
 from l0fusion.families.generalised import Generalised
@@ -16,6 +15,7 @@ from l0fusion.families.likelihood import (
     weighted_gram,
 )
 from l0fusion.families.outcome import Outcome
+from l0fusion.numerics.arrays import Bools, Floats
 
 
 class _Logistic(Point):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Floats, Ints
+from l0fusion.numerics.arrays import Bools, Floats, Ints
 
 
 def concordant_pairs(

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints
-from l0fusion._linalg import RANK_TOLERANCE
+from l0fusion.numerics.arrays import Floats, Ints
+from l0fusion.numerics.linalg import RANK_TOLERANCE
 from l0fusion.solvers.problem import Problem
 
 

@@ -4,12 +4,12 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Floats
 from l0fusion.errors import L0FusionError
 from l0fusion.families.concordance import concordant_pairs
 from l0fusion.families.generalised import Generalised
 from l0fusion.families.likelihood import LARGEST_EXPONENT, Point, Share, weighted_gram
 from l0fusion.families.outcome import Outcome
+from l0fusion.numerics.arrays import Bools, Floats
 
 
 class _RiskSets:

@@ -10,7 +10,6 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Floats, Ints, blocks
 from l0fusion.families.coordinates import (
     Expansion,
     Quadratic,
@@ -24,6 +23,7 @@ from l0fusion.families.minorant import Minorant, minorant
 from l0fusion.families.newton import Minimum, minimise, minimise_each, minimise_roughly, solved
 from l0fusion.families.outcome import Outcome
 from l0fusion.families.smooth import Smooth
+from l0fusion.numerics.arrays import Bools, Floats, Ints, blocks
 from l0fusion.solvers.problem import Problem
 from l0fusion.solvers.solution import SolutionPath
 

@@ -6,11 +6,11 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Floats, Ints
-from l0fusion._storage import Stored
 from l0fusion.families.outcome import Outcome
+from l0fusion.numerics.arrays import Bools, Floats, Ints
 from l0fusion.solvers.problem import Problem
 from l0fusion.solvers.solution import SolutionPath
+from l0fusion.storage.records import Stored
 
 
 class Loss(Stored, ABC):

@@ -5,11 +5,17 @@ from typing import Self
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Floats, Ints, blocks, take_columns
-from l0fusion._linalg import RANK_TOLERANCE, orthonormal_basis, regress, scale_rows, upper_factor
 from l0fusion.errors import L0FusionError
 from l0fusion.families.family import Family, Linearised, Loss
 from l0fusion.families.outcome import Outcome
+from l0fusion.numerics.arrays import Bools, Floats, Ints, blocks, take_columns
+from l0fusion.numerics.linalg import (
+    RANK_TOLERANCE,
+    orthonormal_basis,
+    regress,
+    scale_rows,
+    upper_factor,
+)
 from l0fusion.solvers.problem import Problem, large_offsets
 from l0fusion.solvers.solution import SolutionPath
 

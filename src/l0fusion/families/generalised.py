@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Floats, Ints
-from l0fusion._linalg import RANK_TOLERANCE, regress, scale_rows
 from l0fusion.families.deviance import Deviance
 from l0fusion.families.outcome import Outcome
 from l0fusion.families.smooth import Smooth
+from l0fusion.numerics.arrays import Bools, Floats, Ints
+from l0fusion.numerics.linalg import RANK_TOLERANCE, regress, scale_rows
 from l0fusion.solvers.problem import check_magnitudes, large_offsets
 
 

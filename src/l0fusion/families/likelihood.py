@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from l0fusion._arrays import Floats
+from l0fusion.numerics.arrays import Floats
 
 # Beyond this, exp() and its products would overflow.
 LARGEST_EXPONENT = 300.0

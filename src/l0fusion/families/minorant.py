@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Floats
-from l0fusion._linalg import RANK_TOLERANCE
 from l0fusion.families.coordinates import Quadratic
 from l0fusion.families.likelihood import Likelihood
 from l0fusion.families.newton import minimise, solved
 from l0fusion.families.smooth import idle_rows
+from l0fusion.numerics.arrays import Bools, Floats
+from l0fusion.numerics.linalg import RANK_TOLERANCE
 
 _MOST_ROUNDS = 60
 # Each round overshoots the reaches by this factor, or they would only ever approach their limit.

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from l0fusion._arrays import Floats
 from l0fusion.families.likelihood import Likelihood
+from l0fusion.numerics.arrays import Floats
 
 # Under separation a step divides the deviance by e, so some forty are needed.
 _MOST_STEPS = 200

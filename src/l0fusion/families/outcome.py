@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Floats, Ints
-from l0fusion._parallel import derive_seed
+from l0fusion.numerics.arrays import Bools, Floats, Ints
+from l0fusion.numerics.parallel import derive_seed
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Floats
 from l0fusion.errors import L0FusionError
 from l0fusion.families.generalised import Generalised
 from l0fusion.families.likelihood import (
@@ -14,6 +13,7 @@ from l0fusion.families.likelihood import (
     weighted_gram,
 )
 from l0fusion.families.outcome import Outcome
+from l0fusion.numerics.arrays import Bools, Floats
 
 
 def _offset(outcome: Outcome) -> Floats:

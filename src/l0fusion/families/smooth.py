@@ -5,12 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Floats, Ints
-from l0fusion._linalg import RANK_TOLERANCE, orthonormalising_map, scale_rows
 from l0fusion.families.family import Family, Linearised
 from l0fusion.families.likelihood import Likelihood, Point
 from l0fusion.families.newton import Minimum, minimise
 from l0fusion.families.outcome import Outcome
+from l0fusion.numerics.arrays import Bools, Floats, Ints
+from l0fusion.numerics.linalg import RANK_TOLERANCE, orthonormalising_map, scale_rows
 
 # A row with less weight than this is fitted perfectly, as under separation.
 _IDLE = 1e-9

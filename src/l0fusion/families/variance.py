@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from l0fusion._arrays import Floats
 from l0fusion.families.outcome import Outcome
+from l0fusion.numerics.arrays import Floats
 
 
 class DesignVariance:

@@ -8,8 +8,6 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from l0fusion._arrays import Ints
-from l0fusion._section import Section
 from l0fusion.chain import ChainSettings, Design, estimate_sparsity
 from l0fusion.errors import L0FusionError
 from l0fusion.inference import holdout, moves, splitting, subsampling
@@ -23,6 +21,8 @@ from l0fusion.inference.settings import (
     PredictionSettings,
     StabilitySettings,
 )
+from l0fusion.numerics.arrays import Ints
+from l0fusion.schema.section import Section
 
 # Any of the estimators, known here only by what it offers, such as `_inputs` and `_tunes`.
 Model = Any

@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from l0fusion._arrays import Floats
-from l0fusion._storage import Stored
 from l0fusion.inference.records import Analysis
+from l0fusion.numerics.arrays import Floats
+from l0fusion.storage.records import Stored
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -7,8 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints
-from l0fusion._parallel import derive_seed, serial_blas
 from l0fusion.chain.design import Design
 from l0fusion.chain.settings import ChainSettings
 from l0fusion.inference.effect_records import Effects, GroupCount
@@ -17,6 +15,8 @@ from l0fusion.inference.resampling import SPARE_ROWS, reserved_rows
 from l0fusion.inference.robust import Sandwich
 from l0fusion.inference.settings import EffectSettings
 from l0fusion.inference.subsets import constants_for_subsets
+from l0fusion.numerics.arrays import Floats, Ints
+from l0fusion.numerics.parallel import derive_seed, serial_blas
 
 _MOST_FEATURES = 1000
 _CURE = (

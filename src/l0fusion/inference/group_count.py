@@ -12,13 +12,13 @@ from dataclasses import replace
 import numpy as np
 
 from l0fusion import solvers
-from l0fusion._arrays import Floats
-from l0fusion._parallel import derive_seed
 from l0fusion.chain.settings import ChainSettings
 from l0fusion.errors import L0FusionError
 from l0fusion.inference.effect_records import GroupCount
 from l0fusion.inference.robust import Sandwich
 from l0fusion.inference.settings import EffectSettings
+from l0fusion.numerics.arrays import Floats
+from l0fusion.numerics.parallel import derive_seed
 from l0fusion.solvers.problem import Constraints, Options, Problem
 
 # Beyond these, the bound stays near zero and the test can say nothing.

@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 
 from l0fusion import solvers
-from l0fusion._arrays import Floats
-from l0fusion._parallel import serial_blas
 from l0fusion.chain.design import Design
 from l0fusion.chain.records import ChainResult
 from l0fusion.chain.settings import ChainSettings
@@ -19,6 +17,8 @@ from l0fusion.families import Outcome
 from l0fusion.inference.records import Comparison
 from l0fusion.inference.resampling import inner_settings, shortage, tune_and_fit
 from l0fusion.inference.settings import PredictionSettings
+from l0fusion.numerics.arrays import Floats
+from l0fusion.numerics.parallel import serial_blas
 
 
 def predict_folds(

@@ -5,9 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from l0fusion._arrays import Ints
-from l0fusion._linalg import orthonormal_basis
-from l0fusion._parallel import serial_blas
 from l0fusion.chain.design import Design
 from l0fusion.chain.links import model_constraints, restrict, with_linked
 from l0fusion.chain.records import ChainResult
@@ -15,6 +12,9 @@ from l0fusion.chain.settings import ChainSettings, ModelSettings
 from l0fusion.families import Loss
 from l0fusion.inference.records import NO_MOVE, Margins
 from l0fusion.inference.resampling import as_chosen
+from l0fusion.numerics.arrays import Ints
+from l0fusion.numerics.linalg import orthonormal_basis
+from l0fusion.numerics.parallel import serial_blas
 from l0fusion.solvers.label_cost import label_cost
 from l0fusion.solvers.problem import Constraints, Objective
 

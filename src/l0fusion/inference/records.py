@@ -7,9 +7,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints
-from l0fusion._storage import Stored
 from l0fusion.families import FAMILIES, Outcome
+from l0fusion.numerics.arrays import Floats, Ints
+from l0fusion.storage.records import Stored
 
 Verdict = Literal["better", "worse", "unclear"]
 

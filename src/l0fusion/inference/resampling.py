@@ -1,8 +1,6 @@
 """What the analyses share when they repeat the chain on some of the rows."""
 
 from l0fusion import solvers
-from l0fusion._arrays import Ints
-from l0fusion._parallel import derive_seed
 from l0fusion.chain.design import Design
 from l0fusion.chain.records import ChainResult
 from l0fusion.chain.settings import ChainSettings
@@ -10,6 +8,8 @@ from l0fusion.chain.sparsity import penalty_folds
 from l0fusion.chain.whole import run_chain
 from l0fusion.errors import L0FusionError
 from l0fusion.families import Outcome
+from l0fusion.numerics.arrays import Ints
+from l0fusion.numerics.parallel import derive_seed
 
 # A part of the data needs this many rows beyond its intercept and covariates.
 SPARE_ROWS = 10

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from l0fusion._arrays import Floats
-from l0fusion._linalg import RANK_TOLERANCE
 from l0fusion.families import Family, Outcome
 from l0fusion.families.variance import DesignVariance
+from l0fusion.numerics.arrays import Floats
+from l0fusion.numerics.linalg import RANK_TOLERANCE
 
 _ROUNDING = 1e-8
 

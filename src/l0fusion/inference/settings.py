@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from l0fusion._section import Section
+from l0fusion.schema.section import Section
 
 _EFFORT = "Solver effort in these fits, as in solver.effort. 0 is the heuristic alone."
 

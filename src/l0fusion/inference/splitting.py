@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from l0fusion._parallel import serial_blas
 from l0fusion.chain.design import Design
 from l0fusion.chain.settings import ChainSettings
 from l0fusion.inference.records import Intervals
 from l0fusion.inference.resampling import inner_settings, shortage, tune_and_fit
 from l0fusion.inference.robust import robust_fit
 from l0fusion.inference.settings import IntervalSettings
+from l0fusion.numerics.parallel import serial_blas
 
 
 def split_intervals(

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from l0fusion import solvers
-from l0fusion._parallel import thread_map
 from l0fusion.chain.design import Design
 from l0fusion.chain.fitting import refit
 from l0fusion.chain.records import ALL_ROWS, ChainResult, Sparsity
@@ -17,6 +16,7 @@ from l0fusion.chain.shrunk_records import Target
 from l0fusion.inference.records import Stability
 from l0fusion.inference.resampling import as_chosen, inner_settings, shortage
 from l0fusion.inference.settings import StabilitySettings
+from l0fusion.numerics.parallel import thread_map
 from l0fusion.solvers.solution import InfeasibleError
 
 

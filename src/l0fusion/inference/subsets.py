@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints, blocks
+from l0fusion.numerics.arrays import Floats, Ints, blocks
 
 # Beyond this, the subsets are too many to list.
 _MOST_LISTED = 20

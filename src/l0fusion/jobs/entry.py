@@ -40,7 +40,7 @@ def _run_here(arguments: list[str]) -> int:
     assert spec and spec.loader
     sys.modules["l0fusion"] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(sys.modules["l0fusion"])
-    importlib.import_module("l0fusion._process").prepare_for_jobs()
+    importlib.import_module("l0fusion.workflow.process").prepare_for_jobs()
     return int(importlib.import_module("l0fusion.jobs.running").main(arguments))
 
 

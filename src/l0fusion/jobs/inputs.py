@@ -7,10 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Ints
 from l0fusion.chain.design import Design
 from l0fusion.data.dataset import Dataset
 from l0fusion.jobs.task import Task
+from l0fusion.numerics.arrays import Bools, Ints
 
 
 def design_from(data: Dataset) -> Design:

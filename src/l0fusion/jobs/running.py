@@ -14,11 +14,11 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from l0fusion._files import atomic_path
-from l0fusion._parallel import thread_map
 from l0fusion.cluster.limits import job_deadline
 from l0fusion.errors import ERROR, FINISHED, NOTE, L0FusionError, explain
 from l0fusion.jobs.task import Job, Task
+from l0fusion.numerics.parallel import thread_map
+from l0fusion.storage.files import atomic_path
 from l0fusion.workflow import store
 from l0fusion.workflow.batches import batch_named, tasks_of
 from l0fusion.workflow.keys import pick

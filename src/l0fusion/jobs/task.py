@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
-from l0fusion._storage import Stored
+from l0fusion.storage.records import Stored
 from l0fusion.workflow.batches import name_of
 
 Record = TypeVar("Record", bound=Stored)
@@ -86,7 +86,7 @@ class Task:
         record.save(self.file)
 
     def use_kernels(self, package: str) -> None:
-        from l0fusion._jit import compile_once
+        from l0fusion.numerics.jit import compile_once
 
         compile_once(package, self.job.note)
 

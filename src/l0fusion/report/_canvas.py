@@ -10,7 +10,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from l0fusion._files import atomic_path
+from l0fusion.storage.files import atomic_path
 
 WIDTH = 7.2  # inches: two journal columns
 INK = "#1c2430"

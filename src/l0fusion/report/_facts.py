@@ -6,9 +6,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints
 from l0fusion.chain.sparsity import reason_to_skip
 from l0fusion.inference.records import NO_MOVE, Analysis, Verdict
+from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.report._effects import Term, terms_of
 from l0fusion.report._names import Names
 from l0fusion.results.bundle import Results

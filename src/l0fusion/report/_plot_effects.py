@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from l0fusion._arrays import Floats
+from l0fusion.numerics.arrays import Floats
 from l0fusion.report import _format
 from l0fusion.report._canvas import (
     GREY,

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from l0fusion._arrays import Bools, Floats
 from l0fusion.data.wording import counted
 from l0fusion.families import Outcome
 from l0fusion.families.variance import effective_size
 from l0fusion.families.wording import Wording
+from l0fusion.numerics.arrays import Bools, Floats
 from l0fusion.report._canvas import BLUE, GREY, VERMILION, add_panel, new_figure
 
 _Z = 1.96

@@ -11,12 +11,11 @@ import matplotlib
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from l0fusion._files import write_text
-from l0fusion._parallel import serial_blas
 from l0fusion.data.description import summary
 from l0fusion.data.wording import counted
 from l0fusion.families.variance import effective_size
 from l0fusion.families.wording import OVER_DISPERSED
+from l0fusion.numerics.parallel import serial_blas
 from l0fusion.report import _format
 from l0fusion.report._canvas import group_colour
 from l0fusion.report._effects import largest
@@ -25,6 +24,7 @@ from l0fusion.report._figures import write_figures
 from l0fusion.report._plot_errors import MOST_POINTS
 from l0fusion.report.settings import ReportSettings
 from l0fusion.results.bundle import Results, members_of
+from l0fusion.storage.files import write_text
 
 
 def write_report(results: Results, out_dir: Path, settings: ReportSettings | None = None) -> Path:

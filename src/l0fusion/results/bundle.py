@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from l0fusion import __version__
-from l0fusion._arrays import Floats, Ints
 from l0fusion.chain.design import Design
 from l0fusion.chain.records import ChainResult, Fit
 from l0fusion.chain.settings import ChainSettings
@@ -20,6 +19,7 @@ from l0fusion.data.record import Preparation
 from l0fusion.families.wording import WORDING, Wording
 from l0fusion.inference.effect_records import Effects
 from l0fusion.inference.records import Comparison, Intervals, Margins, Stability
+from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.results.model_file import Group, Provenance
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "snakemake")

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from l0fusion._arrays import Floats
-from l0fusion._parallel import serial_blas
 from l0fusion.chain.design import Design
 from l0fusion.data import Cohort, Dataset, prepare_cohort
 from l0fusion.data.fingerprint import count_seen, take_fingerprint
 from l0fusion.inference.effect_records import Effects
 from l0fusion.inference.estimation import refit_groups
+from l0fusion.numerics.arrays import Floats
+from l0fusion.numerics.parallel import serial_blas
 from l0fusion.results.bundle import design_of
 from l0fusion.results.csv_text import to_csv
 from l0fusion.results.model_file import StoredModel

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from l0fusion._files import write_text
 from l0fusion.errors import L0FusionError
+from l0fusion.storage.files import write_text
 
 Cell = str | int | float | np.integer | np.floating | None
 Row = Sequence[Cell]

@@ -7,11 +7,11 @@ from typing import Any, Self
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from l0fusion import __version__
-from l0fusion._arrays import Floats
-from l0fusion._files import write_text
 from l0fusion.chain.settings import FamilyName
 from l0fusion.data.record import Preparation
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Floats
+from l0fusion.storage.files import write_text
 
 # The latest format. A model is written in the earliest one whose readers predict it rightly.
 FORMAT_VERSION = 2

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from l0fusion import data
-from l0fusion._arrays import Floats
-from l0fusion._parallel import serial_blas
 from l0fusion.data.wording import counted, listed, shortened
 from l0fusion.families import FAMILIES
+from l0fusion.numerics.arrays import Floats
+from l0fusion.numerics.parallel import serial_blas
 from l0fusion.results.csv_text import to_csv, write_table
 from l0fusion.results.model_file import load_model
 

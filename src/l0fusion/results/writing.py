@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from l0fusion._files import write_text
 from l0fusion.data.fingerprint import take_fingerprint
 from l0fusion.inference.effect_records import Effects
 from l0fusion.results.bundle import Results
@@ -19,6 +18,7 @@ from l0fusion.results.model_file import (
     measure_of,
 )
 from l0fusion.results.tables import all_tables
+from l0fusion.storage.files import write_text
 
 RESULT_FILES = (
     "coefficients.csv",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints, take_columns
+from l0fusion.numerics.arrays import Floats, Ints, take_columns
 
 _LARGEST_SHARE = 0.25
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints
+from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.screening.passes import largest
 from l0fusion.screening.training import TrainingSet
 

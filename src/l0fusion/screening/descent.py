@@ -3,8 +3,8 @@
 It works on XᵀX and Xᵀy. A ridge, or a diagonal other than 1, goes only with γ = inf.
 """
 
-from l0fusion._arrays import Floats
-from l0fusion._jit import vector_kernel
+from l0fusion.numerics.arrays import Floats
+from l0fusion.numerics.jit import vector_kernel
 
 _MAX_SWEEPS = 100_000
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints, blocks
-from l0fusion._parallel import thread_map
+from l0fusion.numerics.arrays import Floats, Ints, blocks
+from l0fusion.numerics.parallel import thread_map
 
 TILE_COLUMNS = 128
 PRODUCT_COLUMNS = 2048

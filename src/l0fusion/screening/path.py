@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints
+from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.screening.descent import descend
 from l0fusion.screening.passes import largest
 from l0fusion.screening.training import TrainingSet

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints
-from l0fusion._parallel import serial_blas, thread_map
+from l0fusion.numerics.arrays import Floats, Ints
+from l0fusion.numerics.parallel import serial_blas, thread_map
 from l0fusion.screening.likelihood.path import LikelihoodPath
 from l0fusion.screening.likelihood.sets import LikelihoodSet
 from l0fusion.screening.path import Path

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from l0fusion._arrays import Floats
+from l0fusion.numerics.arrays import Floats
 from l0fusion.screening.training import TrainingSet, Tuned, combinations
 
 # In units of the mean non-zero eigenvalue of K, from a fit of almost nothing to almost no penalty.

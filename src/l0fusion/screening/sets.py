@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from l0fusion._arrays import Bools, Floats
-from l0fusion._parallel import thread_map
 from l0fusion.families import Family, Outcome
 from l0fusion.families.smooth import Smooth
+from l0fusion.numerics.arrays import Bools, Floats
+from l0fusion.numerics.parallel import thread_map
 from l0fusion.screening import ridge
 from l0fusion.screening.likelihood import ridge as likelihood_ridge
 from l0fusion.screening.likelihood.sets import LikelihoodSet

@@ -6,7 +6,7 @@ statistics look for one strong effect, many weak ones, and effects along the fea
 
 import numpy as np
 
-from l0fusion._arrays import Ints, blocks
+from l0fusion.numerics.arrays import Ints, blocks
 from l0fusion.screening.spectrum import Spectrum
 from l0fusion.screening.training import TrainingSet
 

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from l0fusion._arrays import Floats
+from l0fusion.numerics.arrays import Floats
 from l0fusion.screening.likelihood.sets import LikelihoodSet
 from l0fusion.screening.training import TrainingSet
 

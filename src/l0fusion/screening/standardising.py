@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from l0fusion._arrays import BLOCK_ROWS, Bools, Floats, Ints, blocks
-from l0fusion._linalg import orthonormalising_map
+from l0fusion.numerics.arrays import BLOCK_ROWS, Bools, Floats, Ints, blocks
+from l0fusion.numerics.linalg import orthonormalising_map
 from l0fusion.screening.columns import ColumnCache
 from l0fusion.screening.passes import TILE_COLUMNS, column_sums
 from l0fusion.screening.training import TrainingSet

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from l0fusion._arrays import BLOCK_ROWS, Bools, Floats, Ints, blocks
-from l0fusion._linalg import upper_factor
+from l0fusion.numerics.arrays import BLOCK_ROWS, Bools, Floats, Ints, blocks
+from l0fusion.numerics.linalg import upper_factor
 from l0fusion.screening.columns import ColumnCache
 from l0fusion.screening.passes import PRODUCT_COLUMNS, products
 

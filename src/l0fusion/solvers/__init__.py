@@ -7,8 +7,8 @@ from functools import cache
 
 import numpy as np
 
-from l0fusion._arrays import Ints
-from l0fusion._parallel import serial_blas
+from l0fusion.numerics.arrays import Ints
+from l0fusion.numerics.parallel import serial_blas
 from l0fusion.solvers.gurobi.licence import check_licence, keeping_licence, licensed_features
 from l0fusion.solvers.label_cost import label_cost
 from l0fusion.solvers.links import check_constraints

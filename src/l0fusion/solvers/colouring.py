@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from l0fusion._arrays import Ints
+from l0fusion.numerics.arrays import Ints
 from l0fusion.solvers.problem import Constraints
 
 # Backtracking settles the usual sets at once, but takes for ever on long chains of pairs.

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from l0fusion._arrays import Ints
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Ints
 from l0fusion.solvers.budget import Budget
 from l0fusion.solvers.gurobi.formulation import DEFAULT_WORK, GurobiSearch
 from l0fusion.solvers.gurobi.licence import gurobi_session

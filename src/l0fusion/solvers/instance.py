@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.solvers.least_squares import Columns, fit_each
 from l0fusion.solvers.links import merge_links, name_features
 from l0fusion.solvers.problem import Constraints, Judge, Problem

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints
+from l0fusion.numerics.arrays import Floats, Ints
 
 
 def group_prices(sizes: Ints, n_features: int) -> Floats:

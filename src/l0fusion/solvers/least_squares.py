@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from l0fusion._arrays import Floats, Ints
-from l0fusion._jit import inline_kernel, inner_kernel, vector_kernel
-from l0fusion._linalg import RANK_TOLERANCE
+from l0fusion.numerics.arrays import Floats, Ints
+from l0fusion.numerics.jit import inline_kernel, inner_kernel, vector_kernel
+from l0fusion.numerics.linalg import RANK_TOLERANCE
 
 
 class Columns(NamedTuple):

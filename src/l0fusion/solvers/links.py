@@ -6,8 +6,8 @@ from itertools import combinations
 
 import numpy as np
 
-from l0fusion._arrays import Ints
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Ints
 from l0fusion.solvers.colouring import colour
 from l0fusion.solvers.problem import Constraints
 from l0fusion.solvers.solution import InfeasibleError

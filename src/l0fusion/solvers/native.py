@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from l0fusion._arrays import Ints
-from l0fusion._parallel import derive_seed
+from l0fusion.numerics.arrays import Ints
+from l0fusion.numerics.parallel import derive_seed
 from l0fusion.solvers.budget import Budget
 from l0fusion.solvers.exact.branching import stack_fits
 from l0fusion.solvers.exact.frontier import Crew, Found, Frontier

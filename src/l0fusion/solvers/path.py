@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints
+from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.solvers.budget import Budget
 from l0fusion.solvers.exact.branching import stack_fits
 from l0fusion.solvers.exact.frontier import Crew, root_node

@@ -7,10 +7,10 @@ from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints
-from l0fusion._linalg import orthonormal_basis, scale_rows, upper_factor
-from l0fusion._parallel import serial_blas
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Floats, Ints
+from l0fusion.numerics.linalg import orthonormal_basis, scale_rows, upper_factor
+from l0fusion.numerics.parallel import serial_blas
 from l0fusion.solvers.solution import Solution
 
 SolverName = Literal["native", "gurobi"]

@@ -7,9 +7,9 @@ programmes, one from each end, find it in O(p log p + K s²).
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints
-from l0fusion._jit import inner_kernel, vector_kernel
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Floats, Ints
+from l0fusion.numerics.jit import inner_kernel, vector_kernel
 
 
 def project(

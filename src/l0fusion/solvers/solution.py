@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Floats, Ints
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Bools, Floats, Ints
 
 Status = Literal["optimal", "feasible"]
 StopReason = Literal["proof", "work_limit", "time_limit", "heuristic"]

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from l0fusion._arrays import Floats
-from l0fusion._parallel import serial_blas
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Floats
+from l0fusion.numerics.parallel import serial_blas
 from l0fusion.solvers.problem import Problem
 from l0fusion.solvers.projection import project
 

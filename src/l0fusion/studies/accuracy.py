@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from l0fusion._arrays import Floats
-from l0fusion._parallel import derive_seed
 from l0fusion.chain import Design, Fit
 from l0fusion.data import Dataset
+from l0fusion.numerics.arrays import Floats
+from l0fusion.numerics.parallel import derive_seed
 from l0fusion.studies import designs, names
 from l0fusion.studies.catalogue import Row
 from l0fusion.studies.entries import competitor_fits, our_fits

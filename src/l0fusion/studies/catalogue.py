@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any, get_args
 
-from l0fusion._storage import Stored
+from l0fusion.storage.records import Stored
 from l0fusion.studies.settings import StudyName, StudySettings
 
 # One method's results on one data set, by column name.

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints
-from l0fusion._parallel import serial_blas
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Floats, Ints
+from l0fusion.numerics.parallel import serial_blas
 
 TRUE_GROUPS = 4
 _SYMMETRIC_EFFECTS = (-2.0, -1.0, 1.0, 2.0)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints
 from l0fusion.chain import (
     ALL_ROWS,
     ChainSettings,
@@ -23,6 +22,7 @@ from l0fusion.chain import (
 from l0fusion.chain.settings import Criterion, CVSettings, ModelSettings, SolverSettings
 from l0fusion.chain.signal import find_signal
 from l0fusion.chain.whole import choose_and_fit
+from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.studies import names
 from l0fusion.studies.competitors.kmeans import kmeans
 from l0fusion.studies.competitors.ordered import cards, fused_lasso

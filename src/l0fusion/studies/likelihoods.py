@@ -1,7 +1,5 @@
 """One repetition of the study of binary, count and survival outcomes."""
 
-from l0fusion._arrays import Floats
-from l0fusion._parallel import derive_seed
 from l0fusion.chain import (
     ALL_ROWS,
     ChainSettings,
@@ -12,6 +10,8 @@ from l0fusion.chain import (
     run_chain,
     screen,
 )
+from l0fusion.numerics.arrays import Floats
+from l0fusion.numerics.parallel import derive_seed
 from l0fusion.studies import designs, names
 from l0fusion.studies.accuracy import our_row, row
 from l0fusion.studies.catalogue import Row

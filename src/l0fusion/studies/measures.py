@@ -6,7 +6,7 @@ A grouping is given by labels or by coefficients: features with equal entries sh
 import numpy as np
 from numpy.typing import ArrayLike
 
-from l0fusion._arrays import Floats
+from l0fusion.numerics.arrays import Floats
 
 
 def nmi(first: ArrayLike, second: ArrayLike) -> float:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from l0fusion._parallel import derive_seed, serial_blas
+from l0fusion.numerics.parallel import derive_seed, serial_blas
 from l0fusion.studies import accuracy, starts
 from l0fusion.studies.catalogue import Row, Setting
 from l0fusion.studies.likelihoods import likelihoods

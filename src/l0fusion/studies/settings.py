@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, PositiveInt
 
-from l0fusion._section import Section
+from l0fusion.schema.section import Section
 
 StudyName = Literal["group_sizes", "warm_start", "ultra_high", "semi_simulation", "likelihoods"]
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from l0fusion._arrays import Floats
-from l0fusion._parallel import derive_seed
+from l0fusion.numerics.arrays import Floats
+from l0fusion.numerics.parallel import derive_seed
 from l0fusion.solvers import Constraints, Options, Problem, Solution, solve
 from l0fusion.solvers.problem import SolverName
 from l0fusion.solvers.warm_start import paper_warm_start

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from l0fusion._files import atomic_path, write_text
+from l0fusion.storage.files import atomic_path, write_text
 from l0fusion.studies import names, plots, tables
 from l0fusion.studies.catalogue import Row
 

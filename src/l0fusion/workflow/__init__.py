@@ -1,6 +1,6 @@
 """What Snakemake cannot do for the rules: content keys, the lock, and publishing all or none."""
 
-from l0fusion._sources import PACKAGE
+from l0fusion.storage.sources import PACKAGE
 
 # A wheel carries the Snakefile, its rules and the scripts inside the package.
 _PACKAGED = PACKAGE / "_workflow"

@@ -12,10 +12,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from l0fusion._files import checksum
-from l0fusion._sources import PACKAGE
 from l0fusion.data import input_files
 from l0fusion.errors import ERROR
+from l0fusion.storage.files import checksum
+from l0fusion.storage.sources import PACKAGE
 from l0fusion.workflow import store
 from l0fusion.workflow.batches import Batch, batch_named, name_of, spell, tasks_of, values_in
 from l0fusion.workflow.keys import code_key, digest, pick

@@ -8,8 +8,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from l0fusion._files import checksum
-from l0fusion._sources import PACKAGE, reachable
+from l0fusion.storage.files import checksum
+from l0fusion.storage.sources import PACKAGE, reachable
 from l0fusion.workflow import BUNDLE
 
 # Libraries whose version can change a number or a figure, by the name they are imported under.

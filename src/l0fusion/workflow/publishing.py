@@ -7,8 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from l0fusion._files import atomic_path, checksum, write_text
 from l0fusion.errors import L0FusionError
+from l0fusion.storage.files import atomic_path, checksum, write_text
 from l0fusion.workflow.store import CONTENTS
 
 # The rules that fill a part of the result folder, and not one of the cache.

@@ -9,12 +9,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO, Self
 
-from l0fusion._files import checksum, write_text
 from l0fusion.cluster.limits import time_allowance
 from l0fusion.cluster.queue import cancel_leftover_jobs
 from l0fusion.config import Config, render
 from l0fusion.data import check_files, input_files
 from l0fusion.errors import L0FusionError
+from l0fusion.storage.files import checksum, write_text
 from l0fusion.workflow.lock import sign
 
 # Carries the frozen run to Snakemake, and from there to the cluster's nodes.

@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any, Self
 
-from l0fusion._process import pin_paths
 from l0fusion.cluster.queue import on_cluster
 from l0fusion.config import read_config, resolve
 from l0fusion.data import input_files
@@ -16,6 +15,7 @@ from l0fusion.workflow import BUNDLE
 from l0fusion.workflow.graph import Graph
 from l0fusion.workflow.keys import digest
 from l0fusion.workflow.lock import lock_folder
+from l0fusion.workflow.process import pin_paths
 from l0fusion.workflow.run import RUN_VARIABLE, Run
 from l0fusion.workflow.store import LATENCY_VARIABLE, wait_for
 

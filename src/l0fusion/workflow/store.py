@@ -7,8 +7,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from l0fusion._files import write_text
 from l0fusion.errors import L0FusionError
+from l0fusion.storage.files import write_text
 
 CONTENTS = ".contents.json"
 # Marks what met its job's deadline, and all that is made from it.

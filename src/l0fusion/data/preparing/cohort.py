@@ -7,8 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from l0fusion._arrays import Floats
-from l0fusion._files import checksum
 from l0fusion.data.dataset import Dataset
 from l0fusion.data.fingerprint import count_seen
 from l0fusion.data.notes import Notes
@@ -18,6 +16,8 @@ from l0fusion.data.preparing.sampling import Survey
 from l0fusion.data.record import Preparation, RowLoss, Sampling
 from l0fusion.data.wording import counted, listed
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Floats
+from l0fusion.storage.files import checksum
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ from enum import Enum
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Floats
 from l0fusion.data.limits import check_size
 from l0fusion.data.reading.samples import Block, Samples
 from l0fusion.data.settings import DataSettings, PreprocessSettings
@@ -16,6 +15,7 @@ from l0fusion.data.spelling import Kind, as_number, is_quantity, kind_of, stated
 from l0fusion.data.table import id_text, number_text, tidy
 from l0fusion.data.wording import shortened
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Bools, Floats
 
 # Squares and their sums stay finite below this.
 _LARGEST = 1e100

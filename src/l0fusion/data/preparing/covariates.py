@@ -4,7 +4,6 @@ from collections import Counter
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Floats
 from l0fusion.data.names import NameIndex, repeated
 from l0fusion.data.notes import Notes
 from l0fusion.data.preparing.columns import ColumnReader
@@ -13,6 +12,7 @@ from l0fusion.data.spelling import Kind, as_number, kind_of, natural_key
 from l0fusion.data.table import number_text, tidy
 from l0fusion.data.wording import listed
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Bools, Floats
 
 # Shares of a covariate's spread that the earlier ones leave unexplained.
 _REDUNDANT, _NEARLY_REDUNDANT = 1e-7, 0.02

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Floats, Ints
 from l0fusion.data.limits import column_blocks
 from l0fusion.data.notes import Notes
 from l0fusion.data.preparing.covariates import unit_vector
 from l0fusion.data.wording import counted, listed
+from l0fusion.numerics.arrays import Bools, Floats, Ints
 
 _ID_NAME = re.compile(
     r"(?i:(.*[ _.-])?id|id[ _.-].*|seqn|eid|pid|index|row|obs|"

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Floats, Ints
 from l0fusion.data.names import NameIndex
 from l0fusion.data.notes import Notes
 from l0fusion.data.preparing import diagnostics, missing, transforms
@@ -18,6 +17,7 @@ from l0fusion.data.preparing.undeclared import warn_of_copies
 from l0fusion.data.settings import PreprocessSettings
 from l0fusion.data.wording import counted, listed
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ from itertools import compress
 
 import numpy as np
 
-from l0fusion._arrays import Bools
 from l0fusion.data.names import NameIndex
 from l0fusion.data.notes import Notes
 from l0fusion.data.preparing.columns import ColumnReader
@@ -21,6 +20,7 @@ from l0fusion.data.spelling import as_number
 from l0fusion.data.table import Table, id_text, number_text
 from l0fusion.data.wording import counted, listed, shortened
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Bools
 
 _CONTROLS = "of QC, blanks or standards"
 _ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}

@@ -6,7 +6,6 @@ from itertools import compress
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Floats, Ints
 from l0fusion.data.limits import column_blocks
 from l0fusion.data.notes import Notes
 from l0fusion.data.preparing.quantiles import quantiles
@@ -15,6 +14,7 @@ from l0fusion.data.preparing.transforms import fill_missing
 from l0fusion.data.settings import PreprocessSettings
 from l0fusion.data.wording import counted, listed
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)

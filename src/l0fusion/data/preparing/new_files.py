@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from l0fusion._files import checksum
 from l0fusion.data.limits import WIDEST_LONG
 from l0fusion.data.names import NameIndex, folded, repeated, unnumbered
 from l0fusion.data.preparing.keeping import passes_alone
@@ -22,6 +21,7 @@ from l0fusion.data.rules import parse_rules
 from l0fusion.data.settings import FileSettings, ReadOptions
 from l0fusion.data.table import SEPARATED, Table
 from l0fusion.errors import L0FusionError
+from l0fusion.storage.files import checksum
 
 _FORM = set(ReadOptions.model_fields) - {"id"}
 

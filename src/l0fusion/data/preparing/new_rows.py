@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Floats, Ints
 from l0fusion.data.notes import Notes
 from l0fusion.data.preparing import transforms
 from l0fusion.data.preparing.columns import ColumnReader
@@ -20,6 +19,7 @@ from l0fusion.data.settings import FileSettings
 from l0fusion.data.table import HEADER, ROW_NAMES
 from l0fusion.data.wording import counted, listed, shortened
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)

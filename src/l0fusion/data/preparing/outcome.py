@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Floats
 from l0fusion.data.notes import Notes
 from l0fusion.data.preparing.columns import ColumnReader, Content
 from l0fusion.data.preparing.two_levels import indicator, learn_pair, plain_positive
@@ -15,6 +14,7 @@ from l0fusion.data.settings import DataSettings, PreprocessSettings
 from l0fusion.data.table import number_text
 from l0fusion.data.wording import counted, listed
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Bools, Floats
 
 # No exposure is e^50 times its unit.
 _LARGEST_LOG = 50

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from l0fusion._arrays import Floats
 from l0fusion.data.notes import Notes
 from l0fusion.data.preparing.columns import ColumnReader
 from l0fusion.data.preparing.covariates import is_constant
 from l0fusion.data.table import number_text
 from l0fusion.data.wording import counted, shortened
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Floats
 
 
 def check_outcome(

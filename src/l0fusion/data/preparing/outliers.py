@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from l0fusion._arrays import Floats
 from l0fusion.data.notes import Notes
 from l0fusion.data.table import number_text
 from l0fusion.data.wording import counted, listed
+from l0fusion.numerics.arrays import Floats
 
 _NINES = [10.0**digits - 1 for digits in range(1, 10)]
 _HIGH_CODES = [

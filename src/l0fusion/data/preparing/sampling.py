@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Floats, Ints
 from l0fusion.data.notes import Notes
 from l0fusion.data.preparing.columns import ColumnReader
 from l0fusion.data.preparing.covariates import level_order
@@ -16,6 +15,7 @@ from l0fusion.data.record import Sampling
 from l0fusion.data.table import number_text
 from l0fusion.data.wording import counted, listed
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Bools, Floats, Ints
 
 _NOUNS = {"weights": "weight", "cluster": "cluster", "strata": "stratum"}
 

@@ -5,8 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Floats
-from l0fusion._parallel import serial_blas
 from l0fusion.data.dataset import Dataset
 from l0fusion.data.notes import Notes
 from l0fusion.data.paths import with_paths
@@ -30,6 +28,8 @@ from l0fusion.data.rules import parse_rules
 from l0fusion.data.settings import DataSettings, PreprocessSettings
 from l0fusion.data.wording import counted, listed
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Bools, Floats
+from l0fusion.numerics.parallel import serial_blas
 
 _FEWEST_ROWS = 3
 

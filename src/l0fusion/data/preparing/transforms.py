@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Floats, Ints
 from l0fusion.data.limits import column_blocks
 from l0fusion.data.preparing.covariates import is_constant
 from l0fusion.data.preparing.quantiles import quantiles
+from l0fusion.numerics.arrays import Bools, Floats, Ints
 
 # Told the rows and the column of values that have no logarithm.
 OnUndefined = Callable[[Ints, int], None]

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from l0fusion._arrays import Floats
 from l0fusion.data.notes import Notes
 from l0fusion.data.preparing.columns import ColumnReader
 from l0fusion.data.preparing.covariates import level_order, match_level, stated_level
 from l0fusion.data.table import number_text
 from l0fusion.data.wording import listed, shortened
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Floats
 
 # Pairs that need no `data.positive`, the positive level first.
 _PLAIN = (("1", "0"), ("true", "false"), ("t", "f"), ("yes", "no"))

@@ -5,12 +5,12 @@ from collections import Counter
 
 import numpy as np
 
-from l0fusion._arrays import Floats
 from l0fusion.data.notes import Notes
 from l0fusion.data.preparing.columns import ColumnReader
 from l0fusion.data.preparing.roles import Roles
 from l0fusion.data.settings import DataSettings
 from l0fusion.data.wording import counted, listed
+from l0fusion.numerics.arrays import Floats
 
 _UNIT = re.compile(
     r"(?i:(.*[ _.-])?id|seqn|eid|pid|(sample|subject|subj|patient|participant|person|individual|"

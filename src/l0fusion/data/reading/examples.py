@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from l0fusion._arrays import Floats
 from l0fusion.data.reading.simulated import simulated_study
 from l0fusion.data.settings import DataSettings
 from l0fusion.data.table import Table, no_text
+from l0fusion.numerics.arrays import Floats
 
 
 def _diabetes() -> tuple[list[str], Floats]:

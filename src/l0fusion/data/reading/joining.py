@@ -4,7 +4,6 @@ from itertools import compress
 
 import numpy as np
 
-from l0fusion._arrays import Bools
 from l0fusion.data.names import NameIndex, repeated
 from l0fusion.data.reading.samples import ABSENT, Samples
 from l0fusion.data.settings import DataSettings
@@ -12,6 +11,7 @@ from l0fusion.data.spelling import natural_key
 from l0fusion.data.table import HEADER, LONG, Table
 from l0fusion.data.wording import counted, listed
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Bools
 
 
 def join(tables: list[Table], data: DataSettings, for_fitting: bool) -> tuple[Samples, list[str]]:

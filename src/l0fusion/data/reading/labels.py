@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from l0fusion._files import checksum
 from l0fusion.data.names import NameIndex
 from l0fusion.data.notes import Notes
 from l0fusion.data.reading.formats import read_table
@@ -12,6 +11,7 @@ from l0fusion.data.settings import FileSettings
 from l0fusion.data.table import Table
 from l0fusion.data.wording import counted, listed
 from l0fusion.errors import L0FusionError
+from l0fusion.storage.files import checksum
 
 
 def find_labels(

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from l0fusion._arrays import Floats
 from l0fusion.data.lexicon import is_control, sign_of
 from l0fusion.data.names import NameIndex, numbered, repeated
 from l0fusion.data.reading.pivoting import RowTest, pivoted
@@ -15,6 +14,7 @@ from l0fusion.data.settings import FileSettings
 from l0fusion.data.table import HEADER, ROW_NAMES, Table, id_text
 from l0fusion.data.wording import listed
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Floats
 
 _ALWAYS_ROW_NAMES = re.compile(r"Unnamed: 0(\.\d+)?|\.\.\.1|row[._]?names|__index_level_\d__", re.I)
 _UNNAMED = "unnamed"

@@ -6,7 +6,6 @@ from concurrent.futures import Future
 from itertools import repeat
 from pathlib import Path
 
-from l0fusion._files import checksum
 from l0fusion.data.names import NameIndex, folded
 from l0fusion.data.paths import input_files
 from l0fusion.data.reading import misfits
@@ -21,6 +20,7 @@ from l0fusion.data.settings import DataSettings, FileSettings
 from l0fusion.data.table import Table
 from l0fusion.data.wording import listed
 from l0fusion.errors import L0FusionError
+from l0fusion.storage.files import checksum
 
 
 def check_files(

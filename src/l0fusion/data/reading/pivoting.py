@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Ints
 from l0fusion.data.limits import check_size
 from l0fusion.data.names import NameIndex
 from l0fusion.data.settings import FileSettings
 from l0fusion.data.table import LONG, Table
 from l0fusion.data.wording import listed
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Bools, Ints
 
 # Marks the rows of a table that `data.keep` may keep.
 RowTest = Callable[[Table], Bools]

@@ -7,7 +7,6 @@ from itertools import compress, groupby
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Floats, Ints
 from l0fusion.data.limits import column_blocks
 from l0fusion.data.names import NameIndex, folded, repeated
 from l0fusion.data.table import (
@@ -19,6 +18,7 @@ from l0fusion.data.table import (
     column_index,
 )
 from l0fusion.data.wording import listed
+from l0fusion.numerics.arrays import Bools, Floats, Ints
 
 ABSENT = -1
 

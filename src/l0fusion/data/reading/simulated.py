@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from l0fusion._arrays import Floats
+from l0fusion.numerics.arrays import Floats
 
 N_SAMPLES = 397
 LIPID_CLASSES = {

@@ -11,11 +11,11 @@ from itertools import compress, takewhile
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Ints
 from l0fusion.data.lexicon import Sign, is_numbered, measure_of, sign_of
 from l0fusion.data.spelling import Kind, as_number, kind_of
 from l0fusion.data.table import HEADER, Table
 from l0fusion.data.wording import counted, listed
+from l0fusion.numerics.arrays import Bools, Ints
 
 _COLUMNS_JUDGED, _LABEL_COLUMNS = 200, 50
 _FEWEST_ROWS, _FEWEST_COLUMNS, _MOST_TERMS = 10, 4, 6

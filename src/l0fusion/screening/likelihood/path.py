@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from l0fusion._arrays import Floats
 from l0fusion.families.likelihood import Point
 from l0fusion.families.newton import solved
+from l0fusion.numerics.arrays import Floats
 from l0fusion.screening.descent import descend
 from l0fusion.screening.likelihood.sets import LikelihoodSet
 from l0fusion.screening.path import Path, Step

@@ -6,9 +6,9 @@ kept as the vector d of which it is Xᵀd, so nothing of the size of X is made.
 
 import numpy as np
 
-from l0fusion._arrays import Floats
-from l0fusion._parallel import thread_map
 from l0fusion.families.newton import minimise
+from l0fusion.numerics.arrays import Floats
+from l0fusion.numerics.parallel import thread_map
 from l0fusion.screening.likelihood.sets import LikelihoodSet
 from l0fusion.screening.ridge import images, penalty_grid
 from l0fusion.screening.training import Tuned

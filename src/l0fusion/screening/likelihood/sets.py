@@ -6,11 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints
 from l0fusion.families import Outcome
 from l0fusion.families.likelihood import Likelihood, Point
 from l0fusion.families.newton import minimise, solved
 from l0fusion.families.smooth import Smooth
+from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.screening.training import TrainingSet
 
 # Screening cannot see a difference in deviance of this size.

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints
-from l0fusion._jit import inline_kernel, inner_kernel, vector_kernel
+from l0fusion.numerics.arrays import Floats, Ints
+from l0fusion.numerics.jit import inline_kernel, inner_kernel, vector_kernel
 from l0fusion.solvers.exact.lanes import WIDTH, aligned_zeros, load, spread, store
 from l0fusion.solvers.exact.tree import Tree
 from l0fusion.solvers.instance import Instance, Rules

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from l0fusion._arrays import Ints
+from l0fusion.numerics.arrays import Ints
 from l0fusion.solvers.exact.branching import UNLABELLED, explore, new_stack
 from l0fusion.solvers.exact.tree import Tree
 from l0fusion.solvers.instance import Instance

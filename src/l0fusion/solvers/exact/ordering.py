@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from l0fusion._arrays import Bools, Floats, Ints
-from l0fusion._jit import vector_kernel
+from l0fusion.numerics.arrays import Bools, Floats, Ints
+from l0fusion.numerics.jit import vector_kernel
 from l0fusion.solvers.instance import Instance
 from l0fusion.solvers.least_squares import add_multiple
 

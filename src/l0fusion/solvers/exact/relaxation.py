@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints
+from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.solvers.exact.tree import Tree, triangulate
 from l0fusion.solvers.instance import Instance
 from l0fusion.solvers.projection import project, squared_distances

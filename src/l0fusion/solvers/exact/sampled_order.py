@@ -8,8 +8,8 @@ out the wrong values that the sample still holds. Nothing here enters a bound.
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints
-from l0fusion._jit import vector_kernel
+from l0fusion.numerics.arrays import Floats, Ints
+from l0fusion.numerics.jit import vector_kernel
 from l0fusion.solvers.exact.lanes import WIDTH, aligned_zeros, load, spread, store
 from l0fusion.solvers.instance import Instance
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints
-from l0fusion._jit import vector_kernel
-from l0fusion._linalg import upper_factor
+from l0fusion.numerics.arrays import Floats, Ints
+from l0fusion.numerics.jit import vector_kernel
+from l0fusion.numerics.linalg import upper_factor
 from l0fusion.solvers.exact.lanes import aligned_zeros
 from l0fusion.solvers.exact.ordering import greedy_order
 from l0fusion.solvers.instance import Instance

@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.solvers.budget import Budget
 from l0fusion.solvers.exact.tree import triangulate
 from l0fusion.solvers.gurobi.licence import gurobi_model

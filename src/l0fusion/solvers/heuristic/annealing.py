@@ -2,8 +2,8 @@
 
 import math
 
-from l0fusion._arrays import Floats, Ints
-from l0fusion._jit import inline_kernel, inner_kernel, vector_kernel
+from l0fusion.numerics.arrays import Floats, Ints
+from l0fusion.numerics.jit import inline_kernel, inner_kernel, vector_kernel
 from l0fusion.solvers.heuristic.grouping import (
     Grouping,
     Landscape,

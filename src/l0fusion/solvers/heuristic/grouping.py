@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints
-from l0fusion._jit import inline_kernel, inner_kernel
+from l0fusion.numerics.arrays import Floats, Ints
+from l0fusion.numerics.jit import inline_kernel, inner_kernel
 from l0fusion.solvers.instance import Rules
 from l0fusion.solvers.least_squares import add_multiple, copy_labels, dot, fill
 

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints
+from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.solvers.heuristic.annealing import search_from, walk_sizes
 from l0fusion.solvers.heuristic.grouping import Landscape, new_grouping
 from l0fusion.solvers.instance import Instance

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from l0fusion._jit import inline_kernel, inner_kernel
+from l0fusion.numerics.jit import inline_kernel, inner_kernel
 from l0fusion.solvers.heuristic.grouping import (
     RSS_PRECISION,
     Grouping,

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from l0fusion._arrays import Ints
+from l0fusion.numerics.arrays import Ints
 from l0fusion.solvers.heuristic.local_search import LocalSearch
 
 _SWEEPS = (30, 60, 120, 250, 500)

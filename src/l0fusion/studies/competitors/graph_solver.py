@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from l0fusion._arrays import Floats, Ints
-from l0fusion._jit import vector_kernel
+from l0fusion.numerics.arrays import Floats, Ints
+from l0fusion.numerics.jit import vector_kernel
 from l0fusion.studies.competitors.tuning import Loss, Tuned
 
 # Unsigned indices spare the kernels a test for negative ones.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from l0fusion._arrays import Floats
+from l0fusion.numerics.arrays import Floats
 from l0fusion.solvers.projection import project
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints
+from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.solvers.label_cost import label_cost
 from l0fusion.studies.competitors.graph_solver import GraphSolver
 from l0fusion.studies.competitors.tuning import Loss, Tuned, first_minimum

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints
-from l0fusion._jit import vector_kernel
+from l0fusion.numerics.arrays import Floats, Ints
+from l0fusion.numerics.jit import vector_kernel
 from l0fusion.studies.competitors.tuning import Loss, Tuned
 
 _MAX_STEPS = 5_000

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from l0fusion._arrays import Floats
+from l0fusion.numerics.arrays import Floats
 from l0fusion.studies.competitors.pair_solver import PairPenalty, solve_pairs
 from l0fusion.studies.competitors.tuning import Loss, Tuned, cv_errors, first_minimum
 

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from l0fusion._arrays import Floats, Ints
+from l0fusion.numerics.arrays import Floats, Ints
 
 FOLDS = 10
 

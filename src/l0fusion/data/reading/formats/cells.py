@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from l0fusion._arrays import Bools, Floats
 from l0fusion.data.spelling import TWO_READINGS, is_missing
 from l0fusion.data.table import Codes, Vocabulary, tidy
+from l0fusion.numerics.arrays import Bools, Floats
 
 _INFINITY = re.compile(r"[-+]?(inf|infinity|∞)", re.IGNORECASE)
 _EXPONENT = r"([eE][-+]?[0-9]+)?"

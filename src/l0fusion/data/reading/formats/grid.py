@@ -10,7 +10,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from l0fusion._arrays import Bools
 from l0fusion.data.limits import BLOCK_CELLS, WIDEST_LONG, check_size
 from l0fusion.data.names import folded
 from l0fusion.data.notes import Notes
@@ -29,6 +28,7 @@ from l0fusion.data.settings import FileSettings
 from l0fusion.data.table import Table, tidy
 from l0fusion.data.wording import counted, shortened
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Bools
 
 SEPARATOR = "\x1f"
 # A line number, and that line's cells joined by SEPARATOR.

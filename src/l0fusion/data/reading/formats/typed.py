@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from l0fusion._arrays import Floats
 from l0fusion.data.limits import check_size
 from l0fusion.data.reading.formats.cells import CellParser
 from l0fusion.data.settings import FileSettings
 from l0fusion.data.table import Codes, Table, number_text, tidy
 from l0fusion.data.wording import listed
+from l0fusion.numerics.arrays import Floats
 
 _COLUMNS_AT_ONCE = 2000
 

@@ -16,8 +16,8 @@ import llvmlite.binding
 import numba
 from numba.core.caching import UserProvidedCacheLocator
 
-from l0fusion._files import checksum
-from l0fusion._sources import PACKAGE, files_under, reachable
+from l0fusion.storage.files import checksum
+from l0fusion.storage.sources import PACKAGE, files_under, reachable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from l0fusion._arrays import Floats
+from l0fusion.numerics.arrays import Floats
 
 # A column whose part outside a span is under this share of its length lies in that span.
 RANK_TOLERANCE = 1e-10

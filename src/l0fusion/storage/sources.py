@@ -4,7 +4,9 @@ import re
 from functools import cache
 from pathlib import Path
 
-PACKAGE = Path(__file__).resolve().parent
+PACKAGE = Path(__file__).resolve().parents[1]
+# The modules of these subpackages stand alone, so each counts only where it is imported.
+_LOOSE = ("jobs", "workflow", "numerics", "storage", "schema")
 _IMPORT = re.compile(rb"^[ \t]*(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.M)
 
 
@@ -35,15 +37,15 @@ def _imports(source: Path) -> set[str]:
     if source.suffix == ".py":
         for origin, names, module in _IMPORT.findall(source.read_bytes()):
             modules.add(origin or module)
-            if origin in (b"l0fusion", b"l0fusion.jobs", b"l0fusion.workflow"):
+            if origin.decode() in ("l0fusion", *(f"l0fusion.{name}" for name in _LOOSE)):
                 modules.update(origin + b"." + name for name in re.findall(rb"\w+", names))
     return {module.decode() for module in modules}
 
 
 @cache
 def _files_of(name: str, inner: str = "__init__") -> list[Path]:
-    """A subpackage counts as a whole, but for those that drive the stages and compute nothing."""
-    singly = name in ("jobs", "workflow")
+    """A subpackage counts as a whole, unless its modules stand alone."""
+    singly = name in _LOOSE
     if not singly and (PACKAGE / name).is_dir():
         return files_under(PACKAGE / name)
     module = PACKAGE / name / f"{inner}.py" if singly else PACKAGE / f"{name}.py"

@@ -7,7 +7,7 @@ from typing import Any, Self, get_args, get_type_hints
 
 import numpy as np
 
-from l0fusion._files import atomic_path
+from l0fusion.storage.files import atomic_path
 
 _KINDS: dict[str, Any] = {}
 

@@ -9,8 +9,8 @@ from typing import Any
 import yaml
 from pydantic import BaseModel
 
-from l0fusion._section import section_of
 from l0fusion.errors import L0FusionError
+from l0fusion.schema.section import section_of
 
 # YAML takes the range 1:3 for 63 and the ID 010 for 8.
 _NO_DECIMAL = re.compile(r".*:.*|0\d+")

@@ -1,0 +1,1 @@
+"""What all numerical code shares: array types, least squares, threads, seeds and compiling."""

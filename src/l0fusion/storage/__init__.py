@@ -1,0 +1,1 @@
+"""Writing files safely, storing records, and finding the sources that a cache depends on."""
