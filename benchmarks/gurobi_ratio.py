@@ -57,7 +57,7 @@ def native_fit(data, n_groups):
 
 def agrees(model, solution) -> bool:
     """Our proven optimum must lie between Gurobi's bound and its best RSS."""
-    low, high = solution.lower_bound * (1 - 1e-6), solution.rss * (1 + 1e-6)
+    low, high = solution.lower_bound * (1 - 1e-6), solution.deviance * (1 + 1e-6)
     return model.status_ == "optimal" and low <= model.rss_ <= high
 
 

@@ -51,7 +51,7 @@ def main() -> None:
     print(f"| l0fusion, CPU time | {our_seconds:.2f} s | | |")
     print(f"| skglm, CPU time | {sum(seconds):.2f} s | | |")
     print(f"| Times faster | {ratio:.1f} | ≥ {FLOOR} | {'met' if ratio >= FLOOR else 'missed'} |")
-    print(f"| Lowest CV error, l0fusion | {ours.mse.min():.4f} | | |")
+    print(f"| Lowest CV error, l0fusion | {ours.cv_error.min():.4f} | | |")
     print(f"| Lowest CV error, skglm | {sum(errors).min() / n:.4f} | | |")
 
 

@@ -50,7 +50,7 @@ def test_recovers_the_groups_and_the_covariates():
     oracle, [rss], *_ = np.linalg.lstsq(sums, design.y)
     np.testing.assert_allclose(result.fit.covariate_coef, oracle[:2])
     np.testing.assert_allclose(result.fit.predict(design.X, design.Z), sums @ oracle)
-    assert result.fit.solution.rss == pytest.approx(rss)
+    assert result.fit.solution.deviance == pytest.approx(rss)
     free = np.column_stack([design.Z, design.X[:, result.fit.support]])
     unfused = free @ np.linalg.lstsq(free, design.y)[0]
     np.testing.assert_allclose(result.fit.predict_unfused(design.X, design.Z), unfused)
@@ -65,7 +65,7 @@ def test_cv_errors_equal_a_plain_loop():
         for fold in range(1, 5):
             coef = np.linalg.lstsq(columns[folds != fold], design.y[folds != fold])[0]
             errors.append(np.mean((design.y - columns @ coef)[folds == fold] ** 2))
-        assert selection.mse[0, size] == pytest.approx(np.mean(errors))
+        assert selection.cv_error[0, size] == pytest.approx(np.mean(errors))
         assert selection.se[0, size] == pytest.approx(np.std(errors, ddof=1) / 2)
     assert selection.proven.all()
     assert selection.gap.max() < 1e-6
@@ -75,7 +75,7 @@ def test_both_bics_follow_their_formulas():
     design, _ = simulate()
     result = run_chain(design, settings(cv={"criterion": "bic_label_cost"}))
     selection, sizes = result.selection, np.array([3, 3, 294])
-    bic = 100 * np.log(result.fit.solution.rss / 100) + 2 * np.log(100)
+    bic = 100 * np.log(result.fit.solution.deviance / 100) + 2 * np.log(100)
     cost = 2 * sizes @ np.log(300 / sizes)
     assert selection.bic[selection.chosen] == pytest.approx(bic)
     assert selection.bic_label_cost[selection.chosen] == pytest.approx(bic + cost)
@@ -92,7 +92,7 @@ def test_noise_leaks_under_the_papers_protocol_only():
             chosen = settings(cv={"protocol": protocol})
             folds = screen_folds(design, sparsity, chosen)
             selection = select(score(fold, K, chosen) for fold in folds for K in (2, 3))
-            found.append(selection.mse.min() / design.y.var())
+            found.append(selection.cv_error.min() / design.y.var())
     assert np.mean(errors["nested"]) > 0.95
     assert np.mean(errors["paper"]) < 0.5
 
@@ -129,7 +129,9 @@ def test_stages_through_files_and_threads_give_the_same_bytes(tmp_path):
 def test_one_k_does_not_depend_on_the_grid():
     design, _ = simulate()
     alone = run_chain(design, settings(cv={"groups": [3]})).selection
-    np.testing.assert_array_equal(run_chain(design, settings()).selection.mse[2], alone.mse[0])
+    np.testing.assert_array_equal(
+        run_chain(design, settings()).selection.cv_error[2], alone.cv_error[0]
+    )
 
 
 def test_a_sparsity_of_zero_gives_the_covariates_alone(caplog):
@@ -180,7 +182,7 @@ def test_features_that_may_not_both_be_zero_survive_screening():
     links = {"cannot_link": [["x100", "x200", "x250"]], "cannot_link_zero": True}
     result = run_chain(simulate()[0], settings(model=links))
     assert len(set(result.fit.labels[[100, 200, 250]])) == 3
-    assert np.isinf(result.selection.mse[0]).all()
+    assert np.isinf(result.selection.cv_error[0]).all()
 
 
 def test_without_zeros_every_feature_has_a_group():
@@ -199,7 +201,7 @@ def test_columns_that_are_constant_in_one_fold(enabled):
     rare = np.eye(100)[:, :2]
     design = Design.build(np.c_[design.X, rare[:, 0]], design.y, np.c_[design.Z[:, 1], rare[:, 1]])
     result = run_chain(design, settings(screening={"enabled": enabled}))
-    assert result.selection.mse[result.selection.chosen] < 0.5
+    assert result.selection.cv_error[result.selection.chosen] < 0.5
     np.testing.assert_allclose(result.fit.coef[:10], coef, atol=0.3)
 
 
@@ -261,7 +263,7 @@ def test_both_solvers_make_the_same_choice():
         run_chain(design, settings(cv={"groups": [1, 2], "folds": 2}, solver={"name": name}), 2)
         for name in ("native", "gurobi")
     )
-    np.testing.assert_allclose(gurobi.selection.mse, native.selection.mse)
+    np.testing.assert_allclose(gurobi.selection.cv_error, native.selection.cv_error)
     np.testing.assert_array_equal(gurobi.fit.labels, native.fit.labels)
 
 
@@ -285,10 +287,10 @@ def test_more_groups_than_features_never_win_by_luck():
     folds = screen_folds(design, estimate_sparsity(design, chosen), chosen)
     scores = [score(fold, K, chosen) for fold in folds for K in (2, 3)]
     for lucky in scores:
-        lucky.test_sse[2] = 0.1 if lucky.n_groups == 3 else 0.2
+        lucky.test_deviance[2] = 0.1 if lucky.n_groups == 3 else 0.2
     selection = select(scores)
     assert (selection.n_groups, selection.max_nonzero) == (2, 2)
-    assert selection.mse[0, 2] == selection.mse[1, 2]
+    assert selection.cv_error[0, 2] == selection.cv_error[1, 2]
 
 
 @pytest.mark.parametrize(
@@ -300,7 +302,7 @@ def test_without_zeros_a_further_group_must_win_clearly_or_by_bic(errors, bic, e
     folds = screen_folds(design, estimate_sparsity(design, chosen), chosen)
     scores = [score(fold, K, chosen) for fold in folds for K in (2, 3)]
     for each in scores:
-        each.no_zero.test_sse[0] = errors[each.fold - 1] if each.n_groups == 3 else 1.0
+        each.no_zero.test_deviance[0] = errors[each.fold - 1] if each.n_groups == 3 else 1.0
         each.no_zero.bic_label_cost[0] = bic if each.n_groups == 3 else 0.0
     selection = select(scores)
     assert (selection.n_groups, selection.no_zero) == (expected, True)

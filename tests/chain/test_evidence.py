@@ -20,7 +20,7 @@ def test_the_evidence_is_close_to_the_sum_over_all_labellings(size):
     y = X @ np.repeat([-size, size], 5) + rng.normal(size=n)
     loss = Design.build(X, y).loss(np.arange(p))
     path = solve_path(loss.quadratic, Constraints(2, allow_zero=False), [p])
-    noise, variance = path.rss[0] / n, np.mean(np.unique(path.coef) ** 2)
+    noise, variance = path.deviance[0] / n, np.mean(np.unique(path.coef) ** 2)
     factor, target, logs = loss.quadratic.factor, loss.quadratic.target, []
     for labels in product([0, 1], repeat=p):
         columns = factor @ np.eye(2)[list(labels)]

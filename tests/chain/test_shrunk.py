@@ -50,7 +50,7 @@ def test_the_fit_is_the_nearest_allowed_one_and_its_rss_is_honest(kind, seed):
 
     # The documented objective, written out as least squares with extra rows.
     target, data = result.choice.target, discounted_rows(design)
-    lengths = (data.lengths / data.trust)[support]
+    lengths = (data.lengths / data.discount)[support]
     weights = np.zeros(X.shape[1])
     weights[support] = (
         np.clip(np.quantile(lengths, 0.75), lengths, 2 * lengths) if len(support) else 0
@@ -64,10 +64,10 @@ def test_the_fit_is_the_nearest_allowed_one_and_its_rss_is_honest(kind, seed):
     }
     slack = 1e-7 * max(distances.values())
     assert rss_of(rows, rows @ target.coef, padded, fit.labels) <= min(distances.values()) + slack
-    assert fit.nearest.rss == pytest.approx(min(distances.values()), abs=slack + 1e-20)
+    assert fit.nearest.deviance == pytest.approx(min(distances.values()), abs=slack + 1e-20)
 
     residuals = y - fit.predict(design.X, design.Z)
-    assert fit.solution.rss == pytest.approx(residuals @ residuals, abs=1e-9 * y @ y)
+    assert fit.solution.deviance == pytest.approx(residuals @ residuals, abs=1e-9 * y @ y)
     least = min(rss_of(X, y, Z, labels) for labels in distances)
     assert fit.solution.lower_bound <= least + 1e-9 * y @ y
 

@@ -61,7 +61,7 @@ def test_a_refit_equals_rs(family, r):
     fit = fixed_fit(design_of(family), rules, Options())
     found = [*fit.solution.values, *fit.covariate_coef[1:]]
     np.testing.assert_allclose(found, r[f"{family}.coef"], rtol=1e-7)
-    np.testing.assert_allclose(fit.solution.rss, r[f"{family}.deviance"], rtol=1e-10)
+    np.testing.assert_allclose(fit.solution.deviance, r[f"{family}.deviance"], rtol=1e-10)
     np.testing.assert_allclose(fit.dispersion, r.get(f"{family}.dispersion", 1), rtol=1e-7)
 
 

@@ -52,13 +52,13 @@ def test_whole_weights_equal_repeated_rows_in_fits_and_folds(family):
     assert first.solution.status == "optimal"
     np.testing.assert_allclose(first.coef, second.coef, rtol=1e-7)
     np.testing.assert_allclose(first.covariate_coef, second.covariate_coef, rtol=1e-6)
-    assert first.solution.rss == pytest.approx(second.solution.rss)
+    assert first.solution.deviance == pytest.approx(second.solution.deviance)
     assert first.dispersion == pytest.approx(second.dispersion)
 
     def scored(design, training):
         loss = design.loss(np.arange(6), training)
         path, tested = loss.refit_path(solve_path(loss.quadratic, Constraints(2), range(7)))
-        return [*path.rss, *tested, loss.n_test]
+        return [*path.deviance, *tested, loss.n_test]
 
     training = np.arange(120) % 3 > 0
     np.testing.assert_allclose(scored(weighted, training), scored(repeated, training[rows]), 1e-6)
@@ -76,7 +76,13 @@ def test_whole_weights_equal_repeated_rows_in_screening(family, p):
         net, ridge = fit_elastic_net(sets[0], 0.2, 0.5), fit_ridge(sets[0], 1.0)
         eta = sets[1].predictor(np.arange(2), 0.5 / sets[1].scales[:2])
         found.append(
-            (mcp.mse[:5], net, ridge, cosamp(sets[1], 4), eta[rows] if design is weighted else eta)
+            (
+                mcp.cv_error[:5],
+                net,
+                ridge,
+                cosamp(sets[1], 4),
+                eta[rows] if design is weighted else eta,
+            )
         )
     for first, second, tolerance in zip(*found, (1e-4, 0.02, 0.05, 0, 1e-4), strict=True):
         np.testing.assert_allclose(first, second, atol=tolerance * np.abs(second).max())

@@ -29,9 +29,9 @@ def test_the_proven_fit_is_the_best_of_all(family, kind):
         deviances = every_deviance(design, rules)
         fit = fixed_fit(design, rules, Options())
         assert fit.solution.status == "optimal"
-        assert fit.solution.rss == pytest.approx(min(deviances.values()), abs=1e-6)
+        assert fit.solution.deviance == pytest.approx(min(deviances.values()), abs=1e-6)
         reached = deviance_of(design)(fit.predict(design.X, design.Z))[0]
-        assert reached == pytest.approx(fit.solution.rss, abs=1e-6)
+        assert reached == pytest.approx(fit.solution.deviance, abs=1e-6)
         assert ("covariates separate" in fit.warning) == (kind == "rare_level")
 
 
@@ -44,8 +44,8 @@ def test_the_search_mends_a_poor_start(family, monkeypatch):
     deviances = every_deviance(design, rules)
     found = fixed_fit(design, rules, Options(warm_start=False)).solution
     assert found.status == "optimal"
-    assert found.rss == pytest.approx(min(deviances.values()))
-    assert found.rss < deviances[1, 1, 1, 1, 1] - 1
+    assert found.deviance == pytest.approx(min(deviances.values()))
+    assert found.deviance < deviances[1, 1, 1, 1, 1] - 1
 
 
 @pytest.mark.parametrize("kind", ["plain", "tied", "strong", "rare_level"])
@@ -85,7 +85,7 @@ def test_a_separated_unfused_fit_still_allows_a_proof_by_search():
         assert design.loss(np.arange(5)).least < 1e-6
         found = fixed_fit(design, Constraints(1), Options()).solution
         assert found.status == "optimal"
-        assert found.rss == pytest.approx(min(every_deviance(design, Constraints(1)).values()))
+        assert found.deviance == pytest.approx(min(every_deviance(design, Constraints(1)).values()))
 
 
 @pytest.mark.parametrize("family", NAMES)
@@ -94,11 +94,11 @@ def test_a_search_that_is_cut_short_keeps_an_honest_bound(family):
     design = simulate(family, rng.normal(size=(1500, 24)), np.linspace(-0.2, 0.2, 24), rng)
     best = fixed_fit(design, Constraints(5), Options(threads=2)).solution
     assert best.status == "optimal"
-    assert best.rss == fixed_fit(design, Constraints(5), Options()).solution.rss
+    assert best.deviance == fixed_fit(design, Constraints(5), Options()).solution.deviance
     for effort in (0, 1e-5):
         found = fixed_fit(design, Constraints(5), Options(effort=effort)).solution
         assert found.status == "feasible"
-        assert found.lower_bound < best.rss <= found.rss + 1e-9
+        assert found.lower_bound < best.deviance <= found.deviance + 1e-9
 
 
 @pytest.mark.parametrize("family", NAMES)
@@ -106,8 +106,8 @@ def test_gurobi_finds_the_fit_and_claims_no_proof(family):
     pytest.importorskip("gurobipy")
     design, rules = awkward_design(family, "plain", 0, n=200), Constraints(2)
     found = fixed_fit(design, rules, Options(solver="gurobi")).solution
-    assert found.status == "feasible" and found.lower_bound < found.rss
-    assert found.rss == pytest.approx(fixed_fit(design, rules, Options()).solution.rss)
+    assert found.status == "feasible" and found.lower_bound < found.deviance
+    assert found.deviance == pytest.approx(fixed_fit(design, rules, Options()).solution.deviance)
 
 
 @pytest.mark.parametrize("family", NAMES)
@@ -134,7 +134,7 @@ def test_the_nearest_fit_minimises_the_deviance_from_its_target(family):
 
     found = solve(loss, Constraints(2), Options(), is_distance=True).solution
     assert found.status == "optimal"
-    assert found.rss == pytest.approx(min(map(distance, labellings(4, 2))), abs=1e-5)
+    assert found.deviance == pytest.approx(min(map(distance, labellings(4, 2))), abs=1e-5)
     narrow = replace(Constraints(2), allow_zero=False)
     found = solve(loss.narrowed(np.array([0, 3])), narrow, Options(), is_distance=True).solution
-    assert found.rss == pytest.approx(distance([1, 0, 0, 2]), abs=1e-5)
+    assert found.deviance == pytest.approx(distance([1, 0, 0, 2]), abs=1e-5)

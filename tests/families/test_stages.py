@@ -83,7 +83,9 @@ def test_a_fold_is_refitted_and_scored_by_the_deviance(family, kind):
     loss, part = design.loss(np.arange(5), training), design.subset(training)
     path, tested = loss.refit_path(solve_path(loss.quadratic, Constraints(2), range(6)))
     whole, inside = deviance_of(design), deviance_of(part)
-    for labels, coef, deviance, error in zip(path.labels, path.coef, path.rss, tested, strict=True):
+    for labels, coef, deviance, error in zip(
+        path.labels, path.coef, path.deviance, tested, strict=True
+    ):
         assert deviance == pytest.approx(least_deviance(inside, grouped(part, labels)), abs=0.02)
         eta = design.X @ coef + design.Z @ loss.covariate_coef(coef)
         added = whole(eta)[0] - inside(eta[training])[0]
@@ -136,7 +138,7 @@ def test_the_chain_and_its_analyses_recover_clear_groups(family, p, tmp_path):
     assert stability.selection_frequency[:12].mean() > 0.9
     margins, derivatives = find_margins(design, SMALL, result), deviance_of(design)
     moved = np.where(np.arange(p) == 0, margins.next_group[0], result.fit.labels)
-    rise = least_deviance(derivatives, grouped(design, moved)) - result.fit.solution.rss
+    rise = least_deviance(derivatives, grouped(design, moved)) - result.fit.solution.deviance
     assert margins.rss_rise[0] == pytest.approx(rise)
     if p == 14:
         intervals = split_intervals(design, SMALL, IntervalSettings(level=0.999))
@@ -158,5 +160,5 @@ def test_the_shrunk_fit_obeys_links_and_repeats_on_more_threads(family):
     labels = result.fit.labels
     assert labels.all() and labels[0] == labels[29] and labels[27] != labels[28]
     reached = deviance_of(design)(result.fit.predict(design.X, design.Z))[0]
-    assert result.fit.solution.rss == pytest.approx(reached)
+    assert result.fit.solution.deviance == pytest.approx(reached)
     np.testing.assert_array_equal(run_chain(design, settings, threads=2).fit.coef, result.fit.coef)

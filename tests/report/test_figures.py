@@ -61,7 +61,7 @@ def test_the_figures_draw_the_fit(awkward):
         figures["cv"].axes, (selection.n_groups, selection.max_nonzero), strict=True
     ):
         [star] = [line for line in axes.lines if line.get_marker() == "*"]
-        assert star.get_xydata()[0] == pytest.approx([x, selection.mse.min()])
+        assert star.get_xydata()[0] == pytest.approx([x, selection.cv_error.min()])
 
 
 @pytest.mark.parametrize("count", [1, 5, 45, 100, 300])

@@ -73,7 +73,9 @@ def test_provenance_and_the_datas_story_are_shown(awkward, read):
 def test_optimal_is_said_only_of_a_proof(awkward, awkward_page, read):
     assert "proven optimal" in awkward_page.sections["finding"]
     fit = awkward.fit
-    unproven = replace(fit.solution, stopped_by="work_limit", lower_bound=0.9 * fit.solution.rss)
+    unproven = replace(
+        fit.solution, stopped_by="work_limit", lower_bound=0.9 * fit.solution.deviance
+    )
     text = read(with_chain(awkward, fit=replace(fit, solution=unproven))).sections
     assert "optimal" not in " ".join(text.values())
     assert "feasible" in text["solver"] and "10.00%" in text["solver"]

@@ -40,7 +40,7 @@ def test_matches_ncvreg_on_diabetes():
         expected = np.zeros(10)
         expected[[2, 3, 8]] = coef
         assert result.lambdas[index] == pytest.approx(penalty)
-        assert result.mse[index] == pytest.approx(error)
+        assert result.cv_error[index] == pytest.approx(error)
         np.testing.assert_allclose(result.coef(index), expected, rtol=1e-7)
     assert result.best == 50
     assert result.sizes[50] == 7
@@ -60,7 +60,7 @@ def test_matches_the_ncvreg_reference_where_convex(shared, name):
     coefs = [result.coef(index) for index in range(convex)]
     np.testing.assert_allclose(result.lambdas, path["lambda"], rtol=1e-8)
     np.testing.assert_allclose(coefs, path.iloc[:convex, 3:], rtol=1e-6, atol=1e-8)
-    np.testing.assert_allclose(result.mse[:convex], cv.cve[:convex], rtol=1e-6)
+    np.testing.assert_allclose(result.cv_error[:convex], cv.cve[:convex], rtol=1e-6)
     assert result.sizes[result.best] == summary["size"]
 
 
@@ -90,21 +90,23 @@ def test_infinite_gamma_is_the_lasso_in_every_fold():
         lasso = Lasso(result.lambdas[30], tol=1e-12, max_iter=100_000).fit(scaled[train], y[train])
         assert np.count_nonzero(lasso.coef_) > 5
         errors.extend(y[~train] - lasso.predict(scaled[~train]))
-    assert result.mse[30] == pytest.approx(np.mean(np.square(errors)), rel=1e-6)
+    assert result.cv_error[30] == pytest.approx(np.mean(np.square(errors)), rel=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_stopping_early_keeps_the_minimum(seed):
     X, y, Z = sparse_data(seed, 200, 150)
     whole, short = fit(X, y, Z), fit(X, y, Z, max_size=500)
-    assert len(short.mse) < len(whole.mse)
+    assert len(short.cv_error) < len(whole.cv_error)
     assert short.best == whole.best
 
 
 def test_units_offsets_layout_and_threads_change_nothing():
     X, y, Z = sparse_data(2, 80, 2500)
     plain = fit(X, y, Z, n_folds=4, max_size=30)
-    np.testing.assert_array_equal(fit(X, y, Z, n_folds=4, max_size=30, threads=2).mse, plain.mse)
+    np.testing.assert_array_equal(
+        fit(X, y, Z, n_folds=4, max_size=30, threads=2).cv_error, plain.cv_error
+    )
     units = 10.0 ** np.random.default_rng(0).uniform(-6, 6, X.shape[1])
     other = fit(np.asfortranarray((X + 1e6) * units), y, Z, n_folds=4, max_size=30)
     np.testing.assert_allclose(other.coef(other.best) * units, plain.coef(plain.best), atol=1e-5)

@@ -32,21 +32,21 @@ def table(n, p, seed=0):
     return X * rng.uniform(0.5, 20, p) + 100, y, Z, np.arange(n) % 4
 
 
-def by_hand(X, y, Z, rows, trust, fit):
+def by_hand(X, y, Z, rows, discount, fit):
     """Project and scale on `rows`, fit there, and give the coefficients and all residuals."""
     both = np.column_stack([X, y])
     both = both - Z @ np.linalg.lstsq(Z[rows], both[rows])[0]
-    scales = trust / np.sqrt(np.mean(both[rows, :-1] ** 2, axis=0))
+    scales = discount / np.sqrt(np.mean(both[rows, :-1] ** 2, axis=0))
     coef = fit(both[rows, :-1] * scales, both[rows, -1]) * scales
     return coef, both[:, -1] - both[:, :-1] @ coef
 
 
-def assert_tuned_as(tuned, X, y, Z, folds, trust, fit):
-    coef, _ = by_hand(X, y, Z, folds >= 0, trust, fit)
+def assert_tuned_as(tuned, X, y, Z, folds, discount, fit):
+    coef, _ = by_hand(X, y, Z, folds >= 0, discount, fit)
     assert np.count_nonzero(coef) > 2
     np.testing.assert_allclose(tuned.coef, coef, atol=0.01 * np.abs(coef).max())
     for fold in range(4):
-        residuals = by_hand(X, y, Z, folds != fold, trust, fit)[1][folds == fold]
+        residuals = by_hand(X, y, Z, folds != fold, discount, fit)[1][folds == fold]
         predictor = tuned.predictors[fold % len(tuned.predictors)]
         np.testing.assert_allclose((y - predictor)[folds == fold], residuals, atol=0.03)
 
@@ -60,7 +60,7 @@ def test_the_elastic_net_equals_scikit_learns(shape, mixing):
     total = tuned.penalty + tuned.ridge
     peer = ElasticNet(total, l1_ratio=tuned.penalty / total, fit_intercept=False)
     peer.set_params(tol=1e-9, max_iter=100_000)
-    assert_tuned_as(tuned, X, y, Z, folds, sets[0].trust, lambda *data: peer.fit(*data).coef_)
+    assert_tuned_as(tuned, X, y, Z, folds, sets[0].discount, lambda *data: peer.fit(*data).coef_)
     again = fit_elastic_net(sets[0], tuned.penalty, tuned.ridge)
     np.testing.assert_allclose(again, tuned.coef, atol=0.03 * np.abs(again).max())
 
@@ -69,18 +69,18 @@ def test_the_elastic_net_equals_scikit_learns(shape, mixing):
 def test_ridge_equals_its_closed_form_at_the_best_penalty(shape):
     X, y, Z, folds = table(*shape)
     sets = discounted(fold_sets(X, y, Z, folds))
-    tuned, trust = tune_ridge(sets), sets[0].trust
+    tuned, discount = tune_ridge(sets), sets[0].discount
 
     def ridge(penalty):
         return lambda X, y: X.T @ np.linalg.solve(X @ X.T + len(y) * penalty * np.eye(len(y)), y)
 
     def error(penalty):
         fits = (
-            by_hand(X, y, Z, folds != k, trust, ridge(penalty))[1][folds == k] for k in range(4)
+            by_hand(X, y, Z, folds != k, discount, ridge(penalty))[1][folds == k] for k in range(4)
         )
         return np.mean(np.concatenate(list(fits)) ** 2)
 
-    assert_tuned_as(tuned, X, y, Z, folds, trust, ridge(tuned.ridge))
+    assert_tuned_as(tuned, X, y, Z, folds, discount, ridge(tuned.ridge))
     assert error(tuned.ridge) <= 1.002 * min(map(error, np.geomspace(1e-3, 1e3, 25)))
     again = fit_ridge(sets[0], tuned.ridge)
     np.testing.assert_allclose(again, tuned.coef, atol=0.01 * np.abs(again).max())
@@ -89,8 +89,8 @@ def test_ridge_equals_its_closed_form_at_the_best_penalty(shape):
 def test_a_column_that_rests_on_one_row_is_discounted():
     X, y, Z, _ = table(300, 8)
     X[:, 0], X[:, 1] = np.random.default_rng(1).normal(size=300), np.arange(300) == 7
-    trust = discounted([whole_set(X, y, Z)])[0].trust
-    assert trust[0] == pytest.approx(1, abs=0.03) and trust[1] < 0.3
+    discount = discounted([whole_set(X, y, Z)])[0].discount
+    assert discount[0] == pytest.approx(1, abs=0.03) and discount[1] < 0.3
 
 
 @pytest.mark.parametrize("shape", SHAPES[:2])

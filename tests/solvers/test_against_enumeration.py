@@ -12,7 +12,7 @@ from l0fusion.solvers import InfeasibleError, Options, solve, solve_path
 def assert_is_optimum(solution, X, y, Z, rules, best, rel=1e-7):
     close = pytest.approx(best, rel=rel, abs=rel * 1e-4 * (y @ y))
     assert solution.status == "optimal"
-    assert solution.rss == close
+    assert solution.deviance == close
     assert solution.lower_bound == close
     assert obeys(solution.labels.tolist(), rules)
     assert rss_of(X[:, :0], y - X @ solution.coef, Z, []) == close
@@ -65,11 +65,11 @@ def test_a_path_holds_the_optimum_of_every_size(kind, solver, request):
         path = solve_path(problem, rules, sizes, Options(solver, effort=20))
         for row, size in enumerate(sizes):
             within = [rss for labels, rss in fits.items() if np.count_nonzero(labels) <= size]
-            assert path.rss[row] == pytest.approx(min(within, default=np.inf), rel=1e-5)
+            assert path.deviance[row] == pytest.approx(min(within, default=np.inf), rel=1e-5)
             assert path.proven[row] == bool(within)
             if within:
                 assert obeys(path.labels[row].tolist(), replace(rules, max_nonzero=size))
-                assert problem.rss(path.coef[row]) == pytest.approx(path.rss[row])
+                assert problem.rss(path.coef[row]) == pytest.approx(path.deviance[row])
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -80,8 +80,8 @@ def test_a_stopped_search_brackets_the_optimum(kind):
         best, slack = min(every_fit(X, y, Z, rules).values()), 1e-10 * (y @ y)
         for options in (Options(effort=0), Options(time_limit=0), Options(deadline=0.0)):
             solution = solve(problem, rules, options)
-            assert solution.lower_bound - slack <= best <= solution.rss + slack
-            assert solution.status == "feasible" or solution.rss <= best + slack
+            assert solution.lower_bound - slack <= best <= solution.deviance + slack
+            assert solution.status == "feasible" or solution.deviance <= best + slack
 
 
 @pytest.mark.parametrize("kind", ["plain", "correlated", "duplicated", "tied"])
@@ -102,7 +102,7 @@ def test_label_cost_reaches_its_minimum_and_claims_no_proof(kind):
             continue
         fits = every_fit(X, y, Z, rules)
         best = min(score(labels, rss, screened_out) for labels, rss in fits.items())
-        assert score(solution.labels, solution.rss, screened_out) == pytest.approx(best)
+        assert score(solution.labels, solution.deviance, screened_out) == pytest.approx(best)
         assert obeys(solution.labels.tolist(), rules)
         assert solution.status == "feasible"
         assert solution.lower_bound <= min(fits.values()) * (1 + 1e-9)

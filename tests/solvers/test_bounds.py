@@ -20,7 +20,7 @@ def search(tree, instance, radius, wave):
     with closing(Crew(instance, 1)) as crew:
         frontier = Frontier(tree, crew)
         while not frontier.exhausted:
-            best = min(best, frontier.advance(min(radius, best), wave).rss)
+            best = min(best, frontier.advance(min(radius, best), wave).deviance)
     return best
 
 
@@ -81,7 +81,7 @@ def test_more_labels_than_one_vector_holds():
     best = min(np.min(y**2), np.min(np.diff(np.sort(y)) ** 2) / 2)
     solution = solve(problem, Constraints(10), Options(warm_start=False))
     assert solution.status == "optimal"
-    assert solution.rss == pytest.approx(best)
+    assert solution.deviance == pytest.approx(best)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -94,5 +94,5 @@ def test_every_bound_on_the_way_up_the_ladder_is_valid(kind, monkeypatch):
         solution = solve(problem, rules, options)
         best, slack = min(every_fit(X, y, Z, rules).values()), 1e-10 * (y @ y)
         assert solution.status == "optimal"
-        assert solution.rss == pytest.approx(best, abs=slack)
+        assert solution.deviance == pytest.approx(best, abs=slack)
         assert max(step.lower_bound for step in seen) <= best + slack

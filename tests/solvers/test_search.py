@@ -30,7 +30,7 @@ def test_native_and_gurobi_agree(p, n_groups, limit, gurobi):
     )
     assert native.status == other.status == "optimal"
     np.testing.assert_array_equal(native.labels, other.labels)
-    assert native.rss == pytest.approx(other.rss)
+    assert native.deviance == pytest.approx(other.deviance)
 
 
 @pytest.mark.parametrize(("rho", "status"), [(0.0, "optimal"), (0.5, "feasible")])
@@ -42,15 +42,15 @@ def test_the_answer_does_not_depend_on_the_threads(rho, status):
     assert first.status == status
     for other in others:
         np.testing.assert_array_equal(first.coef, other.coef)
-        assert (first.rss, first.lower_bound) == (other.rss, other.lower_bound)
+        assert (first.deviance, first.lower_bound) == (other.deviance, other.lower_bound)
 
 
 def test_a_stopped_search_is_well_above_the_unfused_bound():
     data = equal_groups(0, 0.5, 0.5)
     solution = solve(problem_of(data), Constraints(4), Options(effort=0.05))
     assert (solution.status, solution.stopped_by) == ("feasible", "work_limit")
-    assert ols_rss(data) + 0.3 * (solution.rss - ols_rss(data)) < solution.lower_bound
-    assert solution.lower_bound < solution.rss
+    assert ols_rss(data) + 0.3 * (solution.deviance - ols_rss(data)) < solution.lower_bound
+    assert solution.lower_bound < solution.deviance
 
 
 def test_a_time_limit_ends_a_search_that_has_no_work_limit():

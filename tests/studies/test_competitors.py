@@ -11,7 +11,7 @@ from l0fusion.studies.competitors import pairwise as all_pairs
 from l0fusion.studies.competitors.graph_solver import GraphSolver
 from l0fusion.studies.competitors.kmeans import kmeans
 from l0fusion.studies.competitors.pair_solver import PairPenalty, solve_pairs
-from l0fusion.studies.competitors.tuning import Loss, cv_errors
+from l0fusion.studies.competitors.tuning import Moments, cv_errors
 from l0fusion.studies.measures import nmi
 
 P = 12
@@ -44,7 +44,7 @@ def assert_same_fit(fit, expected):
 def test_the_fused_lasso_equals_a_general_solver(data):
     edges = np.hstack([np.array(list(pairwise(range(P)))).T, ordered.edges_to_zero(P)])
     weights = np.repeat([0.1, 0.08], [P - 1, P])
-    fit = GraphSolver(Loss.from_data(data.X, data.y), edges).solve(weights)
+    fit = GraphSolver(Moments.from_data(data.X, data.y), edges).solve(weights)
     expected = general_solver(data, edges, weights)
     assert_same_fit(fit, expected)
     np.testing.assert_array_equal(np.diff(fit.coef) == 0, np.abs(np.diff(expected)) < 1e-5)
@@ -56,7 +56,7 @@ def test_the_fused_lasso_equals_a_general_solver(data):
 
 @pytest.mark.parametrize("n_segments", [P, 5])
 def test_cards_is_stationary(data, n_segments):
-    loss, strength = Loss.from_data(data.X, data.y), 0.06
+    loss, strength = Moments.from_data(data.X, data.y), 0.06
     edges = ordered.segment_edges(loss.ols, n_segments)
     fit = ordered.scad_fit(GraphSolver(loss, edges), loss.ols, strength)
     distances = np.abs(np.subtract(*fit.coef[edges]))
@@ -74,14 +74,14 @@ def test_cards_joins_the_same_and_adjacent_segments():
 
 @pytest.mark.parametrize("reach", [0.6, np.inf])
 def test_pair_reg_is_stationary(data, reach):
-    loss = Loss.from_data(data.X, data.y)
+    loss = Moments.from_data(data.X, data.y)
     fit = solve_pairs(loss, PairPenalty(0.02, reach), loss.ols)
     slopes = 0.02 * (1 - np.abs(np.subtract(*fit.coef[PAIRS])) / reach).clip(0)
     assert_same_fit(fit, general_solver(data, PAIRS, slopes))
 
 
 def test_fgsg_is_stationary(data):
-    loss, reach = Loss.from_data(data.X, data.y), 0.3
+    loss, reach = Moments.from_data(data.X, data.y), 0.3
     fit = solve_pairs(loss, PairPenalty(0.02, reach, True, 0.2), loss.ols)
     sizes = np.abs(fit.coef)
     assert 0 in sizes
@@ -107,7 +107,7 @@ def test_kmeans_equals_the_best_of_all_cuts(zero_group):
 def test_the_criteria_match_direct_computation(data):
     design = np.column_stack([np.ones(40), data.X])
     rss = np.linalg.lstsq(design, data.y)[1][0]
-    loss = Loss.from_data(data.X, data.y)
+    loss = Moments.from_data(data.X, data.y)
     assert loss.bic(loss.ols) == pytest.approx(40 * np.log(rss / 40) + P * np.log(40))
     # With ten rows, ten folds leave one out, and the hat matrix gives those residuals.
     design, y = design[:10, :3], data.y[:10]
@@ -132,7 +132,7 @@ def test_each_grid_brackets_a_choice_that_beats_ols(name, design):
     data = design(0, r=0.8, rho=0.5)
     fit = TUNED[name](data.X, data.y)
     assert fit.converged and not fit.on_edge
-    ols = Loss.from_data(data.X, data.y).ols
+    ols = Moments.from_data(data.X, data.y).ols
     assert np.linalg.norm(fit.coef - data.coef) < np.linalg.norm(ols - data.coef)
     assert nmi(fit.coef, data.coef) > nmi(ols, data.coef)
 

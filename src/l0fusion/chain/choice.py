@@ -31,19 +31,23 @@ def _table(scores: list[list[Score]], name: str, sizes: Ints) -> np.ndarray:
 
     table = np.array([[aligned(score) for score in fold] for fold in scores])
     # Every K from s upwards poses one problem, so the luck of the search must not part them.
-    groups = [score.n_groups for score in scores[0]]
-    rows = np.minimum(np.arange(len(groups))[:, None], np.searchsorted(groups, sizes))
+    group_counts = [score.n_groups for score in scores[0]]
+    rows = np.minimum(np.arange(len(group_counts))[:, None], np.searchsorted(group_counts, sizes))
     return table[:, rows, np.arange(len(sizes))]
 
 
-def _mean_and_error(sse: Floats, n_test: Floats) -> tuple[Floats, Floats]:
+def _mean_and_error(deviance: Floats, n_test: Floats) -> tuple[Floats, Floats]:
     """Give the mean squared error over all rows, and its standard error over the folds."""
-    feasible = np.isfinite(sse).all(axis=0)
-    sse = np.where(feasible, sse, 0.0)
+    feasible = np.isfinite(deviance).all(axis=0)
+    deviance = np.where(feasible, deviance, 0.0)
     counts = n_test[:, None, None]
-    mse = sse.sum(axis=0) / n_test.sum()
-    variance = (counts * (sse / counts - mse) ** 2).sum(axis=0) / n_test.sum() / (len(sse) - 1)
-    return np.where(feasible, mse, np.inf), np.where(feasible, np.sqrt(variance), np.inf)
+    cv_error = deviance.sum(axis=0) / n_test.sum()
+    variance = (
+        (counts * (deviance / counts - cv_error) ** 2).sum(axis=0)
+        / n_test.sum()
+        / (len(deviance) - 1)
+    )
+    return np.where(feasible, cv_error, np.inf), np.where(feasible, np.sqrt(variance), np.inf)
 
 
 def smallest_within(values: Floats, slack: float) -> tuple[int, int]:
@@ -82,15 +86,23 @@ def _prefers_no_zero(scores: list[Score], criterion: Criterion) -> bool:
     if criterion != "cv":
         usual, other = getattr(scores[0], criterion)[-1], getattr(others[0], criterion)[0]
         return bool(other < usual - _TIE * (1 + abs(usual)))
-    usual = np.array([score.test_sse[-1] for score in scores[1:]])
-    return _clearly_lower(np.array([other.test_sse[0] for other in others[1:]]), usual)
+    usual = np.array([score.test_deviance[-1] for score in scores[1:]])
+    return _clearly_lower(np.array([other.test_deviance[0] for other in others[1:]]), usual)
 
 
 def _with_no_zero(score: Score) -> Score:
     """Put the fit without a zero group in the place of s = p."""
     spliced: dict[str, Any] = {
         name: np.concatenate([getattr(score, name)[:-1], getattr(score.no_zero, name)])
-        for name in ("test_sse", "bic", "bic_label_cost", "evidence", "labels", "proven", "gap")
+        for name in (
+            "test_deviance",
+            "bic",
+            "bic_label_cost",
+            "evidence",
+            "labels",
+            "proven",
+            "gap",
+        )
     }
     return replace(score, **spliced)
 
@@ -106,7 +118,7 @@ def _simpler_without_zeros(scores: _Scores, best: Selection) -> int | None:
         return None
 
     def errors(by_fold: list[Score], at: int) -> Floats:
-        return np.array([score.test_sse[at] for score in by_fold[1:]])
+        return np.array([score.test_deviance[at] for score in by_fold[1:]])
 
     no_zero = {K: [s.no_zero for s in by_fold if s.no_zero] for K, by_fold in scores.items()}
     if not all(no_zero.values()):
@@ -126,19 +138,19 @@ def _choose(
 ) -> Selection:
     """Tabulate the scores by K and s, and take the minimum unless given a `cell`."""
     all_rows, *held_out = (list(fold) for fold in zip(*scores.values(), strict=True))
-    groups, sizes = list(scores), all_rows[0].sizes
+    group_counts, sizes = list(scores), all_rows[0].sizes
     n_test = np.array([fold[0].n_test for fold in held_out])
-    mse, se = _mean_and_error(_table(held_out, "test_sse", sizes), n_test)
+    cv_error, se = _mean_and_error(_table(held_out, "test_deviance", sizes), n_test)
     [bic], [bic_label_cost] = (_table([all_rows], key, sizes) for key in ("bic", "bic_label_cost"))
-    values = {"cv": mse, "bic": bic, "bic_label_cost": bic_label_cost}[criterion]
+    values = {"cv": cv_error, "bic": bic, "bic_label_cost": bic_label_cost}[criterion]
     row, column = cell or _smallest_best(np.where(np.isfinite(bic), values, np.inf), criterion)
     return Selection(
-        n_groups=groups[row],
+        n_groups=group_counts[row],
         max_nonzero=int(sizes[column]),
         criterion=criterion,
-        groups=np.array(groups),
+        group_counts=np.array(group_counts),
         sizes=sizes,
-        mse=mse,
+        cv_error=cv_error,
         se=se,
         bic=bic,
         bic_label_cost=bic_label_cost,
@@ -146,7 +158,7 @@ def _choose(
         gap=_table(held_out, "gap", sizes),
         start=all_rows[row].labels[column],
         timed_out=any(score.timed_out for by_fold in scores.values() for score in by_fold),
-        no_zero=groups[row] in no_zero and column == len(sizes) - 1,
+        no_zero=group_counts[row] in no_zero and column == len(sizes) - 1,
     )
 
 

@@ -16,15 +16,15 @@ from l0fusion.solvers.solution import SolutionPath
 
 def evidence_of(loss: Loss, path: SolutionPath) -> Floats:
     """Give one value for each fit of the path. Lower is better."""
-    found, problem = loss.misfit(path.rss), loss.quadratic
+    found, problem = loss.misfit(path.deviance), loss.quadratic
     gram, moment = problem.factor.T @ problem.factor, problem.target @ problem.factor
-    for at in np.flatnonzero(np.isfinite(path.rss)):
+    for at in np.flatnonzero(np.isfinite(path.deviance)):
         # The slope of the misfit turns a rise in deviance into one in −2 log likelihood.
-        step = 1e-6 * abs(path.rss[at]) + 1e-150
-        slope = float(loss.misfit(path.rss[at] + step) - found[at]) / step
+        step = 1e-6 * abs(path.deviance[at]) + 1e-150
+        slope = float(loss.misfit(path.deviance[at] + step) - found[at]) / step
         labels, coef = path.labels[at], path.coef[at]
-        pull = slope * (moment - gram @ coef)
-        found[at] += _price(labels, coef, slope * gram, pull, problem.n_screened_out)
+        gradient = slope * (moment - gram @ coef)
+        found[at] += _price(labels, coef, slope * gram, gradient, problem.n_screened_out)
     return found
 
 
@@ -34,7 +34,7 @@ def _log_chance(sizes: list[int]) -> float:
     return orders + math.lgamma(len(sizes)) - math.lgamma(sum(sizes) + len(sizes))
 
 
-def _price(labels: Ints, coef: Floats, gram: Floats, pull: Floats, n_outside: int) -> float:
+def _price(labels: Ints, coef: Floats, gram: Floats, gradient: Floats, n_outside: int) -> float:
     numbers, first, own, sizes = np.unique(
         np.append(labels, 0), return_index=True, return_inverse=True, return_counts=True
     )
@@ -50,6 +50,6 @@ def _price(labels: Ints, coef: Floats, gram: Floats, pull: Floats, n_outside: in
     variance, grouped = float(np.mean(values[1:] ** 2)), members[:, 1:].T @ gram @ members[:, 1:]
     for_values = np.linalg.slogdet(np.eye(n_groups) + variance * grouped)[1] + n_groups
     moves = values - coef[:, None]
-    rises = np.maximum(moves * (moves * gram.diagonal()[:, None] - 2 * pull[:, None]), 0.0)
+    rises = np.maximum(moves * (moves * gram.diagonal()[:, None] - 2 * gradient[:, None]), 0.0)
     odds = np.exp(-rises / 2) * (sizes + 1) * (sizes > 0) / sizes[own, None] * (1 - members)
     return float(for_values - 2 * log_prior - 2 * np.log1p(odds.sum(axis=1)).sum())

@@ -34,7 +34,7 @@ def _information_criteria(loss: Loss, path: SolutionPath) -> tuple[Floats, Float
     problem = loss.quadratic
     ordered = np.sort(path.labels, axis=1)
     used = np.count_nonzero(np.diff(ordered, axis=1, prepend=0), axis=1)
-    bic = loss.misfit(path.rss) + used * np.log(problem.n_samples)
+    bic = loss.misfit(path.deviance) + used * np.log(problem.n_samples)
     costs = [solvers.label_cost(labels, problem.n_screened_out) for labels in path.labels]
     return bic, bic + np.array(costs)
 
@@ -47,20 +47,20 @@ def _without_zeros(screened: Screened) -> Screened:
 def _score(screened: Screened, n_groups: int, options: Options) -> Score:
     constraints, loss = replace(screened.constraints, n_groups=n_groups), screened.loss
     found = solvers.solve_path(loss.quadratic, constraints, screened.sizes, options)
-    path, test_sse = loss.refit_path(found)
-    feasible = np.isfinite(path.rss)
+    path, test_deviance = loss.refit_path(found)
+    feasible = np.isfinite(path.deviance)
     bic = bic_label_cost = evidence = np.zeros(len(feasible))
     if not loss.n_test:
-        test_sse, (bic, bic_label_cost) = bic, _information_criteria(loss, path)
+        test_deviance, (bic, bic_label_cost) = bic, _information_criteria(loss, path)
         evidence = evidence_of(loss, path)
-    has_gap = feasible & (path.rss > 0)
-    gap = 1 - np.divide(path.lower_bound, path.rss, out=np.ones(len(feasible)), where=has_gap)
+    has_gap = feasible & (path.deviance > 0)
+    gap = 1 - np.divide(path.lower_bound, path.deviance, out=np.ones(len(feasible)), where=has_gap)
     return Score(
         fold=screened.fold,
         n_groups=n_groups,
         sizes=screened.sizes,
         n_test=loss.n_test,
-        test_sse=np.where(feasible, test_sse, np.inf),
+        test_deviance=np.where(feasible, test_deviance, np.inf),
         bic=bic,
         bic_label_cost=bic_label_cost,
         evidence=evidence,

@@ -42,7 +42,7 @@ def _sparse_wins(design: Design, selection: Selection, target: Target, signal: S
         lead_needed = -min(evidence // _OVERWHELMING, 3) * standard_error
     else:
         lead_needed = -_TIE if evidence > _STRONG else 3 * standard_error
-    return _lead(design, selection.mse[selection.chosen], target.mse) >= lead_needed
+    return _lead(design, selection.cv_error[selection.chosen], target.cv_error) >= lead_needed
 
 
 def _lead(design: Design, error: float, other: float) -> float:
@@ -60,7 +60,7 @@ def _has_clear_groups(design: Design, selection: Selection, target: Target, sign
     """
     likeliest = selection.likeliest
     assert likeliest
-    labels, error = likeliest.start, likeliest.mse[likeliest.chosen]
+    labels, error = likeliest.start, likeliest.cv_error[likeliest.chosen]
     n_groups = len(np.unique(labels[labels > 0]))
     if n_groups < 2 or np.count_nonzero(labels) < _LEAST_MEAN_SIZE * n_groups or np.isinf(error):
         return False
@@ -68,9 +68,9 @@ def _has_clear_groups(design: Design, selection: Selection, target: Target, sign
     if signal.ridge_bic is not None:
         if selection.evidence > signal.ridge_bic + _POSITIVE:
             return False
-        whole_gain = _lead(design, target.mse, np.max(selection.mse[:, 0]))
+        whole_gain = _lead(design, target.cv_error, np.max(selection.cv_error[:, 0]))
         allowed = min(_standard_error(design) / 2, _SHARE_OF_GAIN * max(whole_gain, 0.0))
-    return _lead(design, error, target.mse) >= -allowed or _sparse_wins(
+    return _lead(design, error, target.cv_error) >= -allowed or _sparse_wins(
         design, likeliest, target, signal
     )
 
@@ -90,22 +90,22 @@ def choose_kind(
     if signal.is_silent:
         return Choice("none", signal)
     with serial_blas():
-        target, sparse_mse = blend(design, nets), None
+        target, sparse_error = blend(design, nets), None
     if settings.cv.protocol == "adaptive":
         if asks_for_sparse(settings):
             return Choice("sparse", signal, target)
         if (likeliest := selection.likeliest) and _has_clear_groups(
             design, selection, target, signal
         ):
-            error = float(likeliest.mse[likeliest.chosen])
+            error = float(likeliest.cv_error[likeliest.chosen])
             return Choice("sparse", signal, target, error, by_evidence=True)
-        sparse_mse = float(selection.mse[selection.chosen])
+        sparse_error = float(selection.cv_error[selection.chosen])
         if _sparse_wins(design, selection, target, signal):
-            return Choice("sparse", signal, target, sparse_mse)
+            return Choice("sparse", signal, target, sparse_error)
     logger.info("Taking the shrunk fit.")
     with serial_blas():
         distance = distance_to(target.coef, target.ridge, discounted_rows(design), design, settings)
-    return Choice("shrunk", signal, target, sparse_mse, distance)
+    return Choice("shrunk", signal, target, sparse_error, distance)
 
 
 def final_fit(

@@ -26,14 +26,14 @@ class PenalisedFit(Stored):
     Attributes
     ----------
     coef, covariate_coef : arrays of shape (p,) and (q,), per unit of the columns of X and Z
-    lambdas, mse, sizes : the path as far as it was followed, with CV errors and model sizes
+    lambdas, cv_error, sizes : the path as far as it was followed, with CV errors and model sizes
     best : the position of the chosen penalty in `lambdas`
     """
 
     coef: Floats
     covariate_coef: Floats
     lambdas: Floats
-    mse: Floats
+    cv_error: Floats
     sizes: Ints
     best: int
 
@@ -98,7 +98,7 @@ class Score(Stored):
 
     Attributes
     ----------
-    n_test, test_sse : the held-out rows' weight and their deviance; zero for `ALL_ROWS`
+    n_test, test_deviance : the held-out rows' weight and their deviance; zero for `ALL_ROWS`
     bic, bic_label_cost, evidence : the criteria for `ALL_ROWS`; zero otherwise
     labels : array of shape (S, m) for `ALL_ROWS`, and (S, 0) otherwise
     proven, gap : whether each fit is a proven optimum, and its relative gap in RSS
@@ -109,7 +109,7 @@ class Score(Stored):
     n_groups: int
     sizes: Ints
     n_test: float
-    test_sse: Floats
+    test_deviance: Floats
     bic: Floats
     bic_label_cost: Floats
     evidence: Floats
@@ -127,8 +127,8 @@ class Selection(Stored):
     Attributes
     ----------
     n_groups, max_nonzero : the choice
-    groups, sizes : the rising grids, of shape (G,) and (S,)
-    mse, se, bic, bic_label_cost : arrays of shape (G, S); inf where the links allow no grouping
+    group_counts, sizes : the rising grids, of shape (G,) and (S,)
+    cv_error, se, bic, bic_label_cost : arrays of shape (G, S); inf where no grouping is allowed
     proven, gap : arrays of shape (F, G, S), the solver's status in the CV fits
     start : the chosen grouping of the screened features on all rows, which the refit improves
     timed_out : whether a time limit or a deadline cut any CV fit short
@@ -139,9 +139,9 @@ class Selection(Stored):
     n_groups: int
     max_nonzero: int
     criterion: str
-    groups: Ints
+    group_counts: Ints
     sizes: Ints
-    mse: Floats
+    cv_error: Floats
     se: Floats
     bic: Floats
     bic_label_cost: Floats
@@ -157,14 +157,14 @@ class Selection(Stored):
     def chosen(self) -> tuple[int, int]:
         """The choice's position in the (G, S) tables."""
         return (
-            int(np.searchsorted(self.groups, self.n_groups)),
+            int(np.searchsorted(self.group_counts, self.n_groups)),
             int(np.searchsorted(self.sizes, self.max_nonzero)),
         )
 
     @property
     def left_the_minimum(self) -> bool:
         """Whether CV took a simpler model without zeros than the one with the lowest error."""
-        higher = self.mse[self.chosen] > self.mse.min() * (1 + 1e-6)
+        higher = self.cv_error[self.chosen] > self.cv_error.min() * (1 + 1e-6)
         return self.criterion == "cv" and self.no_zero and bool(higher)
 
 

@@ -54,7 +54,7 @@ def distance_to(
     fitted = combinations([data], coef[None], 1)[0] / data.root
     # One weight for most features lets the solver's bound use all of it. But a column in small
     # units has a large coefficient, whose term would swamp the rest.
-    lengths = data.lengths[support] / data.trust[support]
+    lengths = data.lengths[support] / data.discount[support]
     typical = np.quantile(lengths, 0.75) if len(support) else 0.0
     weights = np.sqrt(max(ridge, _LEAST_RIDGE)) * np.clip(typical, lengths, _MOST_RAISED * lengths)
     loss = design.family.distance(
@@ -82,8 +82,8 @@ def walk(
     with serial_blas():
         problem = distance.loss.quadratic
         found = solvers.solve_path(replace(problem, floor=0.0), constraints, sizes, options)
-        path = distance.loss.refit_path(replace(found, rss=problem.floor + found.rss))[0]
-    return Walk(n_groups, sizes, path.rss, path.labels)
+        path = distance.loss.refit_path(replace(found, deviance=problem.floor + found.deviance))[0]
+    return Walk(n_groups, sizes, path.deviance, path.labels)
 
 
 def select_shrunk(walks: Sequence[Walk], target: Target) -> Selection:
@@ -92,16 +92,16 @@ def select_shrunk(walks: Sequence[Walk], target: Target) -> Selection:
     finite = distances[np.isfinite(distances)]
     gain = np.ptp(finite) if len(finite) and walks[0].sizes[0] == 0 else np.inf
     # Near separation the whole CV deviance is smaller than its nominal standard error.
-    error = min(np.sqrt(2 * n) * target.noise, n * target.mse)
+    error = min(np.sqrt(2 * n) * target.noise, n * target.cv_error)
     row, column = smallest_within(distances, _TOLERANCE * min(error, gain))
     unknown, no_folds = np.full(distances.shape, np.nan), np.empty((0, *distances.shape))
     return Selection(
         n_groups=walks[row].n_groups,
         max_nonzero=int(walks[row].sizes[column]),
         criterion="distance",
-        groups=np.array([each.n_groups for each in walks]),
+        group_counts=np.array([each.n_groups for each in walks]),
         sizes=walks[row].sizes,
-        mse=target.mse + distances / n,
+        cv_error=target.cv_error + distances / n,
         se=np.full(distances.shape, target.se),
         bic=unknown,
         bic_label_cost=unknown,
@@ -164,7 +164,7 @@ def refit_shrunk(
         screened = Screened(ALL_ROWS, distance.support, loss, distance.constraints, sizes, False)
         # No grouping has a lower deviance than the unfused fit of the same features.
         rss = loss.price(nearest.coef)
-        solution = replace(nearest, rss=rss, lower_bound=min(loss.least, rss))
+        solution = replace(nearest, deviance=rss, lower_bound=min(loss.least, rss))
         fit = fit_of(design, screened, Solved(solution, warning))
         return screened, distance, replace(fit, nearest=nearest)
 

@@ -60,7 +60,7 @@ class Net(Stored):
     errors: Floats
 
     @property
-    def mse(self) -> float:
+    def cv_error(self) -> float:
         return float(np.mean(self.errors))
 
 
@@ -86,7 +86,7 @@ class Target(Stored):
         return float(np.sum([net.ridge for net in self.nets] * self.weights))
 
     @property
-    def mse(self) -> float:
+    def cv_error(self) -> float:
         return float(np.mean(self.errors))
 
 
@@ -107,14 +107,14 @@ class Distance(Stored):
 class Choice(Stored):
     """The kind of fit to report, with the CV errors that decided it.
 
-    `target` and `sparse_mse` are None if not tried. Only a shrunk fit has a `distance`.
+    `target` and `sparse_error` are None if not tried. Only a shrunk fit has a `distance`.
     `by_evidence` says that the sparse fit is the likeliest one, and not the one that CV chose.
     """
 
     kind: Kind
     signal: Signal | None = None
     target: Target | None = None
-    sparse_mse: float | None = None
+    sparse_error: float | None = None
     distance: Distance | None = None
     warning: str = ""
     by_evidence: bool = False

@@ -88,7 +88,7 @@ def _solve_distance(
     found = solvers.solve(_lifted(problem, lift), constraints, options, start)
     value = problem.rss(found.coef)
     bound = value if found.status == "optimal" else min(max(found.lower_bound - lift, 0.0), value)
-    return replace(found, rss=value, lower_bound=bound)
+    return replace(found, deviance=value, lower_bound=bound)
 
 
 class _Search:

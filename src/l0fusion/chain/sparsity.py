@@ -46,7 +46,7 @@ def penalised_cv(
     used = np.flatnonzero(coef)
     with serial_blas():
         covariate_coef = design.family.covariate_coef(design.outcome, Z, X[:, used] @ coef[used])
-    return PenalisedFit(coef, covariate_coef, path.lambdas, path.mse, path.sizes, path.best)
+    return PenalisedFit(coef, covariate_coef, path.lambdas, path.cv_error, path.sizes, path.best)
 
 
 def reason_to_skip(design: Design, settings: ChainSettings) -> str | None:

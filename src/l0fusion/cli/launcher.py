@@ -9,7 +9,7 @@ from pathlib import Path
 
 from l0fusion.cli import summary
 from l0fusion.cli.engine import Engine, Preload
-from l0fusion.cli.logs import Job
+from l0fusion.cli.logs import JobRecord
 from l0fusion.cli.progress import show_progress
 from l0fusion.cli.terminal import INTERRUPTED, say, warn
 from l0fusion.cluster.queue import cancel_leftover_jobs, snakemake_arguments
@@ -68,7 +68,7 @@ def preview(config: Config, arguments: Sequence[str]) -> None:
     logs = re.findall(r"^ +log: (.*\.log)$", engine.output, re.M)
     say(f"Jobs to run in {run.out}: {len(logs)}")
     for log in logs:
-        say(f"  {Job(Path(log)).label}")
+        say(f"  {JobRecord(Path(log)).label}")
 
 
 def launch(config: Config, arguments: Sequence[str], cores: int | None, slurm: bool) -> int:
@@ -86,7 +86,7 @@ def launch(config: Config, arguments: Sequence[str], cores: int | None, slurm: b
         log = run.out / "logs" / "snakemake.log"
         with _snakemake(run, options, log, preload) as engine:
             show_progress(run.folder, engine.wait)
-        jobs = Job.all_of(run.folder)
+        jobs = JobRecord.all_of(run.folder)
         if engine.interrupted:
             cancel_leftover_jobs(run.out)
             warn(f"Stopped. {summary.what_is_left(run.out, jobs)}")

@@ -18,7 +18,7 @@ STOPPED = "The job was stopped before it finished: interrupted, killed, or out o
 
 
 @dataclass(frozen=True)
-class Job:
+class JobRecord:
     """`after` holds the logs of the jobs that must run first."""
 
     log: Path
@@ -61,12 +61,12 @@ class Job:
 
 @dataclass(frozen=True)
 class Failure:
-    job: Job
+    job: JobRecord
     cause: str
 
 
 def record_jobs(session: "Session") -> None:
-    """Note Snakemake's jobs for `Job.all_of`, and remove the old logs of those to run."""
+    """Note Snakemake's jobs for `JobRecord.all_of`, and remove the old logs of those to run."""
     dag, run, ours = session.workflow.dag, session.run, set(session.graph.rules.values())
     in_order = (
         job for level in dag.toposorted() for job in sorted(level, key=lambda job: str(job.log))
@@ -104,7 +104,7 @@ def cause_in(log: str) -> str | None:
     return found[1].strip() if found else None
 
 
-def failures(jobs: list[Job]) -> list[Failure]:
+def failures(jobs: list[JobRecord]) -> list[Failure]:
     """List the jobs that began and did not finish."""
     logs = {job: job.read_log() for job in jobs if not job.cached}
     return [
@@ -116,7 +116,7 @@ def failures(jobs: list[Job]) -> list[Failure]:
 
 def describe_failures(failed: list[Failure]) -> str:
     """Give each cause once, with the log of the first job that met it."""
-    causes: dict[str, list[Job]] = {}
+    causes: dict[str, list[JobRecord]] = {}
     for failure in failed:
         causes.setdefault(failure.cause, []).append(failure.job)
     lines = []

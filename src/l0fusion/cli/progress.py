@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from l0fusion.cli.logs import Job, has_finished, notes_in
+from l0fusion.cli.logs import JobRecord, has_finished, notes_in
 from l0fusion.cli.terminal import warn
 from l0fusion.cluster.queue import why_waiting
 
@@ -17,7 +17,7 @@ def show_progress(run_folder: Path, has_ended: Callable[[float], bool]) -> None:
     """Print a line for each note, wait and finished job, until `has_ended(seconds to wait)`."""
     while not has_ended(_POLL_SECONDS) and not (run_folder / "jobs.json").exists():
         pass
-    waiting = {job.log: job for job in Job.all_of(run_folder) if not job.cached}
+    waiting = {job.log: job for job in JobRecord.all_of(run_folder) if not job.cached}
     total = len(waiting)
     told: set[str] = set()
     ended = False

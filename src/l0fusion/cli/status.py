@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from l0fusion.cli.logs import STOPPED, Failure, Job, failures
+from l0fusion.cli.logs import STOPPED, Failure, JobRecord, failures
 from l0fusion.cli.summary import what_is_left
 from l0fusion.cluster.queue import why_waiting
 from l0fusion.errors import L0FusionError
@@ -20,7 +20,7 @@ def describe_status(root: Path) -> str:
     out = root.absolute()
     holder = live_run(out)
     runs = list(out.glob("cache/runs/[!.]*"))
-    jobs = [job for run in runs for job in Job.all_of(run)]
+    jobs = [job for run in runs for job in JobRecord.all_of(run)]
     if not jobs:
         if holder:
             return f"A run is starting ({holder})."
@@ -43,7 +43,7 @@ def describe_status(root: Path) -> str:
     return "\n".join(lines)
 
 
-def _headline(out: Path, jobs: list[Job], holder: str | None, failed: bool) -> str:
+def _headline(out: Path, jobs: list[JobRecord], holder: str | None, failed: bool) -> str:
     if holder:
         return f"Running ({holder})."
     goals = [out / PUBLISHERS[job.rule] for job in jobs if job.rule in PUBLISHERS]
@@ -52,7 +52,7 @@ def _headline(out: Path, jobs: list[Job], holder: str | None, failed: bool) -> s
     return f"{'Stopped' if failed else 'Not complete'}. {what_is_left(out, jobs)}"
 
 
-def _table(jobs: list[Job], states: dict[Job, str]) -> Iterator[str]:
+def _table(jobs: list[JobRecord], states: dict[JobRecord, str]) -> Iterator[str]:
     counts: dict[str, Counter[str]] = {}
     for job in jobs:
         state = states.get(job) or ("done" if job.is_done else "left")

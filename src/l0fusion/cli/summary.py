@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from l0fusion.cli import effect_text
-from l0fusion.cli.logs import STOPPED, Job, describe_failures, failures
+from l0fusion.cli.logs import STOPPED, JobRecord, describe_failures, failures
 from l0fusion.data.wording import counted
 from l0fusion.errors import ERROR, MAKE_ROOM
 from l0fusion.workflow.publishing import holds_results
@@ -36,12 +36,12 @@ _OUT_OF_TIME = (
 def announce(session: "Session", succeeded: bool) -> None:
     """Say how a run of plain Snakemake went."""
     if not session.is_launched:
-        root, jobs = session.run.out, Job.all_of(session.run.folder)
+        root, jobs = session.run.out, JobRecord.all_of(session.run.folder)
         text = describe_success(root, jobs) if succeeded else describe_failure(root, jobs)
         print(f"\n{text}\n", file=sys.stdout if succeeded else sys.stderr, flush=True)
 
 
-def describe_success(root: Path, jobs: list[Job]) -> str:
+def describe_success(root: Path, jobs: list[JobRecord]) -> str:
     rules = {job.rule for job in jobs}
     lines = [describe_results(root)] if "publish" in rules else []
     if "publish_studies" in rules:
@@ -72,7 +72,9 @@ def describe_results(root: Path) -> str:
     return "\n".join(lines)
 
 
-def describe_failure(root: Path, jobs: list[Job], output: str = "", otherwise: str = "") -> str:
+def describe_failure(
+    root: Path, jobs: list[JobRecord], output: str = "", otherwise: str = ""
+) -> str:
     """Give the causes that the jobs logged, or else the text `otherwise`.
 
     A job that cannot write its log says why in Snakemake's `output`.
@@ -85,7 +87,7 @@ def describe_failure(root: Path, jobs: list[Job], output: str = "", otherwise: s
     return f"{describe_failures(failed) or otherwise}\n{what_is_left(root, jobs)}".strip()
 
 
-def what_is_left(root: Path, jobs: list[Job]) -> str:
+def what_is_left(root: Path, jobs: list[JobRecord]) -> str:
     text = "Finished jobs are kept, and the same command goes on from there."
     if not any(job.rule == "publish_studies" for job in jobs) and holds_results(root):
         text += f" The result files in {root} are those of an earlier run."

@@ -72,7 +72,7 @@ class FusionModel(BaseEstimator, ABC):
             )
             scale = given.weights_of().sum() / solved.outcome.weights.sum()
             self.deviance_ = design.family.deviance(given, fit.predict(design.X, design.Z))
-            gap = fit.solution.rss - fit.solution.lower_bound
+            gap = fit.solution.deviance - fit.solution.lower_bound
             self.lower_bound_ = float(self.deviance_ - scale * gap)
         if fit.warning:
             warnings.warn(fit.warning, stacklevel=3)
@@ -208,7 +208,7 @@ class FusionModel(BaseEstimator, ABC):
         self.coef_[is_feature], self.labels_[is_feature] = fit.coef, fit.labels
         self.coef_[~is_feature] = self.covariate_coef_[: np.sum(~is_feature)]
         self.n_groups_ = fit.solution.n_groups
-        self.deviance_ = float(fit.solution.rss)
+        self.deviance_ = float(fit.solution.deviance)
         self.lower_bound_ = float(fit.solution.lower_bound)
         self.status_ = fit.solution.status
 

@@ -98,12 +98,17 @@ class TunedModel(FusionModel):
         self.max_nonzero_ = selection.max_nonzero
         self.no_zero_ = selection.no_zero
         self.screened_ = np.flatnonzero(self._is_feature)[fit.support]
-        groups, sizes = np.meshgrid(selection.groups, selection.sizes, indexing="ij")
-        self.cv_results_ = {"n_groups": groups.ravel(), "max_nonzero": sizes.ravel()} | {
-            name: getattr(selection, name).flatten()
-            for name in ("mse", "se", "bic", "bic_label_cost")
+        counts, sizes = np.meshgrid(selection.group_counts, selection.sizes, indexing="ij")
+        columns = {
+            "n_groups": counts,
+            "max_nonzero": sizes,
+            "mse": selection.cv_error,
+            "se": selection.se,
+            "bic": selection.bic,
+            "bic_label_cost": selection.bic_label_cost,
         }
-        self.best_index_ = int(np.ravel_multi_index(selection.chosen, groups.shape))
+        self.cv_results_ = {name: table.flatten() for name, table in columns.items()}
+        self.best_index_ = int(np.ravel_multi_index(selection.chosen, counts.shape))
         return fit
 
 

@@ -22,16 +22,16 @@ class Quadratic(NamedTuple):
 
 
 class Expansion(NamedTuple):
-    """Near a fit, deviance(θ) ≈ constant − 2 pullᵀθ + θᵀ hessian θ."""
+    """Near a fit, deviance(θ) ≈ constant − 2 slope_at_zeroᵀθ + θᵀ hessian θ."""
 
     hessian: Floats
-    pull: Floats
+    slope_at_zero: Floats
 
     def as_quadratic(self, floor: float) -> Quadratic:
         values, vectors = np.linalg.eigh(self.hessian)
         kept = values > 1e-12 * values.max(initial=0.0)
         roots, vectors = np.sqrt(values[kept]), vectors[:, kept]
-        return Quadratic((vectors * roots).T, self.pull @ vectors / roots, floor)
+        return Quadratic((vectors * roots).T, self.slope_at_zero @ vectors / roots, floor)
 
 
 def in_features(quadratic: Quadratic, triangle: Floats) -> Problem:

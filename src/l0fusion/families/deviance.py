@@ -171,8 +171,8 @@ class Deviance(Loss):
     def _first_steps(self, spaces: Floats) -> tuple[Floats, Floats]:
         """Give each model's minimum of the quadratic, and its Hessian there."""
         hessians = spaces @ self._expansion.hessian @ spaces.swapaxes(1, 2)
-        # The pull towards the start keeps a direction without curvature where it is.
-        slope = self._expansion.pull - self._expansion.hessian @ self.start
+        # The small ridge about the start keeps a direction without curvature where it is.
+        slope = self._expansion.slope_at_zero - self._expansion.hessian @ self.start
         steps = solved(hessians + 1e-9 * np.eye(spaces.shape[1]), spaces @ slope[:, None])
         return spaces @ self.start + steps[:, :, 0], hessians
 
@@ -233,9 +233,11 @@ class Deviance(Loss):
                 predictors[:, self.training] = inside
                 predictors[:, ~self.training] = np.hstack([best[:, :q], coef[part]]) @ self.held_out
                 tested[part] = whole(predictors).deviance - self._likelihood(inside).deviance
-        deviance = np.where(np.isfinite(path.rss), fitted[which], np.inf)
+        deviance = np.where(np.isfinite(path.deviance), fitted[which], np.inf)
         bound, unproven = np.minimum(self.least, deviance), np.zeros_like(path.proven)
-        refitted = replace(path, coef=coef[which], rss=deviance, lower_bound=bound, proven=unproven)
+        refitted = replace(
+            path, coef=coef[which], deviance=deviance, lower_bound=bound, proven=unproven
+        )
         return refitted, tested[which]
 
     def _fit_covariates(self, coef: Floats) -> Minimum:

@@ -67,7 +67,7 @@ class Loss(Stored, ABC):
 class Linearised(NamedTuple):
     """Least squares of `response` on `rows` (n, d) has the estimates of a fit.
 
-    `influence` (d, n) is each row's pull on each estimate, where that regression's is not right.
+    `influence` (d, n) is what each row adds to each estimate, where that regression's is not right.
     """
 
     rows: Floats

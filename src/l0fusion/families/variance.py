@@ -47,21 +47,23 @@ class DesignVariance:
             else 0.0
         )
 
-    def small_sample(self, pull: Floats, basis: Floats, correlation: float) -> tuple[float, float]:
+    def small_sample(
+        self, response_weights: Floats, basis: Floats, correlation: float
+    ) -> tuple[float, float]:
         """Give the share of its variance that an estimate's formula finds, and its freedom.
 
-        The estimate is `pull` times the response, in least squares on the orthonormal `basis`
+        The estimate has these `response_weights`, in least squares on the orthonormal `basis`
         (n, r), whose rows are scaled by the roots of the weights. As in Imbens and Kolesár, both
         figures are exact for errors of equal variance with one `correlation` within clusters. The
         residuals' totals then have the covariance D + UᵀMU, with D diagonal and U of few rows.
         """
         outcome, eye = self.outcome, np.eye(basis.shape[1])
         root = np.sqrt(outcome.weights_of())
-        lines = np.vstack([basis.T, pull]) * root
+        lines = np.vstack([basis.T, response_weights]) * root
         shared = outcome.totals(lines)[:, outcome.units]
         covaried = ((1 - correlation) * lines + correlation * shared) * root
-        own = outcome.totals(pull * covaried[-1])
-        few = outcome.totals(np.vstack([basis.T * pull, basis.T * covaried[-1]]))
+        own = outcome.totals(response_weights * covaried[-1])
+        few = outcome.totals(np.vstack([basis.T * response_weights, basis.T * covaried[-1]]))
         middle = np.block([[covaried[:-1] @ basis, -eye], [-eye, 0 * eye]])
         formed, scaled = self._times(few), own * self._factor
         product = middle @ (formed @ few.T)

@@ -68,7 +68,7 @@ def count_groups(
         rules = Constraints(n_groups)
         # If a grouping that is quickly found stands, no bound can reject.
         best = solvers.solve(problem, rules, replace(options, effort=0))
-        value = best.rss
+        value = best.deviance
         if p_value(value, n_groups) <= alpha:
             try:
                 value = solvers.solve(problem, rules, options, best.labels).lower_bound

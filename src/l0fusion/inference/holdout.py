@@ -109,7 +109,11 @@ def _models(
         return models | {"lasso": (lasso.coef, lasso.covariate_coef)}
     target = result.choice.target
     nets = target.nets if target else tune_nets(train, inner, threads=threads)
-    peers = {"lasso": nets[0], "ridge": nets[-1], "elastic_net": min(nets, key=lambda net: net.mse)}
+    peers = {
+        "lasso": nets[0],
+        "ridge": nets[-1],
+        "elastic_net": min(nets, key=lambda net: net.cv_error),
+    }
     return models | {name: with_covariates(net.coef) for name, net in peers.items()}
 
 

@@ -28,7 +28,7 @@ class Sandwich:
     Independent rows get HC2 standard errors, and a design gets those of R's survey package.
     Intervals have Satterthwaite's degrees of freedom, and allow for what those errors miss in a
     small sample. A column in the span of the others has no estimate. A unit of leverage 1, such as
-    the only row of a category, has no residual, so what leans on it has no standard error.
+    the only row of a category, has no residual, so what rests on it has no standard error.
     """
 
     def __init__(self, family: Family, outcome: Outcome, columns: Floats) -> None:
@@ -39,7 +39,9 @@ class Sandwich:
         kept = singular > RANK_TOLERANCE
         self._basis, self._right = left[:, kept], right[kept]
         # Row j holds the weights that turn the response into coefficient j.
-        self._pulls = (self._right.T / singular[kept]) @ self._basis.T / self._lengths[:, None]
+        self._response_weights = (
+            (self._right.T / singular[kept]) @ self._basis.T / self._lengths[:, None]
+        )
         self._residual = self._response - self._basis @ (self._basis.T @ self._response)
         self._slack = 1 - np.sum(self._basis**2, axis=1)
         self._exact = self._slack < _ROUNDING
@@ -50,7 +52,7 @@ class Sandwich:
     def covariance(self, sums: Floats) -> Floats:
         """Give the covariance of the estimates `sums` @ coefficients."""
         if self._influence is None:
-            influence = sums @ self._pulls * self._residual
+            influence = sums @ self._response_weights * self._residual
         else:
             influence = sums @ np.nan_to_num(self._influence)
         if self._design:
@@ -60,25 +62,27 @@ class Sandwich:
 
     def working_covariance(self, sums: Floats) -> Floats:
         """Give that covariance for independent rows of equal variance, up to a factor."""
-        pulls = sums @ self._pulls
-        return pulls * self._weights @ pulls.T
+        response_weights = sums @ self._response_weights
+        return response_weights * self._weights @ response_weights.T
 
     def estimates(self, sums: Floats, tail: Floats | float) -> RobustFit:
         """Give intervals for `sums` @ coefficients that miss each side with chance `tail`."""
         from scipy.special import stdtr, stdtrit
 
-        pulls, scaled = sums @ self._pulls, sums / self._lengths
+        response_weights, scaled = sums @ self._response_weights, sums / self._lengths
         inside = np.sum((scaled @ self._right.T) ** 2, axis=1)
         estimable = inside > (1 - _ROUNDING) * np.sum(scaled**2, axis=1)
         if self._influence is not None:
             estimable &= ~sums[:, np.isnan(self._influence).any(axis=1)].any(axis=1)
-        leans = np.sum(pulls[:, self._exact] ** 2, axis=1) > _ROUNDING * np.sum(pulls**2, axis=1)
+        rests_on_exact = np.sum(response_weights[:, self._exact] ** 2, axis=1) > _ROUNDING * np.sum(
+            response_weights**2, axis=1
+        )
         se, share, freedom = np.full((3, len(sums)), np.nan)
-        for at in np.flatnonzero(estimable & ~leans):
+        for at in np.flatnonzero(estimable & ~rests_on_exact):
             share[at], freedom[at] = self.small_sample(sums[at])
             if share[at] > 1e-6:
                 se[at] = np.sqrt(max(self.covariance(sums[at : at + 1])[0, 0], 0.0))
-        estimate = np.where(estimable, pulls @ self._response, np.nan)
+        estimate = np.where(estimable, response_weights @ self._response, np.nan)
         spread = se / np.sqrt(np.clip(share, 1e-6, 1.0))
         half = -stdtrit(freedom, tail) * spread
         p_value = 2 * stdtr(freedom, -np.abs(estimate) / np.maximum(spread, 1e-150))
@@ -91,11 +95,13 @@ class Sandwich:
         Its freedom is tr(AM)² / tr(AMAM) for A = diag(loads) and M = I − basis basisᵀ, found here
         without an n × n matrix. It is small where a few rows carry the estimate.
         """
-        basis, slack, pull = self._basis, self._slack, line @ self._pulls
+        basis, slack, response_weights = self._basis, self._slack, line @ self._response_weights
         if self._design:
             correlation = self._design.correlation(self._residual)
-            return self._design.small_sample(pull / np.abs(pull).max(), basis, correlation)
-        loads = np.where(self._exact, 0.0, pull**2 / np.maximum(slack, _ROUNDING))
+            return self._design.small_sample(
+                response_weights / np.abs(response_weights).max(), basis, correlation
+            )
+        loads = np.where(self._exact, 0.0, response_weights**2 / np.maximum(slack, _ROUNDING))
         loads = loads / loads.max()
         spread = loads**2 @ (2 * slack - 1) + np.sum((basis.T @ (basis * loads[:, None])) ** 2)
         return 1.0, max(float((loads @ slack) ** 2 / spread), 1.0) if spread > 0 else 1.0

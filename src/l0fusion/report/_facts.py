@@ -194,7 +194,7 @@ class Facts:
     @property
     def covariates_deviance(self) -> float:
         solution, loss = self.results.fit.solution, self.results.chain.screened.loss
-        return loss.refit(0 * solution.labels) if self.results.groups else solution.rss
+        return loss.refit(0 * solution.labels) if self.results.groups else solution.deviance
 
     @property
     def total_squares(self) -> float:
@@ -219,7 +219,7 @@ class Facts:
     def edges(self) -> list[str]:
         """Name each edge of the grid on which the choice sits, if the grid could go further."""
         selection, n_screened = self.results.chain.selection, len(self.results.fit.support)
-        groups, sizes = selection.groups, selection.sizes
+        groups, sizes = selection.group_counts, selection.sizes
         n_usable = len(self.results.labels) - len(self.results.preparation.constant_features)
         if selection.max_nonzero == 0:
             return []
@@ -233,7 +233,7 @@ class Facts:
     def cv_proofs(self, only_chosen: bool) -> ProofCount | None:
         """Count the CV fits, leaving out those with nothing to solve or no allowed grouping."""
         selection = self.results.chain.selection
-        cells = np.isfinite(selection.mse) & (selection.sizes > 0)
+        cells = np.isfinite(selection.cv_error) & (selection.sizes > 0)
         if only_chosen:
             chosen = np.zeros_like(cells)
             chosen[selection.chosen] = True

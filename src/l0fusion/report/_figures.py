@@ -133,7 +133,7 @@ def _names_and_columns(facts: Facts, features: list[Feature]) -> tuple[dict[int,
 def _tuning(facts: Facts) -> Figure:
     """Draw the BIC that chose, and otherwise the error: the evidence is not kept for each fit."""
     results, selection = facts.results, facts.results.chain.selection
-    score, se, measure = selection.mse, None, "Estimated error"
+    score, se, measure = selection.cv_error, None, "Estimated error"
     if selection.criterion in _BICS:
         score, measure = getattr(selection, selection.criterion), _BICS[selection.criterion]
     elif not results.is_shrunk:
@@ -141,7 +141,7 @@ def _tuning(facts: Facts) -> Figure:
     rows, columns = np.nonzero(np.isfinite(score))
     row, column = selection.chosen
     return tuning_figure(
-        selection.groups[rows],
+        selection.group_counts[rows],
         selection.sizes[columns],
         score[rows, columns],
         None if se is None else se[rows, columns],

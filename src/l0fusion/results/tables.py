@@ -100,8 +100,13 @@ def _cv(results: Results) -> Iterator[Row]:
     # The tables of the protocols `nested` and `paper` stay as they were released.
     marks = results.settings.cv.may_shrink
     yield "n_groups", "max_nonzero", results.words.error_column, "se", *["chosen"] * marks
-    for k, s in np.argwhere(np.isfinite(selection.mse)):
-        figures = selection.groups[k], selection.sizes[s], selection.mse[k, s], selection.se[k, s]
+    for k, s in np.argwhere(np.isfinite(selection.cv_error)):
+        figures = (
+            selection.group_counts[k],
+            selection.sizes[s],
+            selection.cv_error[k, s],
+            selection.se[k, s],
+        )
         yield *figures, *[int((k, s) == selection.chosen)] * marks
 
 

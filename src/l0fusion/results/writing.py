@@ -66,8 +66,8 @@ def _stored_model(results: Results) -> StoredModel:
         n_features=len(results.labels),
         n_groups=len(results.groups),
         n_nonzero=sum(group.size for group in results.groups),
-        rss=solution.rss if is_gaussian else None,
-        deviance=None if is_gaussian else solution.rss,
+        rss=solution.deviance if is_gaussian else None,
+        deviance=None if is_gaussian else solution.deviance,
         lower_bound=solution.lower_bound,
         status=solution.status,
         stopped_by=solution.stopped_by,
@@ -90,7 +90,7 @@ def _stored_model(results: Results) -> StoredModel:
         preparation=preparation,
         objective=Objective(
             name="distance" if results.is_shrunk else measure_of(family),
-            value=solved.rss,
+            value=solved.deviance,
             lower_bound=solved.lower_bound,
         ),
         signal=SignalTest(p_value=signal.p_value, level=signal.level, note=signal.note)
@@ -99,8 +99,8 @@ def _stored_model(results: Results) -> StoredModel:
         shrinkage=Shrinkage(
             mixings=[net.mixing for net in target.nets],
             weights=target.weights.tolist(),
-            mse=target.mse,
-            sparse_mse=choice.sparse_mse,
+            mse=target.cv_error,
+            sparse_mse=choice.sparse_error,
         )
         if target
         else None,

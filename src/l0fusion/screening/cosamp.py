@@ -17,11 +17,11 @@ def _least_squares(gram: Floats, cross: Floats) -> Floats:
     return np.asarray(np.linalg.solve(gram + _RIDGE * np.eye(len(cross)), cross), np.float64)
 
 
-def _pull(data: TrainingSet, residual: Floats, support: Ints, threads: int) -> Floats:
+def _slope_sizes(data: TrainingSet, residual: Floats, support: Ints, threads: int) -> Floats:
     """Give the size of the gradient for each feature outside `support`."""
-    pull = np.abs(data.products(residual[None], threads)[0]) * data.scales
-    pull[support] = 0.0
-    return pull
+    slopes = np.abs(data.products(residual[None], threads)[0]) * data.scales
+    slopes[support] = 0.0
+    return slopes
 
 
 def cosamp(data: TrainingSet, size: int, threads: int = 1) -> Ints:
@@ -34,8 +34,8 @@ def cosamp(data: TrainingSet, size: int, threads: int = 1) -> Ints:
     residual = data.y * data.rows
     best_rss, stale, seen = np.inf, 0, {support.tobytes()}
     for _ in range(_MAX_ROUNDS if size else 0):
-        pull = _pull(data, residual, support, threads)
-        grown = np.union1d(support, largest(pull, (size + 1) // 2))
+        slopes = _slope_sizes(data, residual, support, threads)
+        grown = np.union1d(support, largest(slopes, (size + 1) // 2))
         gram, cross = data.fitted_moments(grown)
         kept = largest(np.abs(_least_squares(gram, cross)), size)
         support = grown[kept]
@@ -72,4 +72,6 @@ def refill(data: TrainingSet, support: Ints, threads: int = 1) -> Ints:
         return support
     core = _core(data, support)
     residual = data.refit(core, _least_squares(*data.fitted_moments(core)))[0]
-    return np.union1d(core, largest(_pull(data, residual, core, threads), len(support) - len(core)))
+    return np.union1d(
+        core, largest(_slope_sizes(data, residual, core, threads), len(support) - len(core))
+    )

@@ -25,11 +25,11 @@ class Step:
 
     columns: Ints
     coef: Floats
-    test_sse: float
+    test_deviance: float
 
 
 @dataclass
-class Path:
+class PenaltyPath:
     """Solutions are proposed on the working set, and kept once no other feature would enter."""
 
     data: TrainingSet
@@ -68,7 +68,7 @@ class Path:
         if self._moments is None:
             self._moments = self.data.moments(self.working)
         gram, cross = self._moments
-        diagonal = self.data.trust[self.working] ** 2
+        diagonal = self.data.discount[self.working] ** 2
         slope = cross - gram @ self._coef
         penalties = self._penalties[len(self.steps) : end]
         coefs = np.empty((len(penalties), len(slope)))
@@ -106,23 +106,23 @@ class Path:
     def verify(self, products: Floats) -> None:
         """Keep the proposals up to the first that fails, given their residuals times X."""
         first = len(self.steps)
-        pull = np.abs(products, out=products)
-        pull *= self.data.scales
-        pull /= self._penalties[first : first + len(pull), None]
-        strongest = pull.max(axis=0)
-        pull[:, self.working] = 0.0
-        failed = np.flatnonzero(pull.max(axis=1) > 1 + 1e-9)
-        kept = int(failed[0]) if len(failed) else len(pull)
+        slopes = np.abs(products, out=products)
+        slopes *= self.data.scales
+        slopes /= self._penalties[first : first + len(slopes), None]
+        strongest = slopes.max(axis=0)
+        slopes[:, self.working] = 0.0
+        failed = np.flatnonzero(slopes.max(axis=1) > 1 + 1e-9)
+        kept = int(failed[0]) if len(failed) else len(slopes)
         self.steps += self._proposed[:kept]
-        # Features that pulled hardest on the steps ahead are the likeliest to enter next.
+        # Features with the steepest slopes on the steps ahead are the likeliest to enter next.
         last = self._proposed[-1]
         strongest[last.columns] = 0.0
         spare = min(_SPARE_FEATURES + 2 * len(last.columns), _MOST_SPARE_FEATURES)
         likely = [last.columns, largest(strongest, spare)]
         if len(failed):
-            likely.append(largest(pull[kept] - 1, _SPARE_FEATURES))
+            likely.append(largest(slopes[kept] - 1, _SPARE_FEATURES))
         # Inexact solutions can send features in and out for ever, unless the set only grows.
         self._stalls = 0 if kept else self._stalls + 1
         if self._stalls >= _MOST_STALLS:
             likely.append(self.working)
-        self._work_on(np.concatenate(likely), self._proposed[min(kept, len(pull) - 1)])
+        self._work_on(np.concatenate(likely), self._proposed[min(kept, len(slopes) - 1)])

@@ -8,7 +8,7 @@ from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.numerics.parallel import serial_blas, thread_map
 from l0fusion.screening.likelihood.path import LikelihoodPath
 from l0fusion.screening.likelihood.sets import LikelihoodSet
-from l0fusion.screening.path import Path
+from l0fusion.screening.path import PenaltyPath
 from l0fusion.screening.training import TrainingSet, Tuned
 
 _N_LAMBDAS = 100
@@ -22,20 +22,20 @@ _PATIENCE_FEATURES = 25
 class CrossValidatedPath:
     """The path on all rows, as far as it was followed, and each penalty's CV error."""
 
-    path: Path
-    mse: Floats
+    path: PenaltyPath
+    cv_error: Floats
 
     @property
     def lambdas(self) -> Floats:
-        return self.path.lambdas[: len(self.mse)]
+        return self.path.lambdas[: len(self.cv_error)]
 
     @property
     def sizes(self) -> Ints:
-        return np.array([len(step.columns) for step in self.path.steps[: len(self.mse)]])
+        return np.array([len(step.columns) for step in self.path.steps[: len(self.cv_error)]])
 
     @property
     def best(self) -> int:
-        return int(np.argmin(self.mse))
+        return int(np.argmin(self.cv_error))
 
     def coef(self, index: int) -> Floats:
         """Give the coefficients at one penalty, per unit of the columns of X."""
@@ -47,13 +47,13 @@ class CrossValidatedPath:
     def is_settled(self, max_size: int) -> bool:
         """Say whether the model is too large, or has grown past a clear minimum of the error."""
         sizes, best, data = self.sizes, self.best, self.path.data
-        half_standard_error = data.noise(self.mse[best]) / np.sqrt(2 * data.n_samples)
+        half_standard_error = data.noise(self.cv_error[best]) / np.sqrt(2 * data.n_samples)
         return bool(
             sizes[-1] > max_size
             or (
                 len(sizes) > best + _PATIENCE_STEPS
                 and sizes[-1] >= sizes[best] + _PATIENCE_FEATURES
-                and self.mse[-1] > self.mse[best] + half_standard_error
+                and self.cv_error[-1] > self.cv_error[best] + half_standard_error
             )
         )
 
@@ -80,13 +80,13 @@ def _path(
     gamma: float,
     tolerance: float,
     ridge_per_lambda: float = 0.0,
-) -> Path:
+) -> PenaltyPath:
     if isinstance(data, LikelihoodSet):
         return LikelihoodPath(data, lambdas, gamma, tolerance, ridge_per_lambda)
-    return Path(data, lambdas, gamma, tolerance, ridge_per_lambda)
+    return PenaltyPath(data, lambdas, gamma, tolerance, ridge_per_lambda)
 
 
-def _advance(paths: list[Path], end: int, threads: int) -> None:
+def _advance(paths: list[PenaltyPath], end: int, threads: int) -> None:
     """Move the paths towards step `end`, with one pass over X for all of them."""
     behind = [path for path in paths if len(path.steps) < end]
     if paths[0].complete:
@@ -118,15 +118,15 @@ def cross_validate(
         return _follow(paths, max_size, threads)
 
 
-def _follow(paths: list[Path], max_size: int | None, threads: int) -> CrossValidatedPath:
+def _follow(paths: list[PenaltyPath], max_size: int | None, threads: int) -> CrossValidatedPath:
     n, lambdas = len(paths[0].data.y), paths[0].lambdas
-    mse = np.zeros(len(lambdas))
+    cv_error = np.zeros(len(lambdas))
     for index in range(len(lambdas)):
         while any(len(path.steps) <= index for path in paths):
             stride = int(np.clip(n // (4 * len(paths)), 1, paths[0].stride))
             _advance(paths, min(index + stride, len(lambdas)), threads)
-        mse[index] = sum(path.steps[index].test_sse for path in paths) / n
-        result = CrossValidatedPath(paths[0], mse[: index + 1])
+        cv_error[index] = sum(path.steps[index].test_deviance for path in paths) / n
+        result = CrossValidatedPath(paths[0], cv_error[: index + 1])
         if max_size is not None and result.is_settled(max_size):
             break
     return result

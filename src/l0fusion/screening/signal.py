@@ -33,7 +33,7 @@ def signal_p_value(
         signs = np.where(rng.random((len(numbers), units.max() + 1)) < 0.5, -1.0, 1.0)[:, units]
         residuals = np.where(numbers > 0, signs * errors, data.y)
         # The data's residuals are clear of the covariates, so the flipped ones must be as well.
-        residuals -= residuals @ data.basis @ data.lean
+        residuals -= residuals @ data.basis @ data.covariate_refit
         residuals /= np.linalg.norm(residuals, axis=1, keepdims=True) + np.finfo(float).tiny
         scores = data.products(residuals, threads)
         scores *= data.scales

@@ -42,7 +42,7 @@ def training_sets(
     masked = np.vstack([basis.T * (rows * root) for basis, rows in zip(bases, masks, strict=True)])
     squares, stacked = column_sums(X, shift, np.array(masks) * root**2, masked, threads)
     loadings = np.split(stacked, np.cumsum([basis.shape[1] for basis in bases])[:-1])
-    sets, cache, trust = [], ColumnCache(X), np.ones(X.shape[1])
+    sets, cache, discount = [], ColumnCache(X), np.ones(X.shape[1])
     for rows, basis, total, loading in zip(masks, bases, squares, loadings, strict=True):
         rest = total - np.square(loading).sum(axis=0)
         varies = rest > _SPENT * total + rows.sum() * np.square(1e-13 * shift)
@@ -51,7 +51,7 @@ def training_sets(
         baseline = y - centred / root
         sets.append(
             TrainingSet(
-                X, rows, basis, centred, baseline, shift, loading, scales, cache, trust, root
+                X, rows, basis, centred, baseline, shift, loading, scales, cache, discount, root
             )
         )
     return sets
@@ -75,5 +75,7 @@ def discounted(sets: list[TrainingSet]) -> list[TrainingSet]:
         squares /= squares.sum(axis=0) + np.finfo(float).tiny
         counts[columns] = 1 / np.maximum(np.square(squares).sum(axis=0), 1 / len(X))
     # A normal column counts as a third of its rows, and keeps its length.
-    trust = np.sqrt((1 + 3 * _FEW_ROWS / (len(X) * sets[0].efficiency)) / (1 + _FEW_ROWS / counts))
-    return [replace(data, scales=data.scales * trust, trust=trust) for data in sets]
+    discount = np.sqrt(
+        (1 + 3 * _FEW_ROWS / (len(X) * sets[0].efficiency)) / (1 + _FEW_ROWS / counts)
+    )
+    return [replace(data, scales=data.scales * discount, discount=discount) for data in sets]

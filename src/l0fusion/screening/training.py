@@ -32,7 +32,7 @@ class TrainingSet:
     shift : array of shape (p,), taken from each column to keep sums of squares accurate
     loadings : array of shape (rank, p), the shifted columns' coordinates in `basis`
     scales : array of shape (p,), one over each column's remaining length; 0 if none remains
-    trust : array of shape (p,); ones, unless `discounted` has multiplied `scales` by it
+    discount : array of shape (p,); ones, unless `discounted` has multiplied `scales` by it
     """
 
     X: Floats
@@ -44,7 +44,7 @@ class TrainingSet:
     loadings: Floats
     scales: Floats
     cache: ColumnCache
-    trust: Floats
+    discount: Floats
     root: Floats
 
     @property
@@ -63,7 +63,7 @@ class TrainingSet:
     def lengths(self) -> Floats:
         """Each column's remaining length."""
         return np.divide(
-            self.trust, self.scales, out=np.zeros_like(self.trust), where=self.scales > 0
+            self.discount, self.scales, out=np.zeros_like(self.discount), where=self.scales > 0
         )
 
     @property
@@ -168,8 +168,8 @@ class TrainingSet:
         return errors - self.root * np.average(errors / self.root, weights=self.root**2)
 
     @property
-    def lean(self) -> Floats:
-        """Refitting the covariates would take `residuals @ basis @ lean` off the residuals."""
+    def covariate_refit(self) -> Floats:
+        """Refitting the covariates would take `residuals @ basis` times this off the residuals."""
         return self.basis.T
 
 

@@ -11,7 +11,7 @@ from l0fusion.solvers.gurobi.formulation import DEFAULT_WORK, GurobiSearch
 from l0fusion.solvers.gurobi.licence import gurobi_session
 from l0fusion.solvers.instance import Instance
 from l0fusion.solvers.native import solve_native
-from l0fusion.solvers.path import Path
+from l0fusion.solvers.path import SizePath
 from l0fusion.solvers.problem import Constraints, Judge, Options, Problem
 from l0fusion.solvers.solution import InfeasibleError, Solution, SolutionPath
 
@@ -50,7 +50,7 @@ def solve_one(
     if options.solver == "native" or options.effort == 0:
         return solve_native(instance, options, budget, labels)
     if options.warm_start:
-        labels = Path(instance, np.array([instance.capacity]), options, budget).labels[0]
+        labels = SizePath(instance, np.array([instance.capacity]), options, budget).labels[0]
     first = instance.rules.sparsest if labels is None else labels
     search = GurobiSearch(instance, first, instance.capacity)
     with gurobi_session():
@@ -69,7 +69,7 @@ def solve_sizes(
         instance = Instance(problem, replace(constraints, max_nonzero=int(sizes.max())))
     except InfeasibleError:
         return _constant_path(len(sizes), problem.n_features, np.inf)
-    path = Path(instance, sizes, options, budget)
+    path = SizePath(instance, sizes, options, budget)
     if options.effort == 0 or options.objective == "label_cost":
         return path.result()
     if options.solver == "gurobi":
@@ -85,7 +85,7 @@ def _constant_path(n_sizes: int, n_features: int, rss: float) -> SolutionPath:
     return SolutionPath(coef.astype(np.int64), coef, each, each, np.isfinite(each), False)
 
 
-def _search_with_gurobi(path: Path, options: Options, budget: Budget) -> None:
+def _search_with_gurobi(path: SizePath, options: Options, budget: Budget) -> None:
     work = DEFAULT_WORK * _PATH_SHARE * budget.finite_effort
     for at, size in enumerate(path.sizes):
         if at and path.proven[at - 1] and path.instance.n_nonzero(path.labels[at - 1]) <= size:

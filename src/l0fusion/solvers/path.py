@@ -22,7 +22,7 @@ _PROOF_STEPS = 3_000
 _FAILED_PROOFS = 2
 
 
-class Path:
+class SizePath:
     """Labels (S, u), RSS and bounds for the feasible sizes, which fall from the first row."""
 
     def __init__(self, instance: Instance, sizes: Ints, options: Options, budget: Budget) -> None:

@@ -24,13 +24,14 @@ class Solution:
     ----------
     labels : array of shape (p,); 0 for a zero coefficient, else 1..K by rising value
     values : array of shape (K,), the groups' coefficients
-    lower_bound : no grouping that meets the constraints has a smaller RSS
+    deviance : the value of the loss; for a `Problem`, its RSS
+    lower_bound : no grouping that meets the constraints has a smaller deviance
     stopped_by : why the search ended; "heuristic" where no proof was attempted
     """
 
     labels: Ints
     values: Floats
-    rss: float
+    deviance: float
     lower_bound: float
     stopped_by: StopReason
 
@@ -48,8 +49,8 @@ class Solution:
 
     @property
     def gap(self) -> float:
-        """The share of the RSS that a better grouping could still remove."""
-        return (self.rss - self.lower_bound) / self.rss if self.rss > 0 else 0.0
+        """The share of the deviance that a better grouping could still remove."""
+        return (self.deviance - self.lower_bound) / self.deviance if self.deviance > 0 else 0.0
 
 
 @dataclass(frozen=True)
@@ -60,14 +61,14 @@ class SolutionPath:
     ----------
     labels : array of shape (S, p); 0 for a zero coefficient, groups in no particular order
     coef : array of shape (S, p)
-    rss, lower_bound : arrays of shape (S,); `rss` is inf where no grouping is allowed
+    deviance, lower_bound : arrays of shape (S,); `deviance` is inf where no grouping is allowed
     proven : array of shape (S,), true where the grouping is a proven optimum
     timed_out : whether a time limit or a deadline cut the work short
     """
 
     labels: Ints
     coef: Floats
-    rss: Floats
+    deviance: Floats
     lower_bound: Floats
     proven: Bools
     timed_out: bool

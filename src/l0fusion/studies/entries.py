@@ -27,7 +27,7 @@ from l0fusion.studies import names
 from l0fusion.studies.competitors.kmeans import kmeans
 from l0fusion.studies.competitors.ordered import cards, fused_lasso
 from l0fusion.studies.competitors.pairwise import fgsg, pair_reg
-from l0fusion.studies.competitors.tuning import Loss, Tuned
+from l0fusion.studies.competitors.tuning import BestByBic, Moments
 from l0fusion.studies.designs import TRUE_GROUPS
 
 _CRITERIA: dict[str, Criterion] = {
@@ -86,7 +86,7 @@ def _final_fit(
     return refit_choice(design, all_rows, select(scores, criterion), settings)
 
 
-def competitor_fits(X: Floats, y: Floats, support: Ints, seed: int) -> dict[str, Tuned]:
+def competitor_fits(X: Floats, y: Floats, support: Ints, seed: int) -> dict[str, BestByBic]:
     """Fit the competitors to the columns in `support`, and hold the others at zero.
 
     After screening, k-means with the true K has no place for the false features, so each "+"
@@ -95,10 +95,10 @@ def competitor_fits(X: Floats, y: Floats, support: Ints, seed: int) -> dict[str,
     p, screened = X.shape[1], len(support) < X.shape[1]
     X = X[:, support]
 
-    def widened(fit: Tuned, coef: Floats) -> Tuned:
+    def widened(fit: BestByBic, coef: Floats) -> BestByBic:
         wide = np.zeros(p)
         wide[support] = coef
-        return Tuned(wide, fit.on_edge, fit.converged)
+        return BestByBic(wide, fit.on_edge, fit.converged)
 
     n_out = p - len(support)
     ordered = {"Fused lasso": fused_lasso(X, y, n_out), "CARDS": cards(X, y, n_out)}
@@ -107,7 +107,7 @@ def competitor_fits(X: Floats, y: Floats, support: Ints, seed: int) -> dict[str,
         f"{name}, BIC with label cost": fits.by_label_cost for name, fits in ordered.items()
     }
     ungrouped = {
-        "OLS+": Tuned(Loss.from_data(X, y).ols),
+        "OLS+": BestByBic(Moments.from_data(X, y).ols),
         "pairReg+": pair_reg(X, y, seed),
         "FGSG+": fgsg(X, y, seed),
     }

@@ -14,7 +14,7 @@ from l0fusion.families.newton import solved
 from l0fusion.numerics.arrays import Floats
 from l0fusion.screening.descent import descend
 from l0fusion.screening.likelihood.sets import LikelihoodSet
-from l0fusion.screening.path import Path, Step
+from l0fusion.screening.path import PenaltyPath, Step
 
 _LARGE = 200
 _MOST_STEPS = 40
@@ -33,13 +33,15 @@ class _Curvature:
     def __init__(self, hessian: Floats, q: int) -> None:
         self.hessian = hessian
         self.inverse = solved(hessian[:q, :q] + 1e-9 * np.eye(q), np.eye(q))
-        self.leans = self.inverse @ hessian[:q, q:]
-        self.gram = hessian[q:, q:] - hessian[q:, :q] @ self.leans + 1e-9 * np.eye(len(hessian) - q)
+        self.on_covariates = self.inverse @ hessian[:q, q:]
+        self.gram = (
+            hessian[q:, q:] - hessian[q:, :q] @ self.on_covariates + 1e-9 * np.eye(len(hessian) - q)
+        )
         self.diagonal = self.gram.diagonal().copy()
 
 
 @dataclass
-class LikelihoodPath(Path):
+class LikelihoodPath(PenaltyPath):
     data: LikelihoodSet
 
     def __post_init__(self) -> None:
@@ -97,11 +99,13 @@ class LikelihoodPath(Path):
             near = self._curvature or _Curvature(point.information(lines) / data.unit, q)
             slope, coef = lines @ point.score / data.unit, self._coef.copy()
             free = (
-                slope[q:] - slope[:q] @ near.leans + np.clip(coef / self.gamma, -penalty, penalty)
+                slope[q:]
+                - slope[:q] @ near.on_covariates
+                + np.clip(coef / self.gamma, -penalty, penalty)
             )
             descend(near.gram, near.diagonal, free, coef, penalty, np.inf, ridge, self._least_step)
             move = coef - self._coef
-            step = np.append(near.inverse @ slope[:q] - near.leans @ move, move)
+            step = np.append(near.inverse @ slope[:q] - near.on_covariates @ move, move)
             gain = data.unit * float(step @ near.hessian @ step)
             before = point.deviance + self._cost(self._coef, penalty, ridge)
             shift, share = step @ lines, 1.0

@@ -20,8 +20,8 @@ _EVIDENCE_ROUNDS = 4
 
 def profiled(hessian: Floats, slope: Floats, q: int) -> tuple[Floats, Floats]:
     """Give the Hessian and the slope that remain with the first q coefficients at their best."""
-    leans = solved(hessian[:q, :q], hessian[:q, q:])
-    return hessian[q:, q:] - hessian[q:, :q] @ leans, slope[q:] - slope[:q] @ leans
+    on_covariates = solved(hessian[:q, :q], hessian[:q, q:])
+    return hessian[q:, q:] - hessian[q:, :q] @ on_covariates, slope[q:] - slope[:q] @ on_covariates
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ class LikelihoodSet(TrainingSet):
         return self.y
 
     @cached_property
-    def lean(self) -> Floats:
+    def covariate_refit(self) -> Floats:
         weighted = self.basis.T * self.likelihood(self.baseline).curvature / self.root**2
         return solved(weighted @ self.basis, weighted)
 
@@ -124,9 +124,9 @@ class LikelihoodSet(TrainingSet):
             coef, point = self._steady_fit(lines, ridge)
             gram, slope = profiled(point.information(lines), lines @ point.score, q)
             values, vectors = np.linalg.eigh(gram)
-            values, pull = np.maximum(values, 0.0), (slope + gram @ coef[q:]) @ vectors
+            values, along = np.maximum(values, 0.0), (slope + gram @ coef[q:]) @ vectors
             at_zero = point.deviance + coef[q:] @ (2 * slope + gram @ coef[q:])
-            least = at_zero - (pull**2 / (values + ridges)).sum(axis=1)
+            least = at_zero - (along**2 / (values + ridges)).sum(axis=1)
             bics = self.family.misfit(least, self.outcome) + np.log1p(values / ridges).sum(axis=1)
             if ridge == (ridge := float(ridges[np.argmin(bics), 0])):
                 break

@@ -55,10 +55,12 @@ def split_diagonal(instance: Instance, labels: Ints) -> Split | None:
     rest = root @ root.T
 
     offset = _best_offset(instance, rest, shift, unfused, instance.fit(labels)[0][labels])
-    pull = rest @ offset
-    anchor = unfused - pull / shift
+    gradient = rest @ offset
+    anchor = unfused - gradient / shift
     unexplained = columns.target - unfused @ columns.vectors
-    floor = columns.floor + unexplained @ unexplained - offset @ pull - pull @ pull / shift
+    floor = (
+        columns.floor + unexplained @ unexplained - offset @ gradient - gradient @ gradient / shift
+    )
     margin = _ROUNDING * (1 + shift * (anchor @ anchor))
     return Split(float(floor - margin), root, unfused + offset, shift, anchor)
 
@@ -85,12 +87,12 @@ def _best_offset(
     offset = best = coef - unfused
     spread, highest = shift * (offset @ offset), -np.inf
     for _ in range(_MAX_STEPS):
-        pull = rest @ offset
-        anchor = unfused - pull / shift
+        gradient = rest @ offset
+        anchor = unfused - gradient / shift
         vertex = project(anchor, rules.n_groups, instance.capacity, rules.allow_zero) - unfused
         direction, vertex_spread = vertex - offset, shift * (vertex @ vertex)
-        descent = float(spread - vertex_spread - 2 * pull @ direction)
-        relaxed = float(offset @ pull + spread)
+        descent = float(spread - vertex_spread - 2 * gradient @ direction)
+        relaxed = float(offset @ gradient + spread)
         if relaxed - descent > highest:
             best, highest = offset, relaxed - descent
         if descent <= 1e-6 * relaxed:

@@ -48,8 +48,8 @@ class _Sample:
         """Replace the nodes by a draw from their children at unit `at`."""
         n_labels = self.values.shape[1]
         contrast = np.eye(n_labels) - self.response[:, None, :, at]
-        pull = contrast @ self.doubt
-        variance = np.abs(self.covariance[at, at] + (pull * contrast).sum(axis=2))
+        covaried = contrast @ self.doubt
+        variance = np.abs(self.covariance[at, at] + (covaried * contrast).sum(axis=2))
         miss = self.centre[at] - (contrast @ self.values[:, :, None])[:, :, 0]
         labels = np.arange(n_labels)
         exists = (self.lowest <= labels) & (labels <= self.opened[:, None] + 1)
@@ -57,9 +57,9 @@ class _Sample:
         chosen = np.searchsorted(weight, draws * weight[-1])
         node, label = child = np.divmod(chosen, n_labels)
 
-        gain = pull[child] / variance[child][:, None]
+        gain = covaried[child] / variance[child][:, None]
         self.values = self.values[node] + gain * miss[child][:, None]
-        self.doubt = self.doubt[node] - gain[:, :, None] * pull[child][:, None]
+        self.doubt = self.doubt[node] - gain[:, :, None] * covaried[child][:, None]
         self.opened = np.maximum(self.opened[node], label)
         slope = aligned_zeros(len(self.units))
         slope[: len(self.units)] = self.covariance[at] / self.covariance[at, at]
@@ -106,7 +106,7 @@ def _add_weights(
     lowest: int,
     tilt: float,
     known: Floats,
-    pull: Floats,
+    covaried: Floats,
 ) -> None:
     """Add each child's weight to known[2]; known[0] is the centre and known[1] the variance."""
     n_labels = values.shape[1]
@@ -117,12 +117,12 @@ def _add_weights(
                 product = spread(0.0)
                 for other in range(1, n_labels):
                     product += spread(doubt[node, k, other]) * load(response[node, other], at)
-                store(pull[k], 0, product)
+                store(covaried[k], 0, product)
                 variance += product * load(response[node, k], at)
                 mean += spread(values[node, k]) * load(response[node, k], at)
             for k in range(lowest, min(opened[node] + 2, n_labels)):
                 miss = mean - spread(values[node, k])
-                width = variance + spread(doubt[node, k, k]) - spread(2.0) * load(pull[k], 0)
+                width = variance + spread(doubt[node, k, k]) - spread(2.0) * load(covaried[k], 0)
                 # (1 + x / 16)⁻¹⁶ stands in for exp(−x).
                 weight = width / (width + spread(tilt / 16.0) * miss * miss)
                 for _ in range(4):

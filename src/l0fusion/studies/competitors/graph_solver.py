@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.numerics.jit import vector_kernel
-from l0fusion.studies.competitors.tuning import Loss, Tuned
+from l0fusion.studies.competitors.tuning import BestByBic, Moments
 
 # Unsigned indices spare the kernels a test for negative ones.
 _Edges = NDArray[np.uint32]
@@ -21,7 +21,7 @@ class GraphSolver:
     `edges` has shape (2, E). Node p stands for zero, so an edge to it penalises |β_j|.
     """
 
-    def __init__(self, loss: Loss, edges: Ints, tolerance: float = 1e-5) -> None:
+    def __init__(self, loss: Moments, edges: Ints, tolerance: float = 1e-5) -> None:
         p = len(loss.cross)
         self.edges = np.ascontiguousarray(edges, dtype=np.uint32)
         self._cross, self._tolerance = loss.cross, tolerance * loss.scale
@@ -39,7 +39,7 @@ class GraphSolver:
     def differences(self, coef: Floats) -> Floats:
         return np.subtract(*np.append(coef, 0.0)[self.edges])
 
-    def solve(self, weights: Floats) -> Tuned:
+    def solve(self, weights: Floats) -> BestByBic:
         """Fused coefficients come back exactly equal."""
         coef = np.zeros(len(self._cross) + 1)
         converged = _admm(
@@ -49,7 +49,7 @@ class GraphSolver:
         parts = _components(self.edges, self._gaps, len(coef))
         means = np.bincount(parts, coef) / np.maximum(np.bincount(parts), 1)
         means[parts[-1]] = 0.0
-        return Tuned(means[parts[:-1]], converged=converged)
+        return BestByBic(means[parts[:-1]], converged=converged)
 
 
 @vector_kernel
@@ -59,16 +59,16 @@ def _admm(
 ) -> bool:  # fmt: skip
     """Split on `gaps`, the edges' differences. `step` adapts to balance the two residuals."""
     p = len(cross)
-    pull = np.zeros(p + 1)
+    moment = np.zeros(p + 1)
     for iteration in range(_MAX_STEPS):
         rho = step[0]
         for j in range(p):
-            pull[j] = cross[j]
+            moment[j] = cross[j]
         for e in range(len(gaps)):
             force = rho * gaps[e] - dual[e]
-            pull[edges[0, e]] += force
-            pull[edges[1, e]] -= force
-        _ridge_step(basis, spectrum, rho, pull, coef)
+            moment[edges[0, e]] += force
+            moment[edges[1, e]] -= force
+        _ridge_step(basis, spectrum, rho, moment, coef)
         infeasible = moved = 0.0
         for e in range(len(gaps)):
             difference = coef[edges[0, e]] - coef[edges[1, e]]
@@ -90,15 +90,15 @@ def _admm(
 
 
 @vector_kernel
-def _ridge_step(basis: Floats, spectrum: Floats, rho: float, pull: Floats, coef: Floats) -> None:
-    """Solve (gram + ρ · laplacian) coef = pull."""
+def _ridge_step(basis: Floats, spectrum: Floats, rho: float, moment: Floats, coef: Floats) -> None:
+    """Solve (gram + ρ · laplacian) coef = moment."""
     p = len(spectrum)
     for j in range(p):
         coef[j] = 0.0
     for k in range(p):
         along = 0.0
         for j in range(p):
-            along += basis[k, j] * pull[j]
+            along += basis[k, j] * moment[j]
         along /= 1 + rho * spectrum[k]
         for j in range(p):
             coef[j] += along * basis[k, j]

@@ -8,12 +8,12 @@ import numpy as np
 from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.solvers.label_cost import label_cost
 from l0fusion.studies.competitors.graph_solver import GraphSolver
-from l0fusion.studies.competitors.tuning import Loss, Tuned, first_minimum
+from l0fusion.studies.competitors.tuning import BestByBic, Moments, first_minimum
 from l0fusion.studies.designs import labels_of
 
 SCAD_SHAPE = 3.7
 _MAX_REWEIGHTINGS = 200
-# The grids are in units of `Loss.scale`.
+# The grids are in units of `Moments.scale`.
 _FUSION = np.geomspace(1e-3, 30, 46)
 _SPARSITY = np.array([0, *np.geomspace(1e-3, 1, 7)])
 _SCAD = np.geomspace(5e-3, 2, 22)
@@ -22,14 +22,14 @@ _SCAD = np.geomspace(5e-3, 2, 22)
 class Choices(NamedTuple):
     """What plain BIC chooses, and what the BIC that also charges for the labels does."""
 
-    by_bic: Tuned
-    by_label_cost: Tuned
+    by_bic: BestByBic
+    by_label_cost: BestByBic
 
 
 def _choose(
-    loss: Loss, fits: list[list[Tuned]], n_screened_out: int, edge_row: int | None
+    loss: Moments, fits: list[list[BestByBic]], n_screened_out: int, edge_row: int | None
 ) -> Choices:
-    def best(scores: Floats) -> Tuned:
+    def best(scores: Floats) -> BestByBic:
         row, column = first_minimum(scores)
         on_edge = row == edge_row or column in (0, len(fits[0]) - 1)
         return replace(fits[row][column], on_edge=bool(on_edge))
@@ -41,7 +41,7 @@ def _choose(
 
 def fused_lasso(X: Floats, y: Floats, n_screened_out: int = 0) -> Choices:
     """Penalise λ₁ Σ |β_j| + λ₂ Σ |β_j − β_j+1|, in the order of the columns."""
-    loss, p = Loss.from_data(X, y), X.shape[1]
+    loss, p = Moments.from_data(X, y), X.shape[1]
     edges = np.hstack([[np.arange(p - 1), np.arange(1, p)], edges_to_zero(p)])
     fits = []
     for sparsity in _SPARSITY:
@@ -57,7 +57,7 @@ def cards(X: Floats, y: Floats, n_screened_out: int = 0) -> Choices:
     The number of segments runs from p, the basic CARDS, down to 1. After screening, BIC may also
     put SCAD on the coefficients themselves.
     """
-    loss, p = Loss.from_data(X, y), X.shape[1]
+    loss, p = Moments.from_data(X, y), X.shape[1]
     graphs = [segment_edges(loss.ols, max(p // 2**halvings, 1)) for halvings in (0, 1, 2, 3, 4, p)]
     if n_screened_out:
         graphs += [np.hstack([edges, edges_to_zero(p)]) for edges in graphs]
@@ -81,9 +81,9 @@ def segment_edges(coef: Floats, n_segments: int) -> Ints:
     return order[pairs[:, segment[pairs[1]] - segment[pairs[0]] <= 1]]
 
 
-def scad_fit(solver: GraphSolver, start: Floats, strength: float) -> Tuned:
+def scad_fit(solver: GraphSolver, start: Floats, strength: float) -> BestByBic:
     """Replace SCAD by its tangents at the last fit until they settle."""
-    fit, last = Tuned(start), np.full(solver.edges.shape[1], np.inf)
+    fit, last = BestByBic(start), np.full(solver.edges.shape[1], np.inf)
     for _ in range(_MAX_REWEIGHTINGS):
         distances = np.abs(solver.differences(fit.coef))
         weights = np.clip((SCAD_SHAPE * strength - distances) / (SCAD_SHAPE - 1), 0, strength)

@@ -10,7 +10,7 @@ import numpy as np
 
 from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.numerics.jit import vector_kernel
-from l0fusion.studies.competitors.tuning import Loss, Tuned
+from l0fusion.studies.competitors.tuning import BestByBic, Moments
 
 _MAX_STEPS = 5_000
 
@@ -28,12 +28,14 @@ class PairPenalty(NamedTuple):
     sparsity: float = 0.0
 
 
-def solve_pairs(loss: Loss, penalty: PairPenalty, start: Floats, tolerance: float = 1e-4) -> Tuned:
+def solve_pairs(
+    loss: Moments, penalty: PairPenalty, start: Floats, tolerance: float = 1e-4
+) -> BestByBic:
     """Descend from `start` to a stationary point of loss / 2 + penalty."""
     coef, step = start.copy(), 1 / loss.curvature
     limit = tolerance * loss.scale * step
     converged = _descend(loss.gram, loss.cross, step, penalty, limit, coef, np.argsort(start))
-    return Tuned(coef, converged=converged)
+    return BestByBic(coef, converged=converged)
 
 
 @vector_kernel

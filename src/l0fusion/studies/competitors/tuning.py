@@ -13,7 +13,7 @@ FOLDS = 10
 
 
 @dataclass(frozen=True)
-class Loss:
+class Moments:
     """‖y − Xβ‖² / n = variance − 2 crossᵀβ + βᵀ gram β, for centred X and y."""
 
     gram: Floats
@@ -47,7 +47,7 @@ class Loss:
 
 
 @dataclass(frozen=True)
-class Tuned:
+class BestByBic:
     """A competitor's fit.
 
     Attributes
@@ -61,13 +61,13 @@ class Tuned:
     converged: bool = True
 
 
-def cv_errors(X: Floats, y: Floats, seed: int, fit: Callable[[Loss], Floats]) -> Floats:
+def cv_errors(X: Floats, y: Floats, seed: int, fit: Callable[[Moments], Floats]) -> Floats:
     """Give the 10-fold CV error of each fit. `fit` returns an array of shape (..., p)."""
     folds = np.random.default_rng(seed).permutation(len(y)) % FOLDS
     errors = []
     for fold in range(FOLDS):
         train, test = folds != fold, folds == fold
-        coef = fit(Loss.from_data(X[train], y[train]))
+        coef = fit(Moments.from_data(X[train], y[train]))
         residuals = y[test] - y[train].mean() - coef @ (X[test] - X[train].mean(axis=0)).T
         errors.append((residuals**2).sum(axis=-1))
     return np.sum(errors, axis=0) / len(y)
