@@ -9,7 +9,7 @@ RUNTIME := $(VENV)/.installed
 DEVELOPMENT := $(VENV)/.installed-dev
 BENCHMARKS := $(sort $(wildcard benchmarks/[!_]*.py))
 
-.PHONY: run test lint test-engine test-wheel test-slurm bench studies install-dev
+.PHONY: run test lint docs test-engine test-wheel test-slurm bench studies install-dev
 .NOTPARALLEL:
 
 run: $(RUNTIME)
@@ -25,6 +25,11 @@ lint: $(DEVELOPMENT)
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
+
+# Any warning is an error, and so is a broken link or anchor. Open build/site/index.html.
+docs: $(DEVELOPMENT)
+	rm -rf build/site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . build/site
 
 test-engine: $(DEVELOPMENT)
 	$(BIN)/python -m pytest -m engine --numprocesses $(TEST_WORKERS) --dist loadfile tests/workflow

@@ -123,7 +123,7 @@ def test_bad_covariates_are_named():
 
 
 def test_the_examples_in_the_docs_run():
-    page = (Path(__file__).parents[2] / "docs" / "python-api.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/how-to/python.md").read_text(encoding="utf-8")
     names = {}
     exec(page.split("```python")[1].split("```")[0], names)
     assert names["linked"].coef_[0] == names["linked"].coef_[1] > 0

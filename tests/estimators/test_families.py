@@ -201,7 +201,7 @@ def test_bad_offsets_are_named():
 
 
 def test_the_example_in_the_docs_runs():
-    page = (Path(__file__).parents[2] / "docs" / "python-api.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/how-to/python.md").read_text(encoding="utf-8")
     names = {}
     exec(page.split("```python")[3].split("```")[0], names)
     for model in "logistic", "poisson", "cox":

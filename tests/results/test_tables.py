@@ -33,7 +33,7 @@ HEADERS = {
 
 
 def restored(text):
-    """The rule that docs/outputs.md gives."""
+    """The rule that docs/reference/outputs.md gives."""
     return re.sub(r"^'(?='*\s*[=+\-@]|'*[\t\r])", "", text)
 
 

@@ -41,7 +41,7 @@ def test_the_shipped_config_lists_every_key_with_its_default_and_a_comment():
 
 
 def test_the_docs_name_every_section():
-    page = (CHECKOUT / "docs" / "configuration.md").read_text(encoding="utf-8")
+    page = (CHECKOUT / "docs/reference/configuration.md").read_text(encoding="utf-8")
     assert [key for key in Config.model_fields if f"`{key}`" not in page] == []
 
 
