@@ -183,7 +183,7 @@ def test_ids_that_only_resemble_strays_stay(key, frame, fit):
     assert (len(dataset.y), preparation.warnings) == (30, [])
 
 
-@pytest.mark.parametrize("key", ["LOD", "Mean", "QC-1", "blank 2"])
+@pytest.mark.parametrize("key", ["LOD", "Max LOD"])
 def test_a_sample_that_is_named_in_keep_stays(key, frame, fit):
     frame.loc[29, "id"] = key
     dataset, preparation = fit(frame)
@@ -197,7 +197,7 @@ def test_an_id_that_another_file_has_is_a_sample(frame, fit, write):
     lab = frame.drop(columns=["bmi", "age", "site"]).set_index("id").T
     lab.insert(0, "m/z", 90.5)
     entry = {"path": str(write(lab, "lab.csv", index=True)), **TURNED}
-    assert "(m/z, Ann)" in fit(entry, outcome="2,4-D", covariates=[])[1].warnings[0]
+    assert "Ann" in fit(entry, outcome="2,4-D", covariates=[])[0].sample_ids
     assert "Ann" in fit(entry, frame.iloc[:, :4])[0].sample_ids
 
 

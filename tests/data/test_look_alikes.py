@@ -36,18 +36,44 @@ def test_a_last_sample_called_max(frame, fit):
     assert fit(frame)[0].sample_ids == list(frame.id)
 
 
+NAMES = [
+    ["Min.", "1st Qu.", "Median", "3rd Qu."],
+    ["Mean", "25%", "Q3", "P95"],
+    ["95th percentile"],
+    ["% detected"],
+    ["Total", "Ann", "SD"],
+]
+CONTROLS = ["SolventBlank1", "PoolPlasma2", "QCmix1", "Std1.raw", "Std_mix_2", "Neg Control"]
+
+
+@pytest.mark.parametrize("labels", [CONTROLS, *NAMES])
+def test_controls_and_statistics_without_an_outcome_go(labels, frame, fit, assert_clean):
+    assert_clean(fit(pd.concat([frame, frame[: len(labels)].assign(id=labels, bmi=np.nan)]))[0])
+
+
+@pytest.mark.parametrize("labels", NAMES)
+@pytest.mark.parametrize("is_turned", [False, True])
+def test_a_name_alone_removes_nobody(labels, is_turned, frame, fit, write):
+    frame.loc[30 - len(labels) :, "id"] = labels
+    layout = "samples_in_columns" if is_turned else "samples_in_rows"
+    path = write(frame.set_index("id").T, index=True) if is_turned else write(frame)
+    dataset, preparation = fit(path, layout=layout)
+    assert dataset.sample_ids == list(frame.id)
+    assert f"`data.keep: ['not {labels[0]}']`" in preparation.warnings[0]
+    assert len(fit(path, layout=layout, keep=f"not {labels[0]}")[0].y) == 29
+
+
+def test_initials_that_spell_a_limit_stay(frame, fit):
+    frame["id"] = ["MDL", *(f"A{a}{b}" for a in "BCDEF" for b in "HJKLMN")][:30]
+    assert len(fit(frame)[0].y) == 30
+
+
 @pytest.mark.parametrize(
-    "labels",
-    [
-        ["SolventBlank1", "PoolPlasma2", "QCmix1", "Std1.raw", "Std_mix_2", "Neg Control"],
-        ["Min.", "1st Qu.", "Median", "3rd Qu."],
-        ["Mean", "25%", "Q3", "P95"],
-        ["95th percentile"],
-        ["% detected"],
-    ],
+    "statistics", [["median"], ["min", "max"], ["mean", "std", "sem"], ["count", "mean"]]
 )
-def test_controls_and_statistics_are_no_samples(labels, frame, fit, assert_clean):
-    assert_clean(fit(pd.concat([frame, frame[: len(labels)].assign(id=labels)]))[0])
+def test_statistics_that_their_values_confirm_go(statistics, frame, fit, assert_clean):
+    rows = frame.select_dtypes("number").agg(statistics).round(2).assign(id=statistics, site="Bern")
+    assert_clean(fit(pd.concat([frame, rows]))[0])
 
 
 @pytest.mark.parametrize("label", ["", "Gesamt"])

@@ -75,3 +75,28 @@ def test_files_without_a_table(fit, write):
         fit(R / "no_table.RData")
     with pytest.raises(L0FusionError, match=r"Cannot read cut\.rds"):
         fit(write((R / "study.rds").read_bytes()[:300], "cut.rds"))
+
+
+@pytest.mark.parametrize("name", ["odd.RData", "odd_ascii.rds"])
+def test_short_forms_behind_objects_that_are_no_tables(name, fit):
+    dataset, _ = fit(R / name, exclude=["coded", "text"], cluster="home", **PLAIN)
+    assert dataset.feature_names == ["falling", "large", "sorted"]
+    falling = np.arange(12, 0, -1)
+    np.testing.assert_array_equal(dataset.X, np.c_[falling, 2**31 + falling, sorted(STUDY.lead)])
+    assert len(set(dataset.cluster)) == 4
+    assert fit(R / name, features="text", **PLAIN)[0].X[:, 0].tolist() == [*np.arange(2, 13) / 4]
+
+
+def test_values_that_haven_declares_missing(fit):
+    dataset, preparation = fit(R / "odd.RData", features="coded", **PLAIN)
+    assert dataset.X[:, 0].tolist() == list(range(4, 13))
+    assert "missing in coded (3 cells), answer (1 cell)" in describe(preparation)
+
+
+def test_a_matrix_of_outcomes_beside_one_of_features(fit):
+    path, roles = R / "matrices.rda", {"outcome": "time", "event": "status", "family": "cox"}
+    dataset, preparation = fit(path, **roles, **PLAIN)
+    np.testing.assert_array_equal(np.c_[dataset.y, dataset.X], np.c_[STUDY.bmi, MATRIX])
+    assert dataset.event.tolist() == [1, 1, 0] * 4
+    new = apply_preparation(preparation, [path], dataset.feature_names)
+    np.testing.assert_array_equal(new.X, dataset.X)

@@ -58,7 +58,9 @@ FORMS = {
     "quotes and lines in a remark": lambda f: text(f.assign(remark='a "b",\n\nc')),
     "stray quote": lambda f: each_line(text(f, sep="\t"), lambda line: line + '\t5" disc'),
     "dates": lambda f: text(f.assign(day="2020-01-31", hour="12:30")),
-    "totals": lambda f: text(f) + "Total,1,2,Bern,3,4,5,6\nMax,1,2,Bern,3,4,5,6\n",
+    "totals": lambda f: text(
+        pd.concat([f, f.select_dtypes("number").agg(["sum", "max"]).assign(id=["Total", "Max"])])
+    ),
 }
 
 

@@ -7,20 +7,23 @@ _LIMIT = re.compile(
     r"(plate |max |min |assay )?(l?lo[dq]|ulo[dq]|maxlod|platelod|mdl)s?( [a-z]+)*|"
     r"([a-z]+ )*(limits? of|(detection|quantification|quantitation|reporting) limits?|"
     r"missing (data|freq|frequency|values|rate)|quantifiable|normali[sz]ation|assay warning|"
-    r"retention (time|index)|mass to charge|m/z)( [a-z]+)*"
+    r"file type|retention (time|index)|mass to charge|m/z)( [a-z]+)*"
 )
 # A label is made of these words alone, with at least one of the first set.
-_KEY_WORDS = set(
+_ANNOTATION_WORDS = set(
+    """unit units mz rt ri mass mzmed mzmin mzmax rtmed rtmin rtmax npeaks ccs charge adduct formula
+    score ppm mw fill id taxid pubchem cid kegg hmdb reliability shift weight retention fdr pvalue
+    padj fold medmz medrt parent log2fc logfc value spectrum product""".split()  # noqa: SIM905
+)
+_KEY_WORDS = _ANNOTATION_WORDS | set(
     """total totals sum mean average avg median std stdev stddev sd se sem cv rsd iqr variance min
-    max minimum maximum count missing unit units mz rt ri mass mzmed mzmin mzmax rtmed rtmin rtmax
-    npeaks ccs charge adduct formula score ppm mw fill id taxid pubchem cid kegg hmdb reliability
-    shift weight retention deviation percentile quartile detected detection fdr pvalue padj fold
-    medmz medrt""".split()  # noqa: SIM905
+    max minimum maximum count missing deviation percentile quartile detected
+    detection""".split()  # noqa: SIM905
 )
 _OTHER_WORDS = set(
     """row grand dev standard of per plate all qc n s time sec seconds exact neutral m molecular
     calc precursor reference chemical alignment range comp compound feature peak search engine
-    index geometric freq frequency rate change""".split()  # noqa: SIM905
+    index geometric freq frequency rate change p q adj ms ms1 isotopic dot""".split()  # noqa: SIM905
 )
 _PLAIN_SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average|median|std|stdev|sd")
 _NUMBERED_TERM = re.compile(
@@ -43,6 +46,18 @@ _WORD = re.compile(r"[A-Za-z]{2}")
 _MEASURE = re.compile(
     r"datafile:.+?:(?P<own>.+)|.+ Peak (?P<peak>[A-Za-z/ ]+)|(?P<lead>[A-Za-z. ]+): .+\.raw.*"
 )
+_QUALIFIER = (
+    r"(?:(?:max)?lfq|raw|normali[sz]ed|total|unique|razor|reporter|corrected|spectral|ms[/.]ms|pg|"
+    r"scaled|grouped|peak|log2?)"
+)
+_AMOUNT = (
+    rf"(?:{_QUALIFIER}[ ._])*(?:intensit(?:y|ies)|abundances?|area|height|ibaq|quantity|counts?|"
+    rf"top3|tpm|fpkm)(?:[ ._]{_QUALIFIER}\b| \({_QUALIFIER}\))*"
+)
+_AMOUNT_AND_SAMPLE = [
+    re.compile(rf"(?P<measure>{_AMOUNT})[ ._:]+(?!peptides$)(?P<sample>\w.*)", re.IGNORECASE),
+    re.compile(rf"(?P<sample>.+?)[ ._:]+(?P<measure>{_AMOUNT})", re.IGNORECASE),
+]
 
 
 class Sign(IntEnum):
@@ -68,6 +83,12 @@ def sign_of(label: str) -> Sign:
     return Sign.WEAK if keys and _OTHER_WORDS.issuperset(set(words) - keys) else Sign.NONE
 
 
+def is_annotation_name(label: str) -> bool:
+    """Recognise what a peak table says of its peaks, and `Average (class)` from a caption."""
+    words = re.findall(r"[^\W_]+", label.casefold())
+    return not _ANNOTATION_WORDS.isdisjoint(words) or label.endswith(")")
+
+
 def is_numbered(label: str) -> bool:
     """Find digits, other than those of `75%`, `3rd Qu.`, `P95`, `MS2` or `log2FC`."""
     return any(map(str.isdigit, _NUMBERED_TERM.sub("", label, count=1)))
@@ -83,7 +104,19 @@ def names_a_type(name: str) -> bool:
     return _TYPE.fullmatch(name) is not None
 
 
-def measure_of(label: str) -> str:
-    """Give `area` for `S1.mzML Peak area`, and "" if the label names no measure of a peak."""
-    found = _MEASURE.fullmatch(label)
-    return found[found.lastgroup or 0].casefold() if found else ""
+def is_measure(title: str) -> bool:
+    """Recognise a title such as `Raw abundance`."""
+    return re.fullmatch(_AMOUNT, title, re.IGNORECASE) is not None
+
+
+def split_measure(label: str) -> tuple[str, str]:
+    """Give the measure, or "", and the sample of a label such as `LFQ intensity S1`.
+
+    Labels that name a raw file, such as `S1.mzML Peak area`, serve whole as the sample's name.
+    """
+    if found := _MEASURE.fullmatch(label):
+        return found[found.lastgroup or 0], label
+    for pattern in _AMOUNT_AND_SAMPLE:
+        if found := pattern.fullmatch(label):
+            return found["measure"], found["sample"]
+    return "", label

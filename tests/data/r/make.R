@@ -26,3 +26,21 @@ save(people, peaks, helper, model, lab, file = "workspace.RData", compress = "xz
 y <- study$bmi
 save(x, y, file = "vectors.rda", compress = "bzip2")
 save(helper, file = "no_table.RData")
+
+# Objects that are no tables, before one whose columns R stores in short forms.
+odd <- data.frame(
+  bmi = study$bmi, falling = n:1, large = (2^31 + n):(2^31 + 1), sorted = sort(study$lead),
+  text = as.character(c(NA, 2:n) / 4), home = factor(rep(c("1.1", "1.10", "007", "7"), 3))
+)
+odd$coded <- structure(c(99, -8, -1, 4:n), na_values = 99, na_range = c(-Inf, -1))
+odd$answer <- structure(c("X", rep(c("a", "b"), n)[2:n]), na_values = "X")
+fit <- glm(bmi ~ 1, data = people)
+others <- list(
+  compiler::cmpfun(function(v) for (i in v) if (i) print(c(i, i))), as.raw(1:3), 1i, sum, `if`,
+  new.env(), asNamespace("stats"), .BaseNamespaceEnv, as.environment("package:stats"), y ~ x,
+  new("externalptr"), expression(a + 1), getClass("numeric")
+)
+suppressWarnings(save(fit, others, odd, file = "odd.RData", compress = "xz"))
+suppressWarnings(saveRDS(list(others[1:5], odd), "odd_ascii.rds", ascii = NA, compress = "xz"))
+survival <- list(x = unname(x), y = cbind(time = study$bmi, status = rep(c(1, 1, 0), n / 3)))
+save(survival, file = "matrices.rda")

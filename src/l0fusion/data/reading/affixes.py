@@ -62,7 +62,8 @@ def _without_affixes(tables: list[Table]) -> list[Table]:
 
 
 def _study_ids(table: Table) -> set[str]:
-    return {key for key in set(table.ids or []) if key and not is_control(key)}
+    ids = set(table.ids or []) - {""}
+    return {key for key in ids if not is_control(key)} or ids
 
 
 def _affixes(ids: set[str]) -> Iterator[Affixes]:

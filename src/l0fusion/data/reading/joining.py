@@ -83,8 +83,8 @@ def refuse_repeats(samples: Samples, used: Bools, unpaired: set[str], cluster: s
     if unpaired:
         raise L0FusionError(
             f"{listed([table.source for table in holders])} each have duplicate IDs, whose rows "
-            f"cannot be paired: {listed(twice)}. Join on a column that names each visit, or leave "
-            "them out with `data.keep`."
+            f"cannot be paired: {listed(twice)}. Join on a column that names each visit. Only if "
+            "they are no participants, such as QCs, leave them out with `data.keep`."
         )
     raise L0FusionError(
         f"{holders[0].source} has duplicate IDs in {name!r}: {listed(twice)}. For repeated visits, "

@@ -8,6 +8,7 @@ import numpy as np
 
 from l0fusion.data.lexicon import is_control, sign_of
 from l0fusion.data.names import NameIndex, numbered, repeated
+from l0fusion.data.reading.measures import with_one_measure
 from l0fusion.data.reading.pivoting import RowTest, pivoted
 from l0fusion.data.reading.strays import without_unit_rows
 from l0fusion.data.settings import FileSettings
@@ -68,7 +69,8 @@ def one_row_per_sample(
 ) -> Table:
     """Apply the file's layout. IDs are set if the table has them, and may still repeat."""
     if file.layout == "samples_in_columns" and not table.is_array:
-        return _with_unique_names(_transposed(table, file), "row")
+        table = with_one_measure(_transposed(table, file), file.value_column)
+        return _with_unique_names(table, "row")
     table = _with_ids(_with_unique_names(table, "column"), file.id)
     if file.layout != "long":
         return table

@@ -11,6 +11,7 @@ from l0fusion.data.paths import input_files
 from l0fusion.data.reading import misfits
 from l0fusion.data.reading.affixes import with_matching_ids
 from l0fusion.data.reading.formats import check_file, check_header, read_table
+from l0fusion.data.reading.formats.captions import FROM_CAPTION
 from l0fusion.data.reading.layout import one_row_per_sample, without_clutter
 from l0fusion.data.reading.pivoting import RowTest
 from l0fusion.data.reading.stacking import with_batches_stacked
@@ -50,17 +51,19 @@ def load_tables(settings: DataSettings, wanted: RowTest) -> tuple[list[Table], l
     files = settings.resolved_files()
     named = settings.named_columns
     roles, in_use = folded(named), {*named, *settings.features}
+    labels = [name for role, name in settings.design_columns.items() if role != "weights"]
+    as_text = folded([*labels, *settings.categorical])
     tables, digests, expected = [], [], []
     for file in files:
         digests.append(_checksum_meanwhile(Path(file.path)))
         expected.append(
             roles | folded(filter(None, [file.id, file.name_column, file.value_column]))
         )
-        tables.append(without_clutter(read_table(file, expected[-1]), in_use))
+        tables.append(without_clutter(read_table(file, expected[-1], as_text), in_use))
     if all(file.layout == "samples_in_rows" for file in files):
         misfits.refuse_outcome_as_row(tables, settings.outcome or "")
     tables = list(map(one_row_per_sample, tables, files, expected, repeat(wanted)))
-    tables = without_strays(tables, settings.keep)
+    tables = without_strays(tables, settings.keep, settings.outcome)
     inputs = list(map(_described, tables, files, digests))
     misfits.check_layouts(tables, settings.outcome or "", bool(settings.cluster))
     return ready_to_join(tables, [file.id for file in files], settings.cluster), inputs
@@ -76,6 +79,7 @@ def ready_to_join(
             misfits.refuse_other_id_name(table, name, tables)
             NameIndex(table.names, table.source).require(name, "the ID")
     tables = with_batches_stacked(tables, cluster)
+    tables = [_without_spare_captions(table, tables) for table in tables]
     for table in tables if len(tables) > 1 else []:
         misfits.warn_of_joining_on_row_numbers(table)
     headed = [table for table in tables if not table.is_array]
@@ -88,6 +92,21 @@ def ready_to_join(
             "with `--id` (`data.id`)." + (f" The files share {listed(shared)}." if shared else "")
         )
     return with_matching_ids(tables)
+
+
+def _without_spare_captions(table: Table, tables: list[Table]) -> Table:
+    """A caption yields to another file's column of the same name."""
+    captions = {name for name in table.names if _is_caption(name, table)}
+    if not captions:
+        return table
+    names = ((name, other) for other in tables for name in other.names)
+    spare = folded(captions) & folded(name for name, other in names if not _is_caption(name, other))
+    kept = [j for j, name in enumerate(table.names) if name.casefold() not in spare]
+    return table.with_columns(kept)
+
+
+def _is_caption(name: str, table: Table) -> bool:
+    return FROM_CAPTION.format(name.casefold()) in table.read_as
 
 
 def _checksum_meanwhile(path: Path) -> Future[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from l0fusion.data.limits import check_size
 from l0fusion.data.names import NameIndex
 from l0fusion.data.settings import FileSettings
 from l0fusion.data.table import LONG, Table
-from l0fusion.data.wording import listed
+from l0fusion.data.wording import counted, listed
 from l0fusion.errors import L0FusionError
 from l0fusion.numerics.arrays import Bools, Ints
 
@@ -89,10 +90,12 @@ def _refuse_repeated_measurements(table: Table, cells: Ints, name_column: int) -
     is_first[np.unique(cells, return_index=True)[1]] = True
     if not is_first.all():
         row = int(is_first.argmin())
+        n_ids = len(set(compress(table.ids or [], ~is_first)))
         raise L0FusionError(
             f"{table.source}: {table.place(row)} is a duplicate measurement of "
-            f"{table.spelled(name_column)[row]!r}. Each ID may have each name once: choose a "
-            "`name_column` that tells them apart, or leave the ID out with `data.keep`."
+            f"{table.spelled(name_column)[row]!r}. Such repeats occur in {counted(n_ids, 'ID')}. "
+            "Choose an `id` that names each visit, or a `name_column` that tells them apart. Only "
+            "if those IDs are no participants, such as QCs, leave them out with `data.keep`."
         )
 
 

@@ -1,6 +1,7 @@
 """Rows that lie among the samples and are none: limits, summaries, units and annotations.
 
-Tables come with one row per sample, so a peak table's m/z column is such a row too.
+Tables come with one row per sample, so a peak table's m/z column is such a row too. A row
+that has an outcome goes only if a format defines it as no sample, or its values show it.
 """
 
 import re
@@ -11,7 +12,8 @@ from itertools import compress, takewhile
 
 import numpy as np
 
-from l0fusion.data.lexicon import Sign, is_numbered, measure_of, sign_of
+from l0fusion.data.lexicon import Sign, is_annotation_name, is_numbered, sign_of
+from l0fusion.data.names import NameIndex
 from l0fusion.data.spelling import Kind, as_number, kind_of
 from l0fusion.data.table import HEADER, Table
 from l0fusion.data.wording import counted, listed
@@ -22,9 +24,11 @@ _FEWEST_ROWS, _FEWEST_COLUMNS, _MOST_TERMS = 10, 4, 6
 _NUMBERING = re.compile(r"[ ._-]?\d+")
 
 
-def without_strays(tables: list[Table], named: Collection[str]) -> list[Table]:
+def without_strays(
+    tables: list[Table], named: Collection[str], outcome: str | None = None
+) -> list[Table]:
     """Leave strays out. An ID that is `named`, or is a sample in another table, stays."""
-    found = [_find(table) for table in tables]
+    found = [_find(table, outcome, named) for table in tables]
     samples = set(named)
     if any(strays.any() for _, strays, _ in found):
         for table, (_, strays, _) in zip(tables, found, strict=True):
@@ -33,7 +37,8 @@ def without_strays(tables: list[Table], named: Collection[str]) -> list[Table]:
     for table, (labels, strays, has_numbers) in zip(tables, found, strict=True):
         own = set(compress(table.ids or [], ~strays))
         for row in np.flatnonzero(strays).tolist():
-            strays[row] = labels[row] in own or labels[row] not in samples
+            is_known = labels[row] in samples or labels[row].partition(".")[0] in samples - own
+            strays[row] = labels[row] in own or not is_known
         cleaned.append(_without(table, labels, strays, has_numbers))
     return cleaned
 
@@ -69,7 +74,9 @@ def _without(table: Table, labels: list[str], strays: Bools, has_numbers: Bools)
     return replace(kept, n_strays=table.n_strays + int(strays.sum()))
 
 
-def _find(table: Table) -> tuple[list[str], Bools, Bools]:
+def _find(
+    table: Table, outcome: str | None, named: Collection[str]
+) -> tuple[list[str], Bools, Bools]:
     """Give the rows' labels, and mark the strays and the rows that have numbers."""
     if table.is_array:
         return [], np.zeros(table.n_rows, dtype=bool), np.ones(table.n_rows, dtype=bool)
@@ -78,7 +85,7 @@ def _find(table: Table) -> tuple[list[str], Bools, Bools]:
     # A label that comes again and again is a category, or a code for a value below the limit.
     most = 2 if table.ids is None else table.n_rows
     signs = np.array([sign_of(label).value * (counts[label] <= most) for label in labels])
-    if _ends_in_summary(table):
+    if table.n_rows >= _FEWEST_ROWS and _is_summary(table, -1, slice(-1), is_named=False):
         signs[-1] = Sign.SURE
     lacks_id = np.array([not key for key in table.ids or [""] * table.n_rows])
     is_text = ~has_numbers & (n_texts >= np.where(lacks_id, 1, 2))
@@ -93,7 +100,7 @@ def _find(table: Table) -> tuple[list[str], Bools, Bools]:
     if table.ids is None and 2 * counts[""] > table.n_rows:
         strays[:] = False  # Such labels are remarks on samples, except at the head or foot.
     if table.id_column == HEADER:
-        strays |= is_text | _other_measures(labels)
+        strays |= is_text
     plain = strays | is_text | (signs >= Sign.SUMMARY)
     may_be = plain | (signs > Sign.NONE) | (is_odd & is_patterned) | (~has_numbers & ~has_digits)
     may_be |= ~has_numbers & lacks_id
@@ -105,7 +112,38 @@ def _find(table: Table) -> tuple[list[str], Bools, Bools]:
             edge = wider[:last] + list(takewhile(may_be.__getitem__, wider[last:]))
         if len(edge) < table.n_rows and (plain[edge].any() or (signs[edge] > Sign.NONE).sum() > 2):
             strays[edge] = True
+    name = NameIndex(table.names, table.source).find(outcome) if outcome else None
+    if name and strays.any():
+        stay = strays & has_numbers & table.filled(table.names.index(name))
+        stay &= ~_are_proven(table, labels, strays, signs, is_text)
+        strays &= ~stay
+        if shown := [label for label in compress(labels, stay) if label not in named]:
+            cure = f"with `data.keep: {[f'not {shown[0]}']}`" if table.ids else "of the file"
+            table.warnings.append(
+                f"{table.source}: {listed(shown)} may be summaries or annotation, but have an "
+                f"outcome and were kept. If they are no samples, leave them out {cure}."
+            )
     return labels, strays, has_numbers
+
+
+def _are_proven(
+    table: Table, labels: list[str], strays: Bools, signs: Ints, is_text: Bools
+) -> Bools:
+    """Mark limits, summaries that their values confirm, and a peak table's annotation.
+
+    No sample lies between such a row and the nearer end of the table.
+    """
+    are_initials = 2 * sum(key.isalpha() and len(key) < 5 for key in table.ids or []) > len(labels)
+    proven = np.zeros(table.n_rows, dtype=bool)
+    for row in np.flatnonzero(strays & (signs > Sign.NONE)).tolist():
+        is_limit = signs[row] == Sign.SURE and not (are_initials and len(labels[row]) < 5)
+        is_annotation = table.id_column == HEADER and is_annotation_name(labels[row])
+        proven[row] = is_limit or is_annotation or _is_summary(table, row, ~strays, is_named=True)
+    anchors = proven | (is_text & (table.id_column == HEADER))
+    for order in (range(table.n_rows), range(table.n_rows)[::-1]):
+        edge = list(takewhile(strays.__getitem__, order))
+        proven[edge[: max(np.flatnonzero(anchors[edge]).tolist(), default=0)]] = True
+    return proven
 
 
 def _series(labels: list[str]) -> tuple[Bools, Bools]:
@@ -123,20 +161,25 @@ def _series(labels: list[str]) -> tuple[Bools, Bools]:
     return in_series, is_rare & (5 * is_rare.sum() < in_series.sum())
 
 
-def _ends_in_summary(table: Table) -> bool:
-    """Recognise a last row of means or sums, whatever its label."""
-    if table.n_rows < _FEWEST_ROWS:
-        return False
+def _is_summary(table: Table, row: int, others: slice | Bools, is_named: bool) -> bool:
+    """Recognise a row of means or sums whatever its label, and other statistics if `is_named`."""
     skipped = {table.id_column, *table.row_names}
-    filled = np.flatnonzero(np.isfinite(table.values[-1]))[:_LABEL_COLUMNS].tolist()
+    filled = np.flatnonzero(np.isfinite(table.values[row]))[:_LABEL_COLUMNS].tolist()
     matches = []
     for column in (j for j in filled if table.names[j] not in skipped):
-        values = table.values[:, column]
-        last, rest = values[-1], values[:-1][np.abs(values[:-1]) < 1e100].astype(np.float64)
+        rest = table.values[others, column]
+        rest = rest[np.abs(rest) < 1e100].astype(np.float64)
         # An extreme value widens the SD until every other is close to the mean.
         if len(rest) > 1 and (spread := np.median(np.abs(rest - np.median(rest)))):
-            matches.append(np.abs(last - np.array([rest.mean(), rest.sum()])) < 0.03 * spread)
-    return len(matches) >= _FEWEST_COLUMNS and bool(np.all(matches, axis=0).any())
+            statistics = [rest.mean(), rest.sum()]
+            if is_named:
+                statistics += [len(rest), rest.std(), rest.std(ddof=1)]
+                statistics += np.percentile(rest, [0, 25, 50, 75, 100]).tolist()
+            distances = np.abs(table.values[row, column] - np.array(statistics))
+            matches.append(distances < (0.1 if is_named else 0.03) * spread)
+    if len(matches) < (2 if is_named else _FEWEST_COLUMNS):
+        return False
+    return bool(np.mean(matches, axis=0).max() >= (0.75 if is_named else 1))
 
 
 def _labels(table: Table) -> list[str]:
@@ -192,12 +235,3 @@ def _are_remarks(table: Table, labels: list[str]) -> Bools:
     for row in np.flatnonzero(remarks).tolist():
         remarks[row] = (~np.isnan(table.values[row]) | (table.codes[row] > 0)).sum() <= 1
     return remarks
-
-
-def _other_measures(labels: list[str]) -> Bools:
-    """Where a header names each sample's peak areas, or else heights, the rest are no samples."""
-    measures = np.array(list(map(measure_of, labels)))
-    for measure in ("area", "norm. area", "height", "intensity"):
-        if (measures == measure).sum() > 1:
-            return np.asarray(measures != measure)
-    return np.zeros(len(labels), dtype=bool)

@@ -2,14 +2,18 @@
 
 import gzip
 import zipfile
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
-from l0fusion.data.limits import check_size
-from l0fusion.data.reading.formats.packing import unpacked
+import numpy as np
+
+from l0fusion.data.limits import BLOCK_CELLS, check_size
+from l0fusion.data.reading.formats.packing import ZIP, ZSTANDARD, unpack_once, unpacked
 from l0fusion.data.settings import FileSettings, Format
 from l0fusion.data.table import Table
-from l0fusion.data.wording import shortened
+from l0fusion.data.wording import counted, shortened
 from l0fusion.errors import L0FusionError
 
 _SUFFIXES: dict[str, Format] = {
@@ -23,8 +27,11 @@ _SIGNATURES: dict[bytes, Format] = {
     b"$FL3": "spss", b"<stata_dta>": "stata", b"HEADER RECORD*******": "xpt",
     b"RDX2\n": "r", b"RDX3\n": "r", b"X\n\0\0\0": "r",
     b"RDA2\n": "r", b"RDA3\n": "r", b"A\n2\n": "r", b"A\n3\n": "r",
+    bytes(12) + b"\xc2\xea\x81\x60": "sas7bdat",
 }  # fmt: skip
-_LEAST_BYTES_PER_CELL = 9
+_LEAST_BYTES_PER_CELL, _MOST_LAYERS = 9, 3
+# Some readers of XPT files take its zero for 16 ** -65, which a later export may round.
+_SAS_ZERO = (5.39e-79, 5.41e-79)
 # Up to this size, hashing a file takes no longer than loading the library that reads its header.
 _QUICK_TO_HASH = 200_000_000
 
@@ -56,12 +63,12 @@ def check_header(file: FileSettings, in_memory: bool) -> None:
 
 def _stated_shapes(file: FileSettings) -> list[tuple[int, int]]:
     path = Path(file.path)
-    file_format, size = file.format or _detect_format(path), path.stat().st_size
+    file_format, size = _plain_format(path, file.format), path.stat().st_size
     if file_format == "numpy":
         from l0fusion.data.reading.formats.arrays import stated_shapes
 
         return stated_shapes(file)
-    if size < _QUICK_TO_HASH or file_format in ("excel", "r"):
+    if size < _QUICK_TO_HASH or file_format in ("excel", "r", None):
         return []
     if file_format == "parquet":
         from pyarrow.parquet import read_metadata
@@ -74,17 +81,23 @@ def _stated_shapes(file: FileSettings) -> list[tuple[int, int]]:
         return [estimated_shape(file)]
     from l0fusion.data.reading.formats.statistical import stated_shape
 
-    return [stated_shape(file, file_format)]
+    return [stated_shape(file, str(file_format))]
 
 
-def read_table(file: FileSettings, expected: set[str]) -> Table:
-    """Read a file as it is laid out. `expected` names (case-folded) help to find its header."""
+def read_table(file: FileSettings, expected: set[str], as_text: Collection[str] = ()) -> Table:
+    """Read a file as it is laid out. `expected` names (case-folded) help to find its header.
+
+    In the variables `as_text` (case-folded), 1.10 is not 1.1.
+    """
     path = Path(file.path)
     check_file(path)
     file_format = file.format
     try:
-        file_format = file_format or _detect_format(path)
-        table = _read(file, file_format, expected)
+        file_format = _plain_format(path, file.format)
+        if file_format:
+            table = _read(file, file_format, expected, set(as_text))
+        else:
+            table = _read_packed(file, expected, set(as_text))
     except L0FusionError:
         raise
     except MemoryError as error:
@@ -97,7 +110,37 @@ def read_table(file: FileSettings, expected: set[str]) -> Table:
         raise _unreadable(path, file_format, error) from error
     if not table.n_rows or not table.names:
         raise L0FusionError(f"{path.name} has no rows of data.")
+    _mend_sas_zeros(table)
     return table
+
+
+def _read_packed(file: FileSettings, expected: set[str], as_text: set[str]) -> Table:
+    path = Path(file.path)
+    with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        for layer in range(_MOST_LAYERS):
+            path = unpack_once(path, Path(folder, str(layer)))
+            if file_format := _plain_format(path, file.format):
+                inner = file.model_copy(update={"path": str(path)})
+                table = _read(inner, file_format, expected, as_text)
+                table.source = Path(file.path).name
+                return table
+    raise L0FusionError(f"{Path(file.path).name} is packed many times over; unpack it first.")
+
+
+def _mend_sas_zeros(table: Table) -> None:
+    count, step = 0, 1 + 10 * BLOCK_CELLS // len(table.names)
+    for start in range(0, table.n_rows if table.values.dtype == np.float64 else 0, step):
+        block = table.values[start : start + step]
+        is_zero = (block > _SAS_ZERO[0]) & (block < _SAS_ZERO[1])
+        if is_zero.any():
+            table.values = np.require(table.values, requirements="W")
+            table.values[start : start + step][is_zero] = 0
+            count += int(is_zero.sum())
+    if count:
+        table.notes.append(
+            f"{table.source}: read {counted(count, 'value')} of 5.4e-79 as 0. Some programs give "
+            "that number for the zeros of SAS transport files."
+        )
 
 
 def _unreadable(path: Path, file_format: str | None, error: Exception) -> L0FusionError:
@@ -107,25 +150,37 @@ def _unreadable(path: Path, file_format: str | None, error: Exception) -> L0Fusi
     )
 
 
-def _detect_format(path: Path) -> Format:
-    with path.open("rb") as raw, unpacked(raw) as stream:
-        start, is_packed = stream.read(32), stream is not raw
+def _plain_format(path: Path, stated: Format | None) -> Format | None:
+    """Give None if the file must be unpacked first. Text and R's files are read as streams."""
+    with path.open("rb") as raw:
+        is_seekable = raw.read(4) != ZSTANDARD
+        raw.seek(0)
+        with unpacked(raw) as stream:
+            start, is_compressed = stream.read(262), stream is not raw
     if not start:
         raise L0FusionError(f"{path.name} is empty.")
-    for signature, file_format in _SIGNATURES.items():
-        if start.startswith(signature):
-            if is_packed and file_format != "r":
-                raise L0FusionError(f"{path.name} is a packed {file_format} file; unpack it first.")
-            return file_format
-    if path.suffix.lower() not in _SUFFIXES and start.startswith(b"PK\x03\x04"):
-        with zipfile.ZipFile(path) as archive:
-            if any(name.startswith("xl/") for name in archive.namelist()):
-                return "excel"
-        raise L0FusionError(f"{path.name} is a zip archive; unpack it first.")
-    return _SUFFIXES.get(path.suffix.lower(), "csv")
+    if start[257:] == b"ustar" or not is_seekable:
+        return None
+    if start.startswith(ZIP):
+        return None if is_compressed else _zipped_format(path)
+    signed = (name for signature, name in _SIGNATURES.items() if start.startswith(signature))
+    suffix = Path(path.stem).suffix if is_compressed else ""
+    named = _SUFFIXES.get(path.suffix.lower()) or _SUFFIXES.get(suffix.lower(), "csv")
+    file_format = stated or next(signed, named)
+    return None if is_compressed and file_format not in ("csv", "r") else file_format
 
 
-def _read(file: FileSettings, file_format: Format, expected: set[str]) -> Table:
+def _zipped_format(path: Path) -> Format | None:
+    """Workbooks and NumPy's archives are zip files themselves."""
+    with zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
+    if "content.xml" in names or any(name.startswith("xl/") for name in names):
+        return "excel"
+    is_numpy = path.suffix.lower() != ".zip" and all(name.endswith(".npy") for name in names)
+    return "numpy" if is_numpy else None
+
+
+def _read(file: FileSettings, file_format: Format, expected: set[str], as_text: set[str]) -> Table:
     if file_format == "numpy":
         from l0fusion.data.reading.formats.arrays import read_arrays
 
@@ -133,11 +188,11 @@ def _read(file: FileSettings, file_format: Format, expected: set[str]) -> Table:
     if file_format == "csv":
         from l0fusion.data.reading.formats.delimited import read_delimited
 
-        return read_delimited(file, expected)
+        return read_delimited(file, expected, as_text)
     if file_format == "excel":
         from l0fusion.data.reading.formats.excel import read_excel
 
-        return read_excel(file, expected)
+        return read_excel(file, expected, as_text)
     if file_format == "r":
         from l0fusion.data.reading.formats.r_tables import read_r
 

@@ -16,6 +16,8 @@ from l0fusion.numerics.arrays import Bools, Floats
 
 _INFINITY = re.compile(r"[-+]?(inf|infinity|∞)", re.IGNORECASE)
 _EXPONENT = r"([eE][-+]?[0-9]+)?"
+# A long label that was saved as a float has lost digits, so its text identifies nothing.
+_ROUNDED = re.compile(r"\d[.,]\d+e\+(1[6-9]|2\d)", re.IGNORECASE)
 _SAMPLE = 50_000
 
 
@@ -88,6 +90,8 @@ class CellParser:
         value = np.nan
         if self._is_number(plain):
             value = float(plain.replace(self.thousands or " ", "").replace(",", "."))
+            if _ROUNDED.fullmatch(plain):
+                return value, 0
         elif _INFINITY.fullmatch(plain):
             value = -np.inf if plain[0] == "-" else np.inf
         return value, self.vocabulary.code(text)

@@ -12,14 +12,14 @@ from pathlib import Path
 from typing import IO
 
 from l0fusion.data.notes import Notes
-from l0fusion.data.reading.formats.grid import SEPARATOR, Grid, Row, read_grid
-from l0fusion.data.reading.formats.marked import within_marks
+from l0fusion.data.reading.formats.declared import adat_grid, arff_grid
+from l0fusion.data.reading.formats.grid import SEPARATOR, Grid, RaggedRow, Row, read_grid
+from l0fusion.data.reading.formats.header import count_expected, looks_numeric
+from l0fusion.data.reading.formats.marked import Line, within_marks
 from l0fusion.data.reading.formats.packing import unpacked
 from l0fusion.data.settings import FileSettings
 from l0fusion.data.table import GUESSED_ENCODING, SEPARATED, Table
 from l0fusion.errors import L0FusionError
-
-Line = tuple[int, str]
 
 # In order of preference: commas also occur in names and numbers.
 _DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
@@ -32,15 +32,15 @@ _LONGEST_LINE = 200_000_000
 _QUOTED = re.compile(r'"[^"]*"')
 
 
-def read_delimited(file: FileSettings, expected: set[str]) -> Table:
+def read_delimited(file: FileSettings, expected: set[str], as_text: set[str]) -> Table:
     """Read delimited text. Bytes that are not UTF-8 are taken as Windows-1252, with a warning."""
     source = Path(file.path).name
     with suppress(UnicodeError):
-        return _read(file, expected, "strict")
+        return _read(file, expected, as_text, "strict")
     if not file.encoding:
         codecs.register_error(_AS_WINDOWS, _decode_as_windows)
         with suppress(UnicodeError):
-            table = _read(file, expected, _AS_WINDOWS)
+            table = _read(file, expected, as_text, _AS_WINDOWS)
             table.read_as[1] = GUESSED_ENCODING
             table.warnings.append(
                 f"{source} is not UTF-8 and was read as {GUESSED_ENCODING}. If names look wrong, "
@@ -72,25 +72,68 @@ def _decode_as_windows(error: UnicodeError) -> tuple[str, int]:
     return error.object[error.start : error.end].decode("cp1252"), error.end
 
 
-def _read(file: FileSettings, expected: set[str], errors: str) -> Table:
+def _read(file: FileSettings, expected: set[str], as_text: set[str], errors: str) -> Table:
     path = Path(file.path)
     size = path.stat().st_size
     with path.open("rb") as raw, unpacked(raw) as stream:
         encoding = _marked_encoding(stream.read(400)) or file.encoding or "utf-8"
         stream.seek(0)
         with io.TextIOWrapper(stream, encoding=encoding, errors=errors) as text:
-            notes = Notes()
-            lines = within_marks(_lines(text, path.name), path.name, notes)
-            sample = _first_lines(lines)
-            delimiter = file.delimiter or _detect_delimiter([line for _, line in sample])
-            grid = Grid(
-                _rows(chain(sample, lines), delimiter, path.name),
-                [f"{_DELIMITERS.get(delimiter, repr(delimiter))}{SEPARATED}", encoding],
-                share_read=lambda: raw.tell() / size,
-                has_semicolons=delimiter == ";",
-                notes=notes,
-            )
-            return read_grid(grid, file, expected)
+            grid, is_aligned = _grid(_lines(text, path.name), file, expected)
+            grid.read_as.append(encoding)
+            grid.share_read = lambda: raw.tell() / size
+            try:
+                table = read_grid(grid, file, expected, as_text)
+            except RaggedRow as error:
+                raise _fixed_width(path.name) if is_aligned else error from None
+    if is_aligned and file.layout == "samples_in_rows" and expected:
+        lacks_names = len(table.names) == 1 or any(map(looks_numeric, table.names))
+        if lacks_names and not count_expected(table.names, expected):
+            raise _fixed_width(path.name)
+    return table
+
+
+def _grid(lines: Iterator[Line], file: FileSettings, expected: set[str]) -> tuple[Grid, bool]:
+    """Cut the lines into cells, and tell whether their columns seem to have fixed widths."""
+    source, notes, start = Path(file.path).name, Notes(), []
+    for line in lines:
+        start.append(line)
+        if line[1].strip()[:1] not in ("", "%"):
+            break
+    lines = chain(start, lines)
+    if start and start[-1][1].strip().lower().startswith("@relation"):
+        return arff_grid(lines, source), False
+    preamble, lines = within_marks(lines, source, notes)
+    if preamble and preamble[-1][1].startswith("^TABLE_BEGIN"):
+        return adat_grid(lines, source, expected, notes), False
+    sample = _first_lines(lines)
+    texts = [line for _, line in sample if line.strip()]
+    delimiter = file.delimiter or _detect_delimiter(texts)
+    grid = Grid(
+        _rows(chain(sample, lines), delimiter, source),
+        [f"{_DELIMITERS.get(delimiter, repr(delimiter))}{SEPARATED}"],
+        has_semicolons=delimiter == ";",
+        notes=notes,
+        preamble=list(
+            _rows((x for x in preamble if x[1].startswith("!Sample_")), delimiter, source)
+        ),
+    )
+    is_undelimited = delimiter == " " or 2 * sum(delimiter in line for line in texts) < len(texts)
+    return grid, is_undelimited and _are_aligned(texts[1:])
+
+
+def _are_aligned(lines: list[str]) -> bool:
+    """Lines of fixed widths are equally long, or most are padded with runs of spaces."""
+    is_even = len(set(map(len, lines))) == 1
+    return len(lines) > 2 and (is_even or 2 * sum("  " in line for line in lines) > len(lines))
+
+
+def _fixed_width(source: str) -> L0FusionError:
+    return L0FusionError(
+        f"{source} seems to be a fixed-width file, whose columns only its codebook can tell apart. "
+        "Read it with those widths (`read.fwf` in R, `read_fwf` in pandas), and save it as CSV "
+        "with a row of names."
+    )
 
 
 def _marked_encoding(start: bytes) -> str | None:
@@ -109,7 +152,7 @@ def _lines(text: IO[str], source: str) -> Iterator[Line]:
         if "\0" in line:
             raise L0FusionError(
                 f"{source} is not a text table: line {number} holds binary data. Supported are "
-                "CSV, TSV, Excel, SAS, Stata, SPSS, R, Parquet and NumPy; `data.format` chooses."
+                "text, Excel, SAS, Stata, SPSS, R, Parquet and NumPy; `data.format` chooses."
             )
         if len(line) == _LONGEST_LINE:
             raise L0FusionError(

@@ -22,7 +22,7 @@ _DIMENSION = re.compile(rb'dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
 _FILLED_CELL = re.compile(rb' r="([A-Z]+)(\d+)"[^<>]*(?<!/)>\s*<(?!/)')
 
 
-def read_excel(file: FileSettings, expected: set[str]) -> Table:
+def read_excel(file: FileSettings, expected: set[str], as_text: set[str]) -> Table:
     """Read the chosen sheet, or the only one that can be meant."""
     path, notes = Path(file.path), Notes()
     _check_sheet_sizes(path)
@@ -34,13 +34,14 @@ def read_excel(file: FileSettings, expected: set[str]) -> Table:
         if not workbook.get_sheet_by_name(sheets[number]).height:
             return None
         try:
-            return split_header(_rows(workbook, sheets[number], file), file, expected)[1]
+            return split_header(Grid(_rows(workbook, sheets[number], file), []), file, expected)[1]
         except L0FusionError:
             return []
 
     sheet = sheets[choose_part(file, "sheet", sheets, columns, expected, notes)]
-    rows = within_marks(_rows(workbook, sheet, file), path.name, notes)
-    return read_grid(Grid(rows, [f"Excel, sheet {sheet}"], notes=notes), file, expected)
+    preamble, rows = within_marks(_rows(workbook, sheet, file), path.name, notes)
+    grid = Grid(rows, [f"Excel, sheet {sheet}"], notes=notes, preamble=preamble)
+    return read_grid(grid, file, expected, as_text)
 
 
 def _check_sheet_sizes(path: Path) -> None:

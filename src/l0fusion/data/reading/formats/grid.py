@@ -1,6 +1,7 @@
 """From the rows of a text file or a worksheet to a table."""
 
 import re
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain
@@ -13,17 +14,22 @@ import pyarrow.compute as pc
 from l0fusion.data.limits import BLOCK_CELLS, WIDEST_LONG, check_size
 from l0fusion.data.names import folded
 from l0fusion.data.notes import Notes
+from l0fusion.data.reading.formats.captions import (
+    FROM_CAPTION,
+    rows_with_roles,
+    with_captions_in_names,
+)
 from l0fusion.data.reading.formats.cells import CellParser, detect_decimal
 from l0fusion.data.reading.formats.header import (
     Cells,
+    count_variables_above,
     find_header,
     is_one_name_short,
     is_remark,
     looks_numeric,
     used_width,
-    with_controls_named,
-    with_summaries_named,
 )
+from l0fusion.data.reading.formats.typed import mark_category
 from l0fusion.data.settings import FileSettings
 from l0fusion.data.table import Table, tidy
 from l0fusion.data.wording import counted, shortened
@@ -39,22 +45,38 @@ _BYTES_PER_CELL = 22
 _has_content = re.compile(r"[^\s\x1a\ufeff]").search
 
 
+class RaggedRow(L0FusionError):
+    """A row has other cells than the header."""
+
+
 @dataclass
 class Grid:
-    """Rows to be read once. `share_read` tells how far into the file they have come."""
+    """Rows to be read once. `share_read` tells how far into the file they have come.
+
+    `preamble` has the rows before a marked block. A format that `is_declared` gives its header
+    first, writes decimal points, and may state `categories`, `dates` and `labels`.
+    """
 
     rows: Iterator[Row]
     read_as: list[str]
     share_read: Callable[[], float] = lambda: 1.0
     has_semicolons: bool = False
     notes: Notes = field(default_factory=Notes)
+    preamble: list[Row] = field(default_factory=list)
+    is_declared: bool = False
+    categories: set[str] = field(default_factory=set)
+    dates: set[str] = field(default_factory=set)
+    labels: dict[str, str] = field(default_factory=dict)
 
 
-def read_grid(grid: Grid, file: FileSettings, expected: set[str]) -> Table:
-    """Find the header and parse the rows below it."""
+def read_grid(grid: Grid, file: FileSettings, expected: set[str], as_text: set[str]) -> Table:
+    """Find the header and parse the rows below it. Variables `as_text` keep their spelling."""
     source = Path(file.path).name
-    header_line, names, rows, notes = split_header(grid.rows, file, expected)
-    keep_spelling = _may_name_things(names, file)
+    if grid.is_declared:
+        file = file.model_copy(update={"header_row": 1, "decimal": ".", "thousands": None})
+    header_line, names, rows, notes = split_header(grid, file, expected)
+    keep_spelling = _may_name_things(names, file, as_text | folded(grid.categories))
+    text_rows = pa.array(as_text if file.layout != "samples_in_rows" else [], pa.large_string())
     # A long table may hold a name such as 100.10 in any column.
     numeric_names = pa.array(
         filter(looks_numeric, expected if len(names) <= WIDEST_LONG else []), pa.large_string()
@@ -77,12 +99,16 @@ def read_grid(grid: Grid, file: FileSettings, expected: set[str]) -> Table:
         as_spelled = np.tile(keep_spelling, len(block))
         if numeric_names:
             as_spelled |= pc.is_in(cells, numeric_names).to_numpy(zero_copy_only=False)
+        if text_rows:
+            titles = pc.utf8_lower(pc.utf8_trim_whitespace(cells.filter(pa.array(as_spelled))))
+            places = np.flatnonzero(as_spelled)[np.asarray(pc.is_in(titles, text_rows))]
+            as_spelled.reshape(len(block), -1)[places // len(names)] = True
         block_values, block_codes = parser.parse(cells, as_spelled)
         values += block_values.data
         codes += block_codes.data
     if parser is None:
         raise L0FusionError(f"{source} has no rows of data below its header (line {header_line}).")
-    return Table(
+    table = Table(
         source,
         names,
         np.frombuffer(values, np.float64).reshape(len(lines), -1),
@@ -91,9 +117,15 @@ def read_grid(grid: Grid, file: FileSettings, expected: set[str]) -> Table:
         grid.read_as + (["decimal commas"] if parser.decimal == "," else []),
         lines=np.array(lines),
         decimal=parser.decimal,
+        dates=grid.dates,
+        labels={name: label for name, label in grid.labels.items() if label},
         notes=grid.notes.notes + notes,
         warnings=grid.notes.warnings,
     )
+    for index, name in enumerate(names):
+        if name in grid.categories:
+            mark_category(table, index)
+    return table
 
 
 def _choose_parser(cells: pa.Array, grid: Grid, file: FileSettings) -> CellParser:
@@ -111,24 +143,22 @@ def _choose_parser(cells: pa.Array, grid: Grid, file: FileSettings) -> CellParse
 
 
 def split_header(
-    rows: Iterator[Row], file: FileSettings, expected: set[str]
+    grid: Grid, file: FileSettings, expected: set[str]
 ) -> tuple[int, Cells, Iterator[Row], list[str]]:
     """Give the header's line and names, the rows below it, and a note on what was skipped."""
     source = Path(file.path).name
-    above, rows = _from_line(rows, file.header_row or 1)
+    above, rows = _from_line(grid.rows, file.header_row or 1)
     sample = _first_rows(rows)
     if not sample:
         where = f" from line {file.header_row} on (`data.header_row`)" if file.header_row else ""
         raise L0FusionError(f"{source} is empty{where}.")
-    cells = [[cell.strip() for cell in text.split(SEPARATOR)] for _, text in sample]
-    if file.layout == "samples_in_columns":
-        expected = set()
-    index = 0 if file.header_row else find_header(cells, expected)
+    cells = [_cells(row) for row in sample]
+    is_turned = file.layout == "samples_in_columns"
+    index = 0 if file.header_row else find_header(cells, set() if is_turned else expected)
+    if is_turned and not file.header_row:
+        index += count_variables_above(cells[index:], expected - folded([file.id or "", "id"]))
     line, names = sample[index][0], [tidy(name) for name in cells[index]]
-    if file.layout == "samples_in_columns":
-        names = with_summaries_named(names, cells[index - 1] if index else above.split(SEPARATOR))
-        names = with_controls_named(names, cells[:index])
-    notes = []
+    rows, notes = chain(sample[index + 1 :], rows), []
     if is_one_name_short(names, cells[index + 1 :]):
         if any(row[-1] for row in cells[index + 1 :]):
             names.insert(0, "")
@@ -142,17 +172,29 @@ def split_header(
             f"{source}: the header is line {line}; skipped {counted(index, 'line')} above it, "
             f"from {shortened(tidy(sample[0][1]), 40)!r}. `data.header_row` overrides this."
         )
-    return line, names, chain(sample[index + 1 :], rows), notes
+    if is_turned:
+        captions = [*map(_cells, above), *cells[:index]]
+        names = with_captions_in_names(names, captions)
+        captions += [_cells(row) for row in grid.preamble if row[1].startswith("!Sample_")]
+        captions += [row for row in cells[index + 1 : index + 2] if row[0] == "Factors"]
+        added = rows_with_roles(captions, cells[index:], file, expected, notes)
+        grid.read_as += [FROM_CAPTION.format(title.casefold()) for title in added]
+        rows = chain([(line, SEPARATOR.join(row)) for row in added.values()], rows)
+    return line, names, rows, notes
 
 
-def _from_line(rows: Iterator[Row], first: int) -> tuple[str, Iterator[Row]]:
-    """Give the last row before a line, and the rows from there on that are not empty."""
-    above, rows = "", (row for row in rows if _has_content(row[1]))
+def _cells(row: Row) -> Cells:
+    return [cell.strip() for cell in row[1].split(SEPARATOR)]
+
+
+def _from_line(rows: Iterator[Row], first: int) -> tuple[list[Row], Iterator[Row]]:
+    """Give the last rows before a line, and the rows from there on that are not empty."""
+    above, rows = deque[Row](maxlen=200), (row for row in rows if _has_content(row[1]))
     for row in rows:
         if row[0] >= first:
-            return above, chain([row], rows)
-        above = row[1]
-    return above, rows
+            return list(above), chain([row], rows)
+        above.append(row)
+    return list(above), rows
 
 
 def _first_rows(rows: Iterator[Row]) -> list[Row]:
@@ -165,9 +207,9 @@ def _first_rows(rows: Iterator[Row]) -> list[Row]:
     return sample
 
 
-def _may_name_things(names: Cells, file: FileSettings) -> Bools:
-    """Mark the columns in which 007 is not 7: IDs, and the names of features."""
-    chosen = folded(name for name in (file.id, file.name_column) if name)
+def _may_name_things(names: Cells, file: FileSettings, as_text: set[str]) -> Bools:
+    """Mark the columns in which 007 is not 7: IDs, other labels, and the names of features."""
+    chosen = as_text | folded(name for name in (file.id, file.name_column) if name)
     marks = np.array([name.casefold() in chosen for name in names])
     marks[: 2 if not names[0] else 1] = True
     return marks
@@ -184,7 +226,7 @@ def _padded(rows: Iterator[Row], names: Cells, source: str, header_line: int) ->
                 text, count = kept, width
         after_remark = count < named and is_remark(text.split(SEPARATOR), after_remark)
         if count > width or (count < named and not after_remark):
-            raise L0FusionError(
+            raise RaggedRow(
                 f"{source}: line {line} has {counted(count, 'cell')}, but the header (line "
                 f"{header_line}) has {named:,}. Mend that line, which starts "
                 f"{shortened(tidy(text[:200]), 30)!r}, or set `data.delimiter` or "

@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 
-from l0fusion.data.lexicon import Sign, is_control, names_a_type, sign_of
+from l0fusion.data.lexicon import Sign, sign_of
 from l0fusion.data.limits import WIDEST_LONG
 
 Cells = list[str]
 
-_MOST_CAPTIONS = 12
+_MOST_CAPTIONS, _MOST_LEVELS = 12, 3
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?")
 
 
@@ -87,22 +87,17 @@ def is_one_name_short(header: Cells, rows: Sequence[Cells]) -> bool:
     )
 
 
-def with_summaries_named(names: Cells, above: Cells) -> Cells:
-    """A column of one class's averages may be named like a sample, with `Average` above it."""
-    titles = {j: title for j, title in enumerate(above) if sign_of(title) is Sign.SUMMARY}
-    if 2 * len(titles) >= len(names):
-        return names
-    return [f"{titles[j]} ({name})" if j in titles else name for j, name in enumerate(names)]
-
-
-def with_controls_named(names: Cells, captions: Sequence[Cells]) -> Cells:
-    """A QC may be named like a sample, with its type in a caption above it."""
-    types = next((cells for cells in captions if any(map(names_a_type, cells))), [])
-    marks = {j: cell for j, cell in enumerate(types) if is_control(cell)}
-    return [
-        f"{name} ({marks[j]})" if j in marks and not is_control(name) else name
-        for j, name in enumerate(names)
-    ]
+def count_variables_above(rows: Sequence[Cells], roles: set[str]) -> int:
+    """With samples in columns, rows of their outcomes or groups may precede their names."""
+    for index, (title, *cells) in enumerate(rows[:_MOST_CAPTIONS]):
+        texts = list(filter(None, cells))
+        are_distinct, are_numbers = len(set(texts)) == len(texts), any(map(looks_numeric, texts))
+        if are_distinct and not are_numbers:
+            return index if count_expected([row[0] for row in rows[:index]], roles) else 0
+        # The first row may be the header of numbered samples, or of their visits.
+        if not index and title.casefold() not in roles and len(set(texts)) > _MOST_LEVELS:
+            break
+    return 0
 
 
 def is_remark(cells: Cells, follows_one: bool) -> bool:

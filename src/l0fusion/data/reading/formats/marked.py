@@ -14,8 +14,10 @@ _CELL = re.compile(r"[^\t,;\x1f]+")
 _LONG_PREAMBLE, _SHORT_PREAMBLE = 20_000_000, 100_000
 
 
-def within_marks(lines: Iterator[Line], source: str, notes: Notes) -> Iterator[Line]:
-    """Give the lines of the first marked block, or all lines if there is none."""
+def within_marks(
+    lines: Iterator[Line], source: str, notes: Notes
+) -> tuple[list[Line], Iterator[Line]]:
+    """Give the lines up to the first mark, and its block; without one, none and all lines."""
     seen: list[Line] = []
     first, length = "", 0
     for line in lines:
@@ -25,11 +27,11 @@ def within_marks(lines: Iterator[Line], source: str, notes: Notes) -> Iterator[L
             header = next((each for each in lines if each[1].strip()), (line[0], ""))
             # Among the rows of an ordinary table, such a line is only an odd row.
             if len(_CELL.findall(header[1])) > len(_CELL.findall(first)):
-                return _block(chain([header], lines), mark, source, notes)
+                return seen, _block(chain([header], lines), mark, source, notes)
             seen.append(header)
         if length > (_LONG_PREAMBLE if first[:1] in "#!^" else _SHORT_PREAMBLE):
             break
-    return chain(seen, lines)
+    return [], chain(seen, lines)
 
 
 def _mark(text: str) -> re.Match[str] | None:
@@ -45,4 +47,5 @@ def _block(
         if (mark := _mark(line[1])) and mark[1] == start[1]:
             return
         yield line
-    notes.warn(f"{source}: no line ends the block {start[1]}. Check that the file is complete.")
+    if start[1] != "^TABLE":  # ADAT files have no closing mark.
+        notes.warn(f"{source}: no line ends the block {start[1]}. Check that the file is whole.")

@@ -36,11 +36,12 @@ def choose_part(
             f"{source} has several {noun}s: {listed([parts[number] for number in counts], 20)}. "
             "Choose one with `data.sheet`."
         )
-    others = [part for number, part in enumerate(parts) if number != fitting[0]]
-    notes.add(
-        f"{source}: read the {noun} {parts[fitting[0]]!r} and not {listed(others)}. `data.sheet` "
-        f"chooses another; to join {noun}s, list the file once for each."
-    )
+    chosen = parts[fitting[0]]
+    if others := [part for part in parts if part != chosen and not part.startswith(f"{chosen}$")]:
+        notes.add(
+            f"{source}: read the {noun} {chosen!r} and not {listed(others)}. `data.sheet` chooses "
+            f"another; to join {noun}s, list the file once for each."
+        )
     return fitting[0]
 
 

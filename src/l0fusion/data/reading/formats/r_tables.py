@@ -9,12 +9,17 @@ import numpy as np
 import pyarrow as pa
 
 from l0fusion.data.limits import check_size
+from l0fusion.data.names import folded
 from l0fusion.data.notes import Notes
 from l0fusion.data.reading.formats.parts import choose_part
 from l0fusion.data.reading.formats.r_objects import Value, load
-from l0fusion.data.reading.formats.typed import add_labels, assemble
+from l0fusion.data.reading.formats.typed import (
+    add_labels,
+    assemble,
+    drop_declared_missing,
+    mark_category,
+)
 from l0fusion.data.settings import FileSettings
-from l0fusion.data.spelling import as_number
 from l0fusion.data.table import Table, tidy
 from l0fusion.data.wording import listed, shortened
 from l0fusion.errors import L0FusionError
@@ -28,7 +33,7 @@ def read_r(file: FileSettings, expected: set[str]) -> Table:
     path, notes = Path(file.path), Notes()
     try:
         whole, is_workspace = load(path, file.encoding)
-    except (NotImplementedError, KeyError, RecursionError) as error:
+    except (ValueError, IndexError, RecursionError) as error:
         raise L0FusionError(
             f"Cannot read {path.name} as R data: {shortened(str(error))}. {_SAVE}"
         ) from error
@@ -41,11 +46,14 @@ def read_r(file: FileSettings, expected: set[str]) -> Table:
     if len(found) == 1 and not is_workspace:
         file = file.model_copy(update={"sheet": None})
 
-    def columns(number: int) -> list[str]:
-        return [name for name, _ in _columns(found[number][1], "")]
+    joined = {matrix for _, value in found for matrix in _outcome_matrices(value, expected)}
+
+    def columns(number: int) -> list[str] | None:
+        value = found[number][1]
+        return None if value in joined else [name for name, _ in _columns(value, "", expected)]
 
     name, value = found[choose_part(file, "object", names, columns, expected, notes)]
-    table = _table(file, value)
+    table = _table(file, value, expected)
     table.read_as += [f"object {name}"] if name else []
     table.notes += notes.notes
     if value.items and not _is_frame(value):
@@ -58,8 +66,8 @@ def _tables(value: Value, name: str) -> Iterator[tuple[str, Value]]:
     """Find the tables, also inside lists, under the names that R would use."""
     if _is_frame(value) or _is_matrix(value):
         yield name, value
-    # A fitted model holds copies of its data.
-    elif not {"call", "terms"} & {*value.attribute("names")}:
+    # A fitted model or a plot holds copies of its data.
+    elif not {"call", "terms", "layers"} & {*value.attribute("names")}:
         if bundle := _bundle(value):
             yield name, bundle
         for key, item in value.named_items():
@@ -80,9 +88,17 @@ def _bundle(value: Value) -> Value | None:
     lengths = Counter(_n_rows(item) for _, item in items if _n_rows(item) > 1)
     items = [each for each in items if lengths and _n_rows(each[1]) == lengths.most_common()[0][0]]
     orders = {tuple(names) for _, item in items if (names := _row_names(item))}
-    if len(items) < 2 or len(orders) > 1 or all(_is_matrix(item) for _, item in items):
+    if len(items) < 2 or len(orders) > 1:
         return None
     return Value(None, [item for _, item in items], {"names": Value([key for key, _ in items])})
+
+
+def _outcome_matrices(value: Value, expected: set[str]) -> list[Value]:
+    """Find a matrix such as glmnet's y: it has a role's name, and lies beside a wider one."""
+    matrices = [] if _is_frame(value) else list(filter(_is_matrix, value.items or []))
+    widest = max((matrix.attribute("dim")[1] for matrix in matrices), default=0)
+    narrow = [matrix for matrix in matrices if matrix.attribute("dim")[1] < widest]
+    return [matrix for matrix in narrow if folded(_dimension_names(matrix, 1)) & expected]
 
 
 def _n_rows(value: Value) -> int:
@@ -108,7 +124,7 @@ def _row_names(value: Value) -> list[Any]:
     return [] if names and names[0] is np.ma.masked else names
 
 
-def _columns(value: Value, name: str) -> Iterator[tuple[str, Value]]:
+def _columns(value: Value, name: str, expected: set[str]) -> Iterator[tuple[str, Value]]:
     """Spread matrices and inner frames into vectors, named as by R's write.csv."""
     prefix = f"{name}." if name else ""
     if _is_matrix(value):
@@ -120,14 +136,15 @@ def _columns(value: Value, name: str) -> Iterator[tuple[str, Value]]:
             cells = value.cells[j * n_rows : (j + 1) * n_rows]
             yield name if name and width == 1 else prefix + own, Value(cells)
     elif _is_frame(value) or not name:
+        bare = _outcome_matrices(value, expected)
         for own, item in value.named_items():
-            yield from _columns(item, prefix + own)
+            yield from _columns(item, "" if item in bare else prefix + own, expected)
     else:
         yield name, value
 
 
-def _table(file: FileSettings, value: Value) -> Table:
-    source, every = Path(file.path).name, list(_columns(value, ""))
+def _table(file: FileSettings, value: Value, expected: set[str]) -> Table:
+    source, every = Path(file.path).name, list(_columns(value, "", expected))
     n_rows = _n_rows(value if _is_frame(value) or not value.items else value.items[0])
     check_size(source, n_rows, len(every), 24)
     is_vector = [each.cells is not None and len(each.cells) == n_rows for _, each in every]
@@ -139,8 +156,12 @@ def _table(file: FileSettings, value: Value) -> Table:
     if lists := [name for (name, _), ok in zip(every, is_vector, strict=True) if not ok]:
         table.notes.append(f"{source}: left out {listed(lists)}, which hold no plain vectors.")
     for index, (name, column) in enumerate(columns):
-        _apply_attributes(table, index, column)
+        if column.attribute("levels"):
+            mark_category(table, index)
+        if label := tidy(" ".join(map(str, column.attribute("label")))):
+            table.labels[name] = label
         table.dates |= {name} if _DATES & {*column.attribute("class")} else set()
+    drop_declared_missing(table, {name: _missing_ranges(column) for name, column in columns})
     add_labels(table, {name: _value_labels(column) for name, column in columns})
     return table
 
@@ -154,18 +175,14 @@ def _arrow(column: Value) -> pa.Array:
         is_missing = cells == np.iinfo(np.int64).min
     if levels := column.attribute("levels"):
         return pa.array(levels).take(pa.array(np.where(is_missing, 1, cells) - 1, mask=is_missing))
-    return pa.array(cells.astype(cells.dtype.newbyteorder("=")), mask=is_missing)
+    return pa.array(cells, mask=is_missing)
 
 
-def _apply_attributes(table: Table, index: int, column: Value) -> None:
-    """A factor is a category even if its levels are numbers."""
-    name, levels = table.names[index], column.attribute("levels")
-    if levels:
-        table.labelled.add(name)
-    if any(as_number(level) is None for level in levels if level):
-        table.values[:, index] = np.nan
-    if label := tidy(" ".join(map(str, column.attribute("label")))):
-        table.labels[name] = label
+def _missing_ranges(column: Value) -> list[tuple[Any, Any]]:
+    """Give those that haven keeps from SPSS."""
+    ranges = [(value, value) for value in column.attribute("na_values")]
+    ends = column.attribute("na_range")
+    return [*ranges, (ends[0], ends[-1])] if ends else ranges
 
 
 def _value_labels(column: Value) -> dict[Any, str]:

@@ -15,7 +15,7 @@ import pyreadstat
 from l0fusion.data.limits import check_memory, check_size
 from l0fusion.data.notes import Notes
 from l0fusion.data.reading.formats.parts import choose_part
-from l0fusion.data.reading.formats.typed import add_labels, assemble
+from l0fusion.data.reading.formats.typed import add_labels, assemble, drop_declared_missing
 from l0fusion.data.settings import FileSettings
 from l0fusion.data.table import Table, tidy
 
@@ -87,12 +87,17 @@ def _members(path: Path) -> list[slice]:
 
 
 def _read(file: FileSettings, form: _Format, path: str) -> Table:
+    # Left to itself, ReadStat says nothing of SPSS's missing values, and keeps those that are text.
+    options = {"user_missing": True} if form.title == "SPSS" else {}
     try:
-        frame, about = _decoded(form, path, file.encoding)
+        frame, about = _decoded(form, path, file.encoding, **options)
     except (OverflowError, ValueError):  # One date is beyond the calendar; all stay numbers.
-        frame, about = _decoded(form, path, file.encoding, disable_datetime_conversion=True)
+        options["disable_datetime_conversion"] = True
+        frame, about = _decoded(form, path, file.encoding, **options)
     columns = (pa.array(frame[name], from_pandas=True) for name in frame.columns)
     table = assemble(file, list(frame.columns), columns, len(frame), form.title)
+    ranges = about.missing_ranges.items()
+    drop_declared_missing(table, {tidy(n): [(r["lo"], r["hi"]) for r in own] for n, own in ranges})
     add_labels(table, {tidy(name): labels for name, labels in about.variable_value_labels.items()})
     described = about.column_names_to_labels.items()
     table.labels = {tidy(name): tidy(label) for name, label in described if tidy(label or "")}

@@ -11,7 +11,7 @@ from l0fusion.data.limits import check_size
 from l0fusion.data.reading.formats.cells import CellParser
 from l0fusion.data.settings import FileSettings
 from l0fusion.data.table import Codes, Table, number_text, tidy
-from l0fusion.data.wording import listed
+from l0fusion.data.wording import counted, listed
 from l0fusion.numerics.arrays import Floats
 
 _COLUMNS_AT_ONCE = 2000
@@ -67,7 +67,7 @@ def _cells(column: pa.Array, parser: CellParser) -> tuple[Floats, Codes | None]:
         # An ID can have more digits than a float holds.
         if pa.types.is_floating(column.type) or not (np.abs(values) >= 2**53).any():
             return values, None
-    if pa.types.is_decimal(column.type):
+    if pa.types.is_decimal(column.type) and column.type.scale:
         return column.cast(pa.string()).cast(pa.float64()).to_numpy(zero_copy_only=False), None
     if not (pa.types.is_string(column.type) or pa.types.is_large_string(column.type)):
         try:
@@ -83,9 +83,35 @@ def _as_text(cell: object) -> str:
     return "" if cell is None else str(cell).upper() if isinstance(cell, bool) else str(cell)
 
 
+def mark_category(table: Table, index: int) -> None:
+    """Declared levels are no quantity. They keep their numbers if those tell them apart."""
+    table.labelled.add(table.names[index])
+    is_filled = table.filled(index)
+    values, codes = table.values[is_filled, index], table.codes[is_filled, index]
+    if np.isnan(values).any() or len(np.unique(values)) < len(np.unique(codes)):
+        table.values[:, index] = np.nan
+
+
+def drop_declared_missing(table: Table, declared: dict[str, list[tuple[Any, Any]]]) -> None:
+    """Empty the cells in the ranges that the file declares missing; a text is its own range."""
+    found = []
+    for index, name in enumerate(table.names):
+        is_missing = np.zeros(table.n_rows if declared.get(name) else 0, dtype=bool)
+        for low, high in declared.get(name, []):
+            if isinstance(low, str):
+                is_missing |= table.filled(index) & (np.array(table.spelled(index)) == tidy(low))
+            else:
+                is_missing |= (table.values[:, index] >= low) & (table.values[:, index] <= high)
+        if is_missing.any():
+            table.values[is_missing, index], table.codes[is_missing, index] = np.nan, 0
+            found.append(f"{name} ({counted(int(is_missing.sum()), 'cell')})")
+    if found:
+        table.notes.append(f"{table.source} declares values missing in {listed(found)}.")
+
+
 def add_labels(table: Table, labels_by_column: dict[str, dict[Any, str]]) -> None:
     """A column whose every value has a label is a category, as Stata and SPSS show it."""
-    partly = []
+    partly: dict[str, str] = {}
     for index, name in enumerate(table.names):
         labels = labels_by_column.get(name)
         if not labels:
@@ -99,9 +125,11 @@ def add_labels(table: Table, labels_by_column: dict[str, dict[Any, str]]) -> Non
                 table.codes[column == value, index] = len(table.texts)
                 table.texts.append(tidy(labels[value]) or number_text(value))
         elif known:
-            partly.append(f"{name} ({number_text(known[-1])} = {labels[known[-1]]})")
+            pairs = [f"{number_text(value)} = {labels[value]}" for value in known]
+            partly[name] = f"{name} ({listed(pairs, 4)})"
     if partly:
         table.warnings.append(
-            f"{table.source}: labelled values are read as numbers in {listed(partly)}. "
-            "If they mean missing, list them in `data.missing_values`."
+            f"{table.source}: labelled values are read as numbers in {listed([*partly.values()])}. "
+            "If a label means missing, list its code for that column alone, as in "
+            f"`data.missing_values: {{{next(iter(partly))!r}: [CODE]}}`."
         )
