@@ -137,7 +137,13 @@ def test_another_files_column_wins_over_a_caption(save, fit, write):
     np.testing.assert_array_equal(new.y, BMI + 1)
 
 
-def test_somascan(save, fit):
+def test_a_row_of_totals_gets_a_warning(save, people, fit):
+    rows = [["name", *IDS], *BODY, ["Total", *VALUES.sum(axis=1)]]
+    assert "'Total', is read as a variable" in fit(save(rows), people, **PLAIN)[1].warnings[0]
+
+
+@pytest.mark.parametrize("delimiter", ["\t", ",", ";"])
+def test_somascan(delimiter, write, fit):
     about = ["PlateId", "SlideId", "SampleId", "SampleType", "NormScale_20", "bmi"]
     rows = [
         ["!Checksum", "0"],
@@ -153,7 +159,7 @@ def test_somascan(save, fit):
         ["A", 258, "170261", "Calibrator", 1.1, 0, "", 1, 2, 3],
         *(["A", 258 + n, IDS[n], "Sample", 1 + n / 9, BMI[n], "", *VALUES[n]] for n in range(12)),
     ]
-    path = save(rows)["path"]
+    path = write("".join(delimiter.join(map(str, row)) + "\n" for row in rows), "a.adat")
     for id_column in (None, "SampleId"):
         dataset, preparation = fit(path, id=id_column, **PLAIN)
         np.testing.assert_array_equal(np.c_[dataset.y, dataset.X], np.c_[BMI, VALUES])

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from l0fusion.data.lexicon import is_control, sign_of
+from l0fusion.data.lexicon import Sign, is_control, sign_of
 from l0fusion.data.names import NameIndex, numbered, repeated
 from l0fusion.data.reading.measures import with_one_measure
 from l0fusion.data.reading.pivoting import RowTest, pivoted
@@ -125,6 +125,11 @@ def _transposed(table: Table, file: FileSettings) -> Table:
     if names.count("") == 1:
         table.notes.append(
             f"{table.source}: {table.place(names.index(''))} is called {_UNNAMED!r}."
+        )
+    if sign_of(names[-1]) is Sign.SUMMARY:
+        table.warnings.append(
+            f"{table.source}: the last row, {names[-1]!r}, is read as a variable. If it sums up "
+            "the others, put it in `data.exclude`."
         )
     columns = range(column + 1, len(table.names))
     is_bare = (sign_of(table.names[j]) or np.isnan(table.values[:, j]).all() for j in columns)

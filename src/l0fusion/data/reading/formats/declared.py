@@ -14,12 +14,13 @@ from l0fusion.errors import L0FusionError
 _QUOTED = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\""""
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(\{{|\w+)(.*)", re.IGNORECASE)
 _WORD = re.compile(rf"%.*|{_QUOTED}|[{{}}]|[^\s,{{}}%]+")
+starts_adat = re.compile(r'(?:"{0,2}[\t,;])+"?SeqId"?[\t,;]').match
 _ADAT_CONTROLS = {"qc", "calibrator", "buffer", "blank"}
 
 
 def arff_grid(lines: Iterator[Line], source: str) -> Grid:
     """Read the attributes. A sparse row omits zeros, and a nominal attribute's first level."""
-    grid = Grid(iter([]), ["ARFF"], is_declared=True)
+    grid = Grid(iter([]), ["ARFF"], options={"header_row": 1, "decimal": ".", "thousands": None})
     names: list[str] = []
     omitted: list[str] = []
     for number, line in lines:
@@ -76,36 +77,35 @@ def _unquoted(word: str) -> str:
     return re.sub(r"\\(.)", lambda found: " " if found[1] in "nrt" else found[1], word[1:-1])
 
 
-def adat_grid(lines: Iterator[Line], source: str, expected: set[str], notes: Notes) -> Grid:
+def adat_grid(rows: Iterator[Row], source: str, expected: set[str], notes: Notes) -> Grid:
     """Indented rows describe the analytes; the next row names what describes the samples."""
     analytes: dict[str, list[str]] = {}
-    for number, line in lines:  # noqa: B007
-        cells = line.rstrip().split("\t")
-        if cells[0]:
+    for number, text in rows:  # noqa: B007
+        cells = list(map(tidy, text.strip(SEPARATOR).split(SEPARATOR)))
+        if "SeqId" in analytes and not text.startswith(SEPARATOR) and any(cells):
             break
-        title, *texts = line.lstrip("\t").split("\t")
-        analytes[title] = list(map(tidy, texts))
-    if "SeqId" not in analytes:
-        raise L0FusionError(f"{source} is an ADAT file, but has no row SeqId above its samples.")
+        analytes[cells[0]] = cells[1:]
     header = (number, SEPARATOR.join([*cells, "", *analytes["SeqId"]]))
-    rows = chain([header], _adat_samples(lines, cells, source, notes))
-    grid = Grid(rows, ["SomaScan ADAT"], notes=notes, is_declared=True)
+    rows = chain([header], _adat_samples(rows, cells, source, notes))
+    grid = Grid(rows, ["SomaScan ADAT"], notes=notes, options={"header_row": 1})
     # Slide numbers and scale factors are no features.
-    grid.categories = {name for name in map(tidy, cells) if name.casefold() not in expected}
-    grid.labels = dict(zip(analytes["SeqId"], analytes.get("Target", []), strict=False))
+    grid.categories = {name for name in cells if name.casefold() not in expected}
+    if len(analytes.get("Target", [])) == len(analytes["SeqId"]):
+        grid.labels = dict(zip(analytes["SeqId"], analytes["Target"], strict=True))
     return grid
 
 
 def _adat_samples(
-    lines: Iterator[Line], names: list[str], source: str, notes: Notes
+    rows: Iterator[Row], names: list[str], source: str, notes: Notes
 ) -> Iterator[Row]:
     n_controls = 0
-    for number, line in lines:
-        kind = dict(zip(names, line.split("\t", len(names)), strict=False)).get("SampleType", "")
+    for number, text in rows:
+        about = dict(zip(names, text.split(SEPARATOR, len(names)), strict=False))
+        kind = about.get("SampleType", "")
         if kind.casefold() in _ADAT_CONTROLS:
             n_controls += 1
         else:
-            yield number, line.replace("\t", SEPARATOR)
+            yield number, text
     if n_controls:
         count = counted(n_controls, "row")
         notes.add(f"{source}: left out {count} whose SampleType is QC, Calibrator or Buffer.")

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO
 
 from l0fusion.data.notes import Notes
-from l0fusion.data.reading.formats.declared import adat_grid, arff_grid
+from l0fusion.data.reading.formats.declared import adat_grid, arff_grid, starts_adat
 from l0fusion.data.reading.formats.grid import SEPARATOR, Grid, RaggedRow, Row, read_grid
 from l0fusion.data.reading.formats.header import count_expected, looks_numeric
 from l0fusion.data.reading.formats.marked import Line, within_marks
@@ -104,20 +104,18 @@ def _grid(lines: Iterator[Line], file: FileSettings, expected: set[str]) -> tupl
     if start and start[-1][1].strip().lower().startswith("@relation"):
         return arff_grid(lines, source), False
     preamble, lines = within_marks(lines, source, notes)
-    if preamble and preamble[-1][1].startswith("^TABLE_BEGIN"):
-        return adat_grid(lines, source, expected, notes), False
     sample = _first_lines(lines)
     texts = [line for _, line in sample if line.strip()]
     delimiter = file.delimiter or _detect_delimiter(texts)
-    grid = Grid(
-        _rows(chain(sample, lines), delimiter, source),
-        [f"{_DELIMITERS.get(delimiter, repr(delimiter))}{SEPARATED}"],
-        has_semicolons=delimiter == ";",
-        notes=notes,
-        preamble=list(
-            _rows((x for x in preamble if x[1].startswith("!Sample_")), delimiter, source)
-        ),
-    )
+    rows = _rows(chain(sample, lines), delimiter, source)
+    if any(map(starts_adat, texts)):
+        return adat_grid(rows, source, expected, notes), False
+    read_as = [f"{_DELIMITERS.get(delimiter, repr(delimiter))}{SEPARATED}"]
+    grid = Grid(rows, read_as, has_semicolons=delimiter == ";", notes=notes)
+    for number, line in preamble:
+        if "!Sample_" in line[:10]:
+            cells = next(csv.reader([line], delimiter=delimiter))
+            grid.preamble.append((number, SEPARATOR.join(cells)))
     is_undelimited = delimiter == " " or 2 * sum(delimiter in line for line in texts) < len(texts)
     return grid, is_undelimited and _are_aligned(texts[1:])
 

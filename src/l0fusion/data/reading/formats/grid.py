@@ -53,8 +53,8 @@ class RaggedRow(L0FusionError):
 class Grid:
     """Rows to be read once. `share_read` tells how far into the file they have come.
 
-    `preamble` has the rows before a marked block. A format that `is_declared` gives its header
-    first, writes decimal points, and may state `categories`, `dates` and `labels`.
+    `preamble` has the rows before a marked block. A format may fix reading `options`, and state
+    `categories`, `dates` and `labels`.
     """
 
     rows: Iterator[Row]
@@ -63,7 +63,7 @@ class Grid:
     has_semicolons: bool = False
     notes: Notes = field(default_factory=Notes)
     preamble: list[Row] = field(default_factory=list)
-    is_declared: bool = False
+    options: dict[str, object] = field(default_factory=dict)
     categories: set[str] = field(default_factory=set)
     dates: set[str] = field(default_factory=set)
     labels: dict[str, str] = field(default_factory=dict)
@@ -72,8 +72,7 @@ class Grid:
 def read_grid(grid: Grid, file: FileSettings, expected: set[str], as_text: set[str]) -> Table:
     """Find the header and parse the rows below it. Variables `as_text` keep their spelling."""
     source = Path(file.path).name
-    if grid.is_declared:
-        file = file.model_copy(update={"header_row": 1, "decimal": ".", "thousands": None})
+    file = file.model_copy(update=grid.options)
     header_line, names, rows, notes = split_header(grid, file, expected)
     keep_spelling = _may_name_things(names, file, as_text | folded(grid.categories))
     text_rows = pa.array(as_text if file.layout != "samples_in_rows" else [], pa.large_string())
