@@ -51,8 +51,7 @@ def load_tables(settings: DataSettings, wanted: RowTest) -> tuple[list[Table], l
     files = settings.resolved_files()
     named = settings.named_columns
     roles, in_use = folded(named), {*named, *settings.features}
-    labels = [name for role, name in settings.design_columns.items() if role != "weights"]
-    as_text = folded([*labels, *settings.categorical])
+    as_text = label_columns(settings)
     tables, digests, expected = [], [], []
     for file in files:
         digests.append(_checksum_meanwhile(Path(file.path)))
@@ -67,6 +66,12 @@ def load_tables(settings: DataSettings, wanted: RowTest) -> tuple[list[Table], l
     inputs = list(map(_described, tables, files, digests))
     misfits.check_layouts(tables, settings.outcome or "", bool(settings.cluster))
     return ready_to_join(tables, [file.id for file in files], settings.cluster), inputs
+
+
+def label_columns(settings: DataSettings) -> set[str]:
+    """Name, case-folded, the columns whose cells are labels even if they look like numbers."""
+    design = [name for role, name in settings.design_columns.items() if role != "weights"]
+    return folded([*design, *settings.categorical])
 
 
 def ready_to_join(

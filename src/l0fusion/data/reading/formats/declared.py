@@ -14,7 +14,7 @@ from l0fusion.errors import L0FusionError
 _QUOTED = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\""""
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(\{{|\w+)(.*)", re.IGNORECASE)
 _WORD = re.compile(rf"%.*|{_QUOTED}|[{{}}]|[^\s,{{}}%]+")
-starts_adat = re.compile(r'(?:"{0,2}[\t,;])+"?SeqId"?[\t,;]').match
+starts_adat = re.compile(r'(?:"{0,2}[\t,;]){2,}"?SeqId"?[\t,;]').match
 _ADAT_CONTROLS = {"qc", "calibrator", "buffer", "blank"}
 
 

@@ -112,9 +112,9 @@ def _grid(lines: Iterator[Line], file: FileSettings, expected: set[str]) -> tupl
         return adat_grid(rows, source, expected, notes), False
     read_as = [f"{_DELIMITERS.get(delimiter, repr(delimiter))}{SEPARATED}"]
     grid = Grid(rows, read_as, has_semicolons=delimiter == ";", notes=notes)
-    for number, line in preamble:
-        if "!Sample_" in line[:10]:
-            cells = next(csv.reader([line], delimiter=delimiter))
+    for number, text in preamble:
+        if "!Sample_" in text[:10]:
+            cells = next(csv.reader([text], delimiter=delimiter))
             grid.preamble.append((number, SEPARATOR.join(cells)))
     is_undelimited = delimiter == " " or 2 * sum(delimiter in line for line in texts) < len(texts)
     return grid, is_undelimited and _are_aligned(texts[1:])
