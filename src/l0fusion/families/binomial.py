@@ -45,6 +45,7 @@ class _Logistic(Point):
 class Binomial(Generalised):
     name = "binomial"
     informative = "rows of the rarer class"
+    fixes_dispersion = True
 
     def _events(self, values: Floats, event: Floats | None) -> Floats:
         return values

@@ -124,6 +124,7 @@ class Cox(Generalised):
     informative = "events"
     ignores_level = True
     counts_clusters = False
+    fixes_dispersion = True
 
     def check(self, outcome: Outcome) -> None:
         if outcome.event is None or not np.isin(outcome.event, (0, 1)).all():

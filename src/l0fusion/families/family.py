@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from l0fusion.families.likelihood import Point, Squares
 from l0fusion.families.outcome import Outcome
 from l0fusion.numerics.arrays import Bools, Floats, Ints
 from l0fusion.solvers.problem import Problem
@@ -89,6 +90,8 @@ class Family(Stored, ABC):
     rows_per_coefficient: ClassVar[int] = 1
     # Whether standard errors without strata have the factor G/(G − 1), as svyglm's and not coxph's.
     counts_clusters: ClassVar[bool] = True
+    # Whether the mean of an outcome settles its variance.
+    fixes_dispersion: ClassVar[bool] = False
 
     def outcome(
         self,
@@ -161,6 +164,10 @@ class Family(Stored, ABC):
     @abstractmethod
     def covariate_coef(self, outcome: Outcome, Z: Floats, offset: Floats | float = 0.0) -> Floats:
         """Give the best α while Xβ is held at `offset`."""
+
+    def expand(self, outcome: Outcome, predictor: Floats) -> Point:
+        """Give the deviance at η with its derivatives; by default, those of least squares."""
+        return Squares(outcome.values, outcome.weights_of(), predictor)
 
     @abstractmethod
     def linearise(self, outcome: Outcome, columns: Floats) -> Linearised:

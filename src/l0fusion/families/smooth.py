@@ -46,6 +46,9 @@ class Smooth(Family):
     def deviance(self, outcome: Outcome, predictor: Floats) -> float:
         return float(self.likelihood(outcome)(predictor).deviance)
 
+    def expand(self, outcome: Outcome, predictor: Floats) -> Point:
+        return self.likelihood(outcome)(predictor)
+
     def null_error(self, outcome: Outcome, folds: Ints) -> float:
         ones = np.ones((len(outcome), 1))
         constant = ones @ self.covariate_coef(outcome, ones)

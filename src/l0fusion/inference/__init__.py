@@ -4,14 +4,15 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from l0fusion.inference.api import compare, effects, intervals, margins, stability
+    from l0fusion.inference.claiming import posterior
 
-__all__ = ["compare", "effects", "intervals", "margins", "stability"]
+__all__ = ["compare", "effects", "intervals", "margins", "posterior", "stability"]
 
 
 def __getattr__(name: str) -> Any:
     # Reading the config imports this package, and must not load the solvers.
     if name in __all__:
-        from l0fusion.inference import api
+        from l0fusion.inference import api, claiming
 
-        return getattr(api, name)
+        return getattr(claiming if name == "posterior" else api, name)
     raise AttributeError(f"module 'l0fusion.inference' has no attribute {name!r}")

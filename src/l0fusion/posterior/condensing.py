@@ -1,0 +1,232 @@
+"""The stage that reads the data: it leaves a small regression for the chains.
+
+Short pilot chains settle three things: where the likelihood is expanded, how the errors' variances
+differ, and, among very many units, which ones the chains sample.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from l0fusion.chain.design import Design
+from l0fusion.chain.links import model_constraints
+from l0fusion.chain.settings import ModelSettings
+from l0fusion.numerics.arrays import Floats, Ints
+from l0fusion.numerics.parallel import derive_seed, serial_blas
+from l0fusion.posterior.gibbs import Trace
+from l0fusion.posterior.normal import Normal, approximate, predictor_at
+from l0fusion.posterior.outside import weigh_all
+from l0fusion.posterior.prior import MOST_GROUPS, make_prior
+from l0fusion.posterior.records import Condensed, Declined, Regression, Sampled, Targets
+from l0fusion.posterior.sampling import first_grid_points, run, shared_coef
+from l0fusion.posterior.span import Span, UnitColumns
+from l0fusion.posterior.targets import linear_effects
+from l0fusion.solvers.links import merge_links
+
+MOST_SAMPLED = 600
+# With more rows and more units than this, the background's eigenvectors cost too much.
+MOST_RANK = 2500
+_MOST_FORCED = 1500
+_FEWEST_FREE_ROWS = 5
+_PILOT_DRAWS = 200
+_RESIDUAL_DRAWS = 50
+_FEWEST_PILOTS, _MOST_PILOTS = 2, 6
+# The pilots end when the rows' curvatures move by less than this share.
+_SETTLED = 0.1
+# They go on while a unit outside has these log odds of belonging to a group.
+_MISSED = -3.0
+
+
+class _Round(NamedTuple):
+    """An expansion at `centre` (n,), for `units` with the `coordinates` (r, m) in the span."""
+
+    units: Ints
+    span: Span
+    coordinates: Floats
+    centre: Floats
+    normal: Normal
+    sampled: Sampled
+
+
+class _Condenser:
+    def __init__(self, design: Design, labels: Ints, model: ModelSettings, threads: int) -> None:
+        self.design, self.labels, self.threads = design, labels, threads
+        self.constraints = model_constraints(model, design.names)
+        self.links = merge_links(self.constraints, design.n_features)
+        self.columns = UnitColumns(design.X, design.Z, self.links.of_feature)
+        self.varying = np.flatnonzero(self.columns.squares > 0)
+        # These units are sampled, since the links may not hold with all of them at zero.
+        self.forced = self.varying
+        if model.allow_zero:
+            tied = list(self.links.rivals) if model.cannot_link_zero else []
+            self.forced = np.intersect1d(self.varying, np.array(tied, np.int64))
+        self.has_background = min(design.n_samples, len(self.varying)) <= MOST_RANK
+        self._span: Span | None = None
+
+    def reason_to_decline(self) -> str:
+        if not len(self.varying):
+            return "No feature varies beyond the covariates, so there is nothing to claim."
+        if self.design.n_samples - len(self.columns.covariates) < _FEWEST_FREE_ROWS:
+            return "There are too few rows, beside the covariates, to tell effects from noise."
+        if len(self.forced) > _MOST_FORCED:
+            return (
+                f"The model keeps {len(self.forced):,} features from being zero, and the sampler "
+                f"can hold {_MOST_FORCED:,}. Set allow_zero to true, or remove some links."
+            )
+        return ""
+
+    def fit_labels(self) -> Ints:
+        """Give the fit's labels by unit, if the prior allows so many groups."""
+        fits = self.labels.max(initial=0) <= MOST_GROUPS
+        return self.labels[self.columns.first] if fits else self.links.sparsest
+
+    def choose(self, priority: Floats) -> Ints:
+        """Give the units to sample."""
+        others = np.setdiff1d(self.varying, self.forced, assume_unique=True)
+        room = max(MOST_SAMPLED - len(self.forced), MOST_SAMPLED // 2)
+        return np.union1d(self.forced, others[np.argsort(-priority[others], kind="stable")[:room]])
+
+    def first_units(self) -> Ints:
+        """Prefer the fit's members, unless they would fill the room, and then the best scores."""
+        design = self.design
+        null = design.family.expand(design.outcome, predictor_at(design, np.zeros(len(design.Z))))
+        scores = self.columns.products(null.score[None], self.threads)[0]
+        priority = np.abs(scores) / np.sqrt(np.maximum(self.columns.squares, np.finfo(float).tiny))
+        members = self.fit_labels() > 0
+        if members.sum() <= MOST_SAMPLED // 2:
+            priority[members] = np.inf
+        return self.choose(priority)
+
+    def span_of(self, taken: Floats) -> Span:
+        if not self.has_background:
+            return Span.of_columns(taken)
+        if self._span is None and len(self.varying) > max(len(taken), MOST_SAMPLED):
+            self._span = Span.of_wide(self.columns)
+        if self._span is None:
+            self._span = Span.of_columns(self.columns.take(self.varying))
+        return self._span
+
+    def expand(self, units: Ints, centre: Floats, deviations: Floats) -> _Round:
+        taken = self.columns.take(units)
+        span = self.span_of(taken)
+        coordinates = span.basis @ taken
+        centre = span.basis @ centre @ span.basis
+        normal = approximate(self.design, self.columns.covariates, span, centre, deviations)
+        regression = Regression(
+            normal.rotation @ coordinates,
+            normal.response,
+            normal.spectrum,
+            normal.rest,
+            normal.freedom,
+        )
+        prior = make_prior(
+            regression,
+            self.design.n_samples,
+            len(self.varying),
+            self.links,
+            units,
+            self.constraints,
+            self.has_background,
+        )
+        return _Round(units, span, coordinates, centre, normal, Sampled(regression, prior))
+
+    def towards(self, old: Floats, new: Floats) -> Floats:
+        """Step to the new centre, or part of the way if the expansion has overshot."""
+
+        def deviance(centre: Floats) -> float:
+            predictor = predictor_at(self.design, centre)
+            return self.design.family.deviance(self.design.outcome, predictor)
+
+        steps = [old + share * (new - old) for share in (1.0, 0.5, 0.25, 0.125)]
+        # Shrinking towards no effects raises the deviance, but never above where it began.
+        if deviance(new) <= deviance(0 * old):
+            return new
+        return min(steps, key=deviance)
+
+    def finish(self, last: _Round, chances: Floats) -> Condensed:
+        span, units, of_feature = last.span, last.units, self.links.of_feature
+        effects, slopes = linear_effects(
+            self.design, self.columns, self.labels, last.normal, last.centre
+        )
+        spread = slopes @ span.root
+        targets = Targets(
+            constant=effects - slopes @ (span.basis @ last.centre),
+            loadings=slopes @ last.coordinates,
+            overlap=spread @ span.root.T @ last.normal.rotation.T,
+            squares=np.square(spread).sum(axis=1),
+        )
+        position = np.full(len(self.columns.first), -1)
+        position[units] = np.arange(len(units))
+        directions = last.coordinates / np.sqrt(self.columns.squares[units])
+        return Condensed(
+            sampled=last.sampled,
+            targets=targets,
+            position=position[of_feature],
+            starts=np.array([self.fit_labels()[units], self.links.sparsest[units]]),
+            correlation=directions.T @ directions,
+            outside=chances[:, of_feature],
+        )
+
+
+def _predictors(found: _Round, trace: Trace, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Give the features' mean part of the linear predictor, and some draws' deviations from it."""
+    sampled, root, rotation = found.sampled, found.span.root, found.normal.rotation
+    t = sampled.prior.backgrounds[trace.grid_points[:, 0], None]
+    weights = t * sampled.weights[trace.grid_points[:, 0]]
+
+    def update(misses: Floats, draws: slice) -> Floats:
+        return (weights[draws] * misses) @ rotation @ root @ root.T
+
+    means = shared_coef(trace) @ found.coordinates.T
+    means += update(sampled.regression.response - means @ rotation.T, slice(None))
+    # A draw from the prior, moved as if it had been seen with noise, has the posterior's spread.
+    few = slice(None, None, len(means) // _RESIDUAL_DRAWS)
+    sigma = trace.sigma[few, None]
+    own = sigma * np.sqrt(t[few]) * rng.standard_normal((len(sigma), root.shape[1])) @ root.T
+    own -= update(own @ rotation.T + sigma * rng.standard_normal(own.shape), few)
+    mean = means.mean(axis=0)
+    return mean @ found.span.basis, (means[few] + own - mean) @ found.span.basis
+
+
+def _has_settled(before: Normal, after: Normal) -> bool:
+    old, new = before.point.curvature, after.point.curvature
+    return bool(np.abs(new - old).sum() <= _SETTLED * old.sum())
+
+
+def _run_pilots(condenser: _Condenser, seed: int) -> Condensed:
+    n, columns = condenser.design.n_samples, condenser.columns
+    found = condenser.expand(condenser.first_units(), np.zeros(n), np.zeros((1, n)))
+    labels, grid_points = condenser.fit_labels().copy(), first_grid_points(found.sampled)
+    chances = np.zeros((2, len(labels)))
+    for pilot in range(1, _MOST_PILOTS + 1):
+        units, pilot_seed = found.units, derive_seed(seed, "pilot", pilot)
+        trace = run(found.sampled, labels[units], grid_points, _PILOT_DRAWS, 1, pilot_seed)
+        labels[:], grid_points = 0, trace.grid_points[-1]
+        labels[units] = trace.labels[-1]
+        centre, deviations = _predictors(found, trace, np.random.default_rng(pilot_seed))
+        has_missed = False
+        if len(units) < len(condenser.varying):
+            log_odds, chances = weigh_all(
+                columns, found.span, found.normal, found.sampled, units, trace, condenser.threads
+            )
+            has_missed = np.delete(log_odds, units).max() > _MISSED
+            seen = np.mean(trace.labels > 0, axis=0)
+            log_odds[units] = np.maximum(
+                log_odds[units], np.log(np.where(seen > 0.02, seen, 1e-300))
+            )
+            units = condenser.choose(log_odds)
+        before = found.normal
+        found = condenser.expand(units, condenser.towards(found.centre, centre), deviations)
+        if pilot >= _FEWEST_PILOTS and not has_missed and _has_settled(before, found.normal):
+            break
+    return condenser.finish(found, chances)
+
+
+def condense(
+    design: Design, labels: Ints, model: ModelSettings, seed: int, threads: int = 1
+) -> Condensed | Declined:
+    """Prepare the chains. `labels` (p,) are the reported fit's. Reads the links of `model`."""
+    with serial_blas():
+        condenser = _Condenser(design, labels, model, threads)
+        reason = condenser.reason_to_decline()
+        return Declined(reason) if reason else _run_pilots(condenser, seed)

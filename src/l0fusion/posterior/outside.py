@@ -1,0 +1,80 @@
+"""Weighing the units that the chains do not sample, in one pass over all of them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, log_ndtr, ndtr
+
+from l0fusion.numerics.arrays import Floats, Ints, blocks
+from l0fusion.posterior.gibbs import Trace
+from l0fusion.posterior.normal import Normal
+from l0fusion.posterior.records import Sampled
+from l0fusion.posterior.sampling import shared_coef
+from l0fusion.posterior.span import Span, UnitColumns
+
+# So many of the likeliest units, if they have this chance of a group, are offered substitutes.
+_MOST_REPLACED = 96
+_LIKELY = 0.05
+_VECTORS_PER_PASS = 16
+
+
+class Outlook(NamedTuple):
+    """For all units: the log odds of having a group, and the chances (2, units) of each sign."""
+
+    log_odds: Floats
+    chances: Floats
+
+
+def weigh_all(
+    columns: UnitColumns,
+    span: Span,
+    normal: Normal,
+    sampled: Sampled,
+    units: Ints,
+    trace: Trace,
+    threads: int,
+) -> Outlook:
+    """Let each unit join the mean of a pilot chain's draws, or replace one of the likely `units`.
+
+    The odds are those of a group of its own, with the variances at their medians.
+    """
+    regression, prior = sampled.regression, sampled.prior
+    background, slab = np.quantile(trace.grid_points, 0.5, axis=0, method="lower")
+    weights, v, sigma = sampled.weights[background], prior.slabs[slab], np.median(trace.sigma)
+    coef, chance = shared_coef(trace).mean(axis=0), np.mean(trace.labels > 0, axis=0)
+    squares = np.diag(sampled.grams[background])
+    scale = squares.sum() / columns.squares[units].sum()
+    information = np.maximum(scale * columns.squares, np.finfo(float).tiny)
+    information[units] = np.maximum(squares, np.finfo(float).tiny)
+    precision = information + 1 / v
+
+    def to_rows(lines: Floats) -> Floats:
+        return (lines * weights) @ normal.rotation @ span.basis
+
+    def log_factors(scores: Floats) -> Floats:
+        """Give the log Bayes factors of a positive and of a negative value."""
+        z = scores / np.sqrt(precision) / sigma
+        return (z**2 - np.log(v * precision)) / 2 + log_ndtr(np.array([z, -z]))
+
+    residual = to_rows(regression.response - regression.columns @ coef) + normal.unexplained
+    scores = columns.products(residual[None], threads)[0]
+    odds = log_factors(scores) + np.log((chance.sum() + 0.5) / len(scores))
+    likely = np.argsort(-chance, kind="stable")[: min(_MOST_REPLACED, np.sum(chance > _LIKELY))]
+    for block in blocks(len(likely), _VECTORS_PER_PASS):
+        parts = to_rows((regression.columns[:, likely[block]] * coef[likely[block]]).T)
+        for at, freed in zip(likely[block], columns.products(parts, threads), strict=True):
+            z = (scores + freed) / np.sqrt(precision) / sigma
+            swap = (z**2 - z[units[at]] ** 2) / 2 + np.log(chance[at])
+            near = np.flatnonzero(swap > odds.max(axis=0) - 5)
+            side = (z[near] < 0).astype(np.int64)
+            odds[side, near] = np.logaddexp(odds[side, near], swap[near])
+    log_odds = np.logaddexp(*odds)
+    grouped = expit(log_odds)
+
+    t = prior.backgrounds[trace.grid_points[:, 0]]
+    typical = np.median(t[t > 0]) if t.any() else 0.0
+    leaning = ndtr(scores / sigma * np.sqrt(typical / (1 + typical * information)))
+    own = np.mean(t > 0) * np.array([leaning, 1 - leaning])
+    chances = grouped * np.exp(odds - log_odds) + (1 - grouped) * own
+    varies = columns.squares > 0
+    return Outlook(np.where(varies, log_odds, -np.inf), chances * varies)
