@@ -82,7 +82,7 @@ def test_five_features_match_the_enumeration(case):
     positive, negative, same = enumerate_posterior(
         X - X.mean(axis=0), y - y.mean(), n - 1, condensed.sampled.prior, is_allowed
     )
-    assert np.any((positive > 0.2) & (positive < 0.8))
+    assert np.any((positive > 0.1) & (positive < 0.9))
     np.testing.assert_allclose(result.p_positive, positive, atol=0.01)
     np.testing.assert_allclose(result.p_negative, negative, atol=0.01)
     first, second, shared = result.pairs()

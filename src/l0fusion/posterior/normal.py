@@ -56,7 +56,7 @@ def predictor_at(design: Design, features_part: Floats) -> Floats:
 
 
 def _inverse(information: Floats) -> Floats:
-    return np.linalg.pinv(information, 1e-12, hermitian=True)
+    return np.asarray(np.linalg.pinv(information, 1e-12, hermitian=True))
 
 
 def _row_variances(design: Design, point: Point, errors: Floats) -> tuple[Floats, float]:
@@ -83,7 +83,7 @@ def _working(
         return covariance
     estimate = DesignVariance(outcome).correlation
     correlation = np.mean([estimate(line / np.sqrt(variances)) for line in errors])
-    correlation = min(correlation, _MOST_CORRELATION)
+    correlation = np.minimum(correlation, _MOST_CORRELATION)
     totals = outcome.totals(columns * np.sqrt(point.curvature * variances))
     return (1 - correlation) * covariance + correlation * totals @ totals.T
 

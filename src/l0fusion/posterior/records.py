@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -160,8 +159,8 @@ class Claim(Stored):
     probability: float
 
 
-def _nothing(*shape: int) -> Any:
-    return field(default_factory=lambda: np.zeros(shape))
+def _nothing() -> Floats:
+    return np.zeros(0)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -192,13 +191,13 @@ class Posterior(Stored):
 
     level: float
     false_discovery_rate: float
-    p_positive: Floats = _nothing(0)
-    p_negative: Floats = _nothing(0)
+    p_positive: Floats = field(default_factory=_nothing)
+    p_negative: Floats = field(default_factory=_nothing)
     claims: tuple[Claim, ...] = ()
-    effect: Floats = _nothing(0)
-    lower: Floats = _nothing(0)
-    upper: Floats = _nothing(0)
-    sharing: Floats = _nothing(0, 0)
+    effect: Floats = field(default_factory=_nothing)
+    lower: Floats = field(default_factory=_nothing)
+    upper: Floats = field(default_factory=_nothing)
+    sharing: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     r_hat: float = 1.0
     effective_size: float = 0.0
     n_draws: int = 0

@@ -62,7 +62,7 @@ def run(
         np.zeros((length, 2), np.int64),
     )
     walk(_model(sampled), walker, no_groups(most_groups), no_groups(most_groups), trace, gap, seed)
-    return Trace(*(part[warm_up:] for part in trace))
+    return Trace._make(part[warm_up:] for part in trace)
 
 
 def shared_coef(trace: Trace) -> Floats:
