@@ -12,7 +12,19 @@ _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class L0FusionError(ValueError):
-    """A problem that the user can mend. The message names the cause and the cure."""
+    """A problem with the data or the settings, which the user can mend.
+
+    It is a `ValueError`, and its message names the cause and the cure.
+
+    Examples
+    --------
+    >>> from l0fusion import L0Fusion, L0FusionError
+    >>> try:
+    ...     L0Fusion(n_groups=0).fit([[0], [1], [2]], [1, 2, 4])
+    ... except L0FusionError as error:
+    ...     print(error)
+    n_groups must be a whole number of at least 1, not 0.
+    """
 
 
 def explain(error: BaseException) -> str:

@@ -15,6 +15,7 @@ from l0fusion.chain.links import resolve
 from l0fusion.errors import L0FusionError
 from l0fusion.estimators import parameters
 from l0fusion.estimators.arrays import is_clean, read_covariates, read_offset, user_errors
+from l0fusion.estimators.docstrings import documented
 from l0fusion.estimators.sampling import read_clusters, read_weights, sampled
 from l0fusion.numerics.arrays import Bools, Floats, Ints
 from l0fusion.solvers.problem import Options
@@ -45,6 +46,7 @@ class FusionModel(BaseEstimator, ABC):
     random_state: Any
     covariate_columns: Any
 
+    @documented()
     def fit(
         self,
         X: Any,
@@ -54,9 +56,23 @@ class FusionModel(BaseEstimator, ABC):
         sample_weight: Any = None,
         groups: Any = None,
     ) -> Self:
-        """Fit the model. `covariates`, of shape (n, q), are never fused or dropped.
+        """Fit the model.
 
-        `sample_weight` holds sampling weights, and `groups` names each row's cluster.
+        Parameters
+        ----------
+        $parameters
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        Examples
+        --------
+        >>> from l0fusion import L0Fusion
+        >>> X, y = [[0, 0], [1, 0], [0, 1], [1, 1]], [1, 3, 3, 5]
+        >>> L0Fusion(n_groups=1).fit(X, y).coef_.round(2)
+        array([2., 2.])
         """
         return self._fit(X, y, covariates, sample_weight=sample_weight, groups=groups)
 

@@ -6,6 +6,7 @@ from l0fusion.chain import ChainSettings, CVSettings, Design, Fit, ScreeningSett
 from l0fusion.chain.links import resolve
 from l0fusion.estimators import parameters
 from l0fusion.estimators.base import FusionModel
+from l0fusion.estimators.docstrings import documented
 from l0fusion.estimators.outcomes import CoxModel, GaussianModel, LogisticModel, PoissonModel
 from l0fusion.estimators.sampling import as_counts
 from l0fusion.solvers.problem import Constraints
@@ -73,81 +74,148 @@ class FixedModel(FusionModel):
         return fixed_fit(design, self._constraints(design.names), self._options())
 
 
+@documented()
 class L0Fusion(GaussianModel, FixedModel):
-    """Least squares in which each coefficient is zero or one of `n_groups` shared values.
+    """Least squares with fused coefficients, at a given number of groups.
 
-    X is neither scaled nor screened. For hundreds of features or more, use `L0FusionCV`.
+    $gaussian
+
+    $problem
+
+    Nothing is screened or tuned. For that, or for hundreds of features, use `L0FusionCV`.
 
     Parameters
     ----------
-    n_groups : int
-        At most this many distinct non-zero coefficients.
-    max_nonzero : int or None
-        At most this many non-zero coefficients.
-    solver : "native" or "gurobi"
-    fit_intercept : bool
-    allow_zero : bool
-        False puts every feature in a group.
-    objective : "least_squares" or "label_cost"
-        "label_cost" also charges for assigning features to groups (native solver only).
-    must_link, cannot_link : list of sets of column names or numbers, or None
-        Features that share a coefficient; features of which no two share a non-zero group.
-    time_limit : float or None
-        Seconds to search. Without it the budget counts work, and a fit repeats exactly.
-    n_jobs : int or None
-        Threads; −1 for all cores. The fit does not depend on it.
-    random_state : int, numpy generator or None
-    cannot_link_zero : bool
-        Extend `cannot_link` to the zero group.
-    effort : float or None
-        Multiplies the work spent on a proof; 0 runs the heuristic alone.
-    covariate_columns : list of column names or numbers, or None
-        Columns of X that are covariates. They keep their place in `coef_`, with the label −1.
+    $parameters
 
     Attributes
     ----------
-    coef_ : array of shape (n_features,)
-    intercept_ : float
-    covariate_coef_ : array of shape (n_covariates,)
-    labels_ : array of shape (n_features,)
-        0 for a zero coefficient, else 1..K by rising value.
-    n_groups_ : int
-        The non-zero groups in use.
-    rss_, lower_bound_ : float
-        The residual sum of squares, and a value that no allowed grouping can beat.
-    status_ : str
-        "optimal" if that is proven, else "feasible".
+    $attributes
+    $gaussian_attributes
+
+    References
+    ----------
+    $paper
+
+    Examples
+    --------
+    >>> from l0fusion import L0Fusion
+    $example_features
+    >>> y = eta + rng.normal(size=600)
+    >>> model = L0Fusion(n_groups=2).fit(X, y)
+    >>> model.labels_, model.status_
+    (array([2, 2, 2, 1, 1, 0]), 'optimal')
+    >>> model.coef_.round(1)
+    array([ 0.6,  0.6,  0.6, -0.5, -0.5,  0. ])
     """
 
 
+@documented()
 class L0FusionLogistic(LogisticModel, FixedModel):
-    """Logistic regression with fused log odds ratios. y has any two labels.
+    """Logistic regression with fused coefficients, at a given number of groups.
 
-    The parameters and attributes are those of `L0Fusion`, with `deviance_` for `rss_`.
+    $binomial
+
+    $problem
+
+    Nothing is screened or tuned. For that, or for hundreds of features, use `L0FusionLogisticCV`.
+
+    Parameters
+    ----------
+    $parameters
 
     Attributes
     ----------
-    classes_ : array of shape (2,)
-        The sorted labels. The second is the case.
+    $attributes
+    $binomial_attributes
+
+    References
+    ----------
+    $paper
+
+    Examples
+    --------
+    >>> from l0fusion import L0FusionLogistic
+    $example_features
+    >>> y = np.where(eta + rng.logistic(size=600) > 0, "ill", "healthy")
+    >>> model = L0FusionLogistic(n_groups=2).fit(X, y)
+    >>> model.labels_, model.status_
+    (array([2, 2, 2, 1, 1, 0]), 'optimal')
+    >>> np.exp(model.coef_).round(1)  # odds ratios
+    array([1.8, 1.8, 1.8, 0.6, 0.6, 1. ])
     """
 
 
+@documented()
 class L0FusionPoisson(PoissonModel, FixedModel):
-    """Poisson regression with fused log rate ratios. y holds counts.
+    """Poisson regression with fused coefficients, at a given number of groups.
 
-    The parameters and attributes are those of `L0Fusion`, with `deviance_` for `rss_`.
+    $poisson
+
+    $problem
+
+    Nothing is screened or tuned. For that, or for hundreds of features, use `L0FusionPoissonCV`.
+
+    Parameters
+    ----------
+    $parameters
 
     Attributes
     ----------
-    dispersion_ : float
-        Pearson's estimate of the variance over the mean; near 1 for Poisson counts.
+    $attributes
+    $poisson_attributes
+
+    References
+    ----------
+    $paper
+
+    Examples
+    --------
+    >>> from l0fusion import L0FusionPoisson
+    $example_features
+    >>> years = rng.uniform(1, 5, 600)
+    >>> y = rng.poisson(years * np.exp(eta))
+    >>> model = L0FusionPoisson(n_groups=2).fit(X, y, offset=np.log(years))
+    >>> model.labels_, model.status_
+    (array([2, 2, 2, 1, 1, 0]), 'optimal')
+    >>> np.exp(model.coef_).round(1)  # rate ratios
+    array([1.8, 1.8, 1.8, 0.6, 0.6, 1. ])
     """
 
 
+@documented()
 class L0FusionCox(CoxModel, FixedModel):
-    """Cox regression with fused log hazard ratios, and Efron's rule for ties.
+    """Cox regression with fused coefficients, at a given number of groups.
 
-    y has the columns time and event, or is scikit-survival's structured array. The parameters and
-    attributes are those of `L0Fusion`, with `deviance_`, −2 log partial likelihood, for `rss_`.
-    `fit_intercept` has no effect, and `intercept_` is 0.
+    $cox
+
+    $problem
+
+    Nothing is screened or tuned. For that, or for hundreds of features, use `L0FusionCoxCV`.
+
+    Parameters
+    ----------
+    $parameters
+
+    Attributes
+    ----------
+    $attributes
+
+    References
+    ----------
+    $paper
+
+    $cox_papers
+
+    Examples
+    --------
+    >>> from l0fusion import L0FusionCox
+    $example_features
+    >>> death, last_seen = rng.exponential(np.exp(-eta)), rng.uniform(1, 5, 600)
+    >>> y = np.column_stack([np.minimum(death, last_seen), death <= last_seen])
+    >>> model = L0FusionCox(n_groups=2).fit(X, y)
+    >>> model.labels_, model.status_
+    (array([2, 2, 2, 1, 1, 0]), 'optimal')
+    >>> np.exp(model.coef_).round(1)  # hazard ratios
+    array([1.8, 1.8, 1.8, 0.6, 0.6, 1. ])
     """

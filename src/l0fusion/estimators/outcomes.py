@@ -13,6 +13,7 @@ from l0fusion.chain import Design, Fit
 from l0fusion.errors import L0FusionError
 from l0fusion.estimators.arrays import read_offset, read_survival, user_errors
 from l0fusion.estimators.base import FusionModel
+from l0fusion.estimators.docstrings import documented
 from l0fusion.estimators.sampling import read_weights
 from l0fusion.families import FAMILIES
 from l0fusion.families.concordance import concordant_pairs
@@ -29,12 +30,48 @@ class GaussianModel(RegressorMixin, FusionModel):
         self.rss_ = super()._fit(X, y, covariates, **by_row).deviance_
         return self
 
+    @documented()
     def predict(self, X: Any, covariates: Any = None) -> Floats:
-        """Predict the outcome. `covariates` must have the columns that `fit` was given."""
+        """Predict the outcome.
+
+        Parameters
+        ----------
+        $parameters
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            Each row's fitted mean.
+
+        Examples
+        --------
+        >>> from l0fusion import L0Fusion
+        >>> X, y = [[0, 0], [1, 0], [0, 1], [1, 1]], [1, 3, 3, 5]
+        >>> L0Fusion(n_groups=1).fit(X, y).predict([[2, 1]]).round(2)
+        array([7.])
+        """
         return self._predictor(X, covariates)
 
+    @documented()
     def score(self, X: Any, y: Any, sample_weight: Any = None, covariates: Any = None) -> float:
-        """Give the R² of the predictions."""
+        """Give the R² of the predictions.
+
+        Parameters
+        ----------
+        $parameters
+
+        Returns
+        -------
+        float
+            The share of the outcome's variance that they explain.
+
+        Examples
+        --------
+        >>> from l0fusion import L0Fusion
+        >>> X, y = [[0, 0], [1, 0], [0, 1], [1, 1]], [1, 3, 3, 5]
+        >>> round(L0Fusion(n_groups=1).fit(X, y).score(X, y), 2)
+        1.0
+        """
         return float(r2_score(y, self.predict(X, covariates), sample_weight=sample_weight))
 
 
@@ -66,22 +103,98 @@ class LogisticModel(ClassifierMixin, FusionModel):
         self.classes_ = classes
         return X, is_case.astype(np.float64), None
 
+    @documented()
     def decision_function(self, X: Any, covariates: Any = None) -> Floats:
-        """Give the log odds of `classes_[1]`."""
+        """Give the log odds of being a case.
+
+        Parameters
+        ----------
+        $parameters
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            The log odds of `classes_[1]`.
+
+        Examples
+        --------
+        >>> from l0fusion import L0FusionLogistic
+        >>> X, y = [[0]] * 4 + [[1]] * 4, ["no", "no", "no", "yes", "no", "yes", "yes", "yes"]
+        >>> model = L0FusionLogistic().fit(X, y)
+        >>> model.decision_function([[0], [1]]).round(2)
+        array([-1.1,  1.1])
+        """
         return self._predictor(X, covariates)
 
+    @documented()
     def predict_proba(self, X: Any, covariates: Any = None) -> Floats:
-        """Give the probability of each of `classes_`, in an array of shape (n, 2)."""
+        """Give the probability of each class.
+
+        Parameters
+        ----------
+        $parameters
+
+        Returns
+        -------
+        ndarray of shape (n, 2)
+            One column for each of `classes_`.
+
+        Examples
+        --------
+        >>> from l0fusion import L0FusionLogistic
+        >>> X, y = [[0]] * 4 + [[1]] * 4, ["no", "no", "no", "yes", "no", "yes", "yes", "yes"]
+        >>> model = L0FusionLogistic().fit(X, y)
+        >>> model.predict_proba([[1]]).round(2)
+        array([[0.25, 0.75]])
+        """
         log_odds, mean = self._predictor(X, covariates), FAMILIES[self._family].mean
         return np.column_stack([mean(-log_odds), mean(log_odds)])
 
+    @documented()
     def predict(self, X: Any, covariates: Any = None) -> Any:
-        """Give the likelier class."""
+        """Give the likelier class.
+
+        Parameters
+        ----------
+        $parameters
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            One of `classes_` for each row.
+
+        Examples
+        --------
+        >>> from l0fusion import L0FusionLogistic
+        >>> X, y = [[0]] * 4 + [[1]] * 4, ["no", "no", "no", "yes", "no", "yes", "yes", "yes"]
+        >>> model = L0FusionLogistic().fit(X, y)
+        >>> model.predict([[0], [1]]).tolist()
+        ['no', 'yes']
+        """
         is_case = self._predictor(X, covariates) > 0
         return self.classes_[is_case.astype(int)]
 
+    @documented()
     def score(self, X: Any, y: Any, sample_weight: Any = None, covariates: Any = None) -> float:
-        """Give the share of rows whose class is predicted."""
+        """Give the accuracy of the predictions.
+
+        Parameters
+        ----------
+        $parameters
+
+        Returns
+        -------
+        float
+            The share of rows whose class is predicted.
+
+        Examples
+        --------
+        >>> from l0fusion import L0FusionLogistic
+        >>> X, y = [[0]] * 4 + [[1]] * 4, ["no", "no", "no", "yes", "no", "yes", "yes", "yes"]
+        >>> model = L0FusionLogistic().fit(X, y)
+        >>> model.score(X, y)
+        0.75
+        """
         predicted = self._predictor(X, covariates) > 0
         # scikit-learn's metrics would take labels such as 0.5 and 1.5 for a continuous outcome.
         is_class = np.ravel(y)[:, None] == self.classes_
@@ -99,6 +212,7 @@ class PoissonModel(RegressorMixin, FusionModel):
         tags.target_tags.positive_only = True
         return tags
 
+    @documented()
     def fit(
         self,
         X: Any,
@@ -109,7 +223,26 @@ class PoissonModel(RegressorMixin, FusionModel):
         groups: Any = None,
         offset: Any = None,
     ) -> Self:
-        """Fit the model. `offset`, the logarithm of each row's exposure, has coefficient 1."""
+        """Fit the model, with an offset if the rows were observed for unequal times.
+
+        Parameters
+        ----------
+        $parameters
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from l0fusion import L0FusionPoisson
+        >>> X, y = [[0], [0], [1], [1]], [1, 3, 5, 7]
+        >>> model = L0FusionPoisson().fit(X, y, offset=np.log([1, 1, 2, 2]))
+        >>> np.exp(model.coef_).round(2)
+        array([1.5])
+        """
         return self._fit(
             X, y, covariates, sample_weight=sample_weight, groups=groups, offset=offset
         )
@@ -128,10 +261,29 @@ class PoissonModel(RegressorMixin, FusionModel):
         super()._store(fit)
         self.dispersion_ = fit.dispersion
 
+    @documented()
     def predict(self, X: Any, covariates: Any = None, *, offset: Any = None) -> Floats:
-        """Give the expected count. After a fit with an offset, `offset=0` gives the rate."""
+        """Give the expected count. After a fit with an offset, `offset=0` gives the rate.
+
+        Parameters
+        ----------
+        $parameters
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            Each row's fitted mean.
+
+        Examples
+        --------
+        >>> from l0fusion import L0FusionPoisson
+        >>> X, y = [[0], [0], [1], [1]], [1, 3, 5, 7]
+        >>> L0FusionPoisson().fit(X, y).predict([[0], [1]]).round(2)
+        array([2., 6.])
+        """
         return FAMILIES[self._family].mean(self._predictor(X, covariates, offset))
 
+    @documented()
     def score(
         self,
         X: Any,
@@ -141,7 +293,24 @@ class PoissonModel(RegressorMixin, FusionModel):
         *,
         offset: Any = None,
     ) -> float:
-        """Give D²: the share of the deviance of one common rate that the predictions explain."""
+        """Give D², the share of the deviance that the predictions explain.
+
+        Parameters
+        ----------
+        $parameters
+
+        Returns
+        -------
+        float
+            1 minus their deviance over that of one common rate.
+
+        Examples
+        --------
+        >>> from l0fusion import L0FusionPoisson
+        >>> X, y = [[0], [0], [1], [1]], [1, 3, 5, 7]
+        >>> round(L0FusionPoisson().fit(X, y).score(X, y), 2)
+        0.75
+        """
         mean = self.predict(X, covariates, offset=offset)
         exposure = np.exp(read_offset(0.0 if offset is None else offset, len(mean)))
         with user_errors():
@@ -174,12 +343,49 @@ class CoxModel(FusionModel):
         super()._store(fit)
         self.intercept_ = 0.0
 
+    @documented()
     def predict(self, X: Any, covariates: Any = None) -> Floats:
-        """Give the log hazard, relative to a row of zeros."""
+        """Give the log hazard, relative to a row of zeros.
+
+        Parameters
+        ----------
+        $parameters
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            Each row's linear predictor. A higher one means an earlier event.
+
+        Examples
+        --------
+        >>> from l0fusion import L0FusionCox
+        >>> X, y = [[1], [0], [1], [0]], [[1, 1], [2, 1], [3, 1], [4, 0]]
+        >>> L0FusionCox().fit(X, y).predict([[0], [1]]).round(2)
+        array([0.  , 0.94])
+        """
         return self._predictor(X, covariates)
 
+    @documented()
     def score(self, X: Any, y: Any, sample_weight: Any = None, covariates: Any = None) -> float:
-        """Give Harrell's concordance. A pair of rows counts as the product of their weights."""
+        """Give Harrell's concordance, as R's survival package does.
+
+        Parameters
+        ----------
+        $parameters
+
+        Returns
+        -------
+        float
+            The share of comparable pairs of rows that the predictions put in the right order. A
+            pair counts as the product of its weights.
+
+        Examples
+        --------
+        >>> from l0fusion import L0FusionCox
+        >>> X, y = [[1], [0], [1], [0]], [[1, 1], [2, 1], [3, 1], [4, 0]]
+        >>> round(L0FusionCox().fit(X, y).score(X, y), 2)
+        0.67
+        """
         risk = self.predict(X, covariates)
         concordant, comparable = concordant_pairs(
             *read_survival(y, len(risk)), risk, read_weights(sample_weight, len(risk))

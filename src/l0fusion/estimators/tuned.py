@@ -9,11 +9,15 @@ from l0fusion.chain import ChainSettings, CVSettings, Design, Fit, ScreeningSett
 from l0fusion.chain.settings import Criterion, Protocol
 from l0fusion.estimators import parameters
 from l0fusion.estimators.base import FusionModel
+from l0fusion.estimators.docstrings import documented
 from l0fusion.estimators.outcomes import CoxModel, GaussianModel, LogisticModel, PoissonModel
 from l0fusion.estimators.sampling import read_folds, with_copies_merged
 from l0fusion.numerics.arrays import Ints
 
 logger = logging.getLogger(__name__)
+
+_GROUP_COUNTS = """int or iterable of int
+    The values of K, the number of groups, to try."""
 
 
 class TunedModel(FusionModel):
@@ -112,59 +116,144 @@ class TunedModel(FusionModel):
         return fit
 
 
+@documented(n_groups=_GROUP_COUNTS)
 class L0FusionCV(GaussianModel, TunedModel):
-    """Screen by MCP and CoSaMP, tune the groups and the sparsity, and refit on all rows.
+    """Least squares with fused coefficients, screened and tuned by cross-validation.
 
-    X is not scaled. Parameters and attributes not listed here are those of `L0Fusion`;
-    `lower_bound_` and `status_` speak of the screened features at the chosen K and s.
+    $gaussian
+
+    $problem
+
+    $tuning
 
     Parameters
     ----------
-    n_groups : int or iterable of int
-        The numbers of groups to try.
-    cv : int or splitter
-        The number of folds, or a scikit-learn splitter that tests each row once.
-    protocol : "adaptive", "shrunk", "nested" or "paper"
-        "adaptive" tests for any signal, then takes the sparse fit or the shrunk one, whichever the
-        data support. "shrunk" takes the second. "nested" is the sparse fit, screened in each fold
-        and with no test. "paper" screens once and fixes the sparsity.
-    criterion : "cv", "bic" or "bic_label_cost"
-        What chooses the sparse fit.
-    signal_level : float
-        Unless the test rejects at this level, the model has the covariates only. 1 always fits.
-    screening : "auto" or bool
-        "auto" screens unless the features are few and well below the number of rows.
-    max_features : int
-        The most features that screening may keep.
-    time_limit : float or None
-        Seconds for the final fit, and at most for each K in each fold.
+    $parameters
 
     Attributes
     ----------
-    fit_kind_ : "sparse", "shrunk" or "none"
-        For "shrunk", `status_` speaks of the distance from the elastic nets, and not of the RSS.
-    signal_p_value_ : float or None
-        The test of "no feature matters"; None under "nested" and "paper".
-    max_nonzero_ : int
-        The chosen limit on non-zero coefficients; 0 is the model of the covariates alone.
-    no_zero_ : bool
-        Whether tuning chose the model without a zero group, which it tries when not screening.
-    screened_ : array of int
-        The columns that screening kept on all rows.
-    cv_results_ : dict of arrays
-        `n_groups`, `max_nonzero`, `mse`, `se`, `bic` and `bic_label_cost` of each model tried.
-    best_index_ : int
-        The chosen model's position in `cv_results_`.
+    $attributes
+    $gaussian_attributes
+    $tuned_attributes
+
+    References
+    ----------
+    $paper
+
+    Examples
+    --------
+    >>> from l0fusion import L0FusionCV
+    $example_features
+    >>> y = eta + rng.normal(size=600)
+    >>> model = L0FusionCV(n_groups=[1, 2, 3], cv=5).fit(X, y)
+    >>> model.signal_p_value_, model.n_groups_, model.labels_
+    (0.002, 2, array([2, 2, 2, 1, 1, 0]))
     """
 
 
+@documented(n_groups=_GROUP_COUNTS)
 class L0FusionLogisticCV(LogisticModel, TunedModel):
-    """`L0FusionLogistic`, screened and tuned by its deviance. See `L0FusionCV` for the rest."""
+    """Logistic regression with fused coefficients, screened and tuned by cross-validation.
+
+    $binomial
+
+    $problem
+
+    $tuning
+
+    Parameters
+    ----------
+    $parameters
+
+    Attributes
+    ----------
+    $attributes
+    $binomial_attributes
+    $tuned_attributes
+
+    References
+    ----------
+    $paper
+
+    Examples
+    --------
+    >>> from l0fusion import L0FusionLogisticCV
+    $example_features
+    >>> y = np.where(eta + rng.logistic(size=600) > 0, "ill", "healthy")
+    >>> model = L0FusionLogisticCV(n_groups=[1, 2, 3], cv=5).fit(X, y)
+    >>> model.signal_p_value_, model.n_groups_, model.labels_
+    (0.002, 2, array([2, 2, 2, 1, 1, 0]))
+    """
 
 
+@documented(n_groups=_GROUP_COUNTS)
 class L0FusionPoissonCV(PoissonModel, TunedModel):
-    """`L0FusionPoisson`, screened and tuned by its deviance. See `L0FusionCV` for the rest."""
+    """Poisson regression with fused coefficients, screened and tuned by cross-validation.
+
+    $poisson
+
+    $problem
+
+    $tuning
+
+    Parameters
+    ----------
+    $parameters
+
+    Attributes
+    ----------
+    $attributes
+    $poisson_attributes
+    $tuned_attributes
+
+    References
+    ----------
+    $paper
+
+    Examples
+    --------
+    >>> from l0fusion import L0FusionPoissonCV
+    $example_features
+    >>> years = rng.uniform(1, 5, 600)
+    >>> y = rng.poisson(years * np.exp(eta))
+    >>> model = L0FusionPoissonCV(n_groups=[1, 2, 3], cv=5).fit(X, y, offset=np.log(years))
+    >>> model.signal_p_value_, model.n_groups_, model.labels_
+    (0.002, 2, array([2, 2, 2, 1, 1, 0]))
+    """
 
 
+@documented(n_groups=_GROUP_COUNTS)
 class L0FusionCoxCV(CoxModel, TunedModel):
-    """`L0FusionCox`, screened and tuned by its deviance. See `L0FusionCV` for the rest."""
+    """Cox regression with fused coefficients, screened and tuned by cross-validation.
+
+    $cox
+
+    $problem
+
+    $tuning
+
+    Parameters
+    ----------
+    $parameters
+
+    Attributes
+    ----------
+    $attributes
+    $tuned_attributes
+
+    References
+    ----------
+    $paper
+
+    $cox_papers
+
+    Examples
+    --------
+    >>> from l0fusion import L0FusionCoxCV
+    $example_features
+    >>> death, last_seen = rng.exponential(np.exp(-eta)), rng.uniform(1, 5, 600)
+    >>> y = np.column_stack([np.minimum(death, last_seen), death <= last_seen])
+    >>> model = L0FusionCoxCV(n_groups=[1, 2, 3], cv=5).fit(X, y)
+    >>> model.signal_p_value_, model.n_groups_, model.labels_
+    (0.002, 2, array([2, 2, 2, 1, 1, 0]))
+    """

@@ -33,7 +33,46 @@ Result = TypeVar("Result", bound=Analysis)
 def effects(model: Model, X: Any, y: Any, covariates: Any = None, **options: Any) -> Effects:
     """Give intervals for the overall effect and for a fitted model's groups, and test their number.
 
-    `options` are `level` and `effort`, as in the config section `effects`.
+    An effect is the change in the linear predictor when all of a term's features rise by one unit.
+    It is estimated by the sum of their coefficients in the unfused model. The groups' intervals
+    hold for all subsets of the features at once, so they allow for the choice of the groups.
+
+    Parameters
+    ----------
+    model : estimator
+        Any of the eight estimators, fitted to the data that follow. It supplies the seed.
+    X : array-like of shape (n, p)
+        The features.
+    y : array-like of shape (n,), or (n, 2) for Cox
+        The outcome.
+    covariates : array-like of shape (n, q) or None, default=None
+        The columns to adjust for.
+    **options
+        `level` (0.95) is the confidence level, and `effort` (0.2) the solver's work in each test of
+        the number of groups. Also `sample_weight`, `groups` and `offset`, as in `fit`.
+
+    Returns
+    -------
+    Effects
+        The estimates. Where the unfused model cannot be fitted, they are NaN, with a `reason`.
+
+    References
+    ----------
+    Berk, Brown, Buja, Zhang and Zhao (2013). Valid post-selection inference. doi:10.1214/12-AOS1077
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from l0fusion import L0Fusion
+    >>> from l0fusion.inference import effects
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(300, 5))
+    >>> y = X @ [1, 1, -0.5, -0.5, 0] + rng.normal(size=300)
+    >>> found = effects(L0Fusion(n_groups=2).fit(X, y), X, y)
+    >>> found.lower.round(1), found.upper.round(1)  # overall, group 1, group 2
+    (array([ 1. , -1.2,  1.8]), array([ 1.5, -0.7,  2.3]))
+    >>> found.group_count.fewest
+    2
     """
     design, chain, _ = _fitted_inputs(model, X, y, covariates, options)
     labels, settings = model.labels_[model.labels_ >= 0], _settings(EffectSettings, options)
@@ -41,9 +80,50 @@ def effects(model: Model, X: Any, y: Any, covariates: Any = None, **options: Any
 
 
 def stability(model: Model, X: Any, y: Any, covariates: Any = None, **options: Any) -> Stability:
-    """Repeat a fitted model's screening and fit on subsamples of the data it was fitted to.
+    """Repeat a fitted model's screening and fit on random subsamples of its data.
 
-    `options` are `subsamples`, `fraction` and `effort`, as in the config section `stability`.
+    K and s stay as they were tuned on all rows. The frequencies that result are not p-values.
+
+    Parameters
+    ----------
+    model : estimator
+        Any of the eight estimators, fitted to the data that follow. It supplies the seed.
+    X : array-like of shape (n, p)
+        The features.
+    y : array-like of shape (n,), or (n, 2) for Cox
+        The outcome.
+    covariates : array-like of shape (n, q) or None, default=None
+        The columns to adjust for.
+    **options
+        `subsamples` (50) is their number, `fraction` (0.5) the share of the rows in each, and
+        `effort` (0) the solver's work on proofs. Also `sample_weight`, `groups` and `offset`, as in
+        `fit`.
+
+    Returns
+    -------
+    Stability
+        How often each feature was selected, and each pair was in one group.
+
+    Raises
+    ------
+    L0FusionError
+        If the analysis cannot run on these data, with the reason.
+
+    References
+    ----------
+    Meinshausen and Bühlmann (2010). Stability selection. doi:10.1111/j.1467-9868.2010.00740.x
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from l0fusion import L0Fusion
+    >>> from l0fusion.inference import stability
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(300, 5))
+    >>> y = X @ [1, 1, -0.5, -0.5, 0] + rng.normal(size=300)
+    >>> found = stability(L0Fusion(n_groups=2).fit(X, y), X, y, subsamples=10)
+    >>> found.selection_frequency
+    array([1., 1., 1., 1., 0.])
     """
     design, chain, _ = _fitted_inputs(model, X, y, covariates, options)
     settings = _settings(StabilitySettings, options)
@@ -58,7 +138,46 @@ def stability(model: Model, X: Any, y: Any, covariates: Any = None, **options: A
 
 
 def margins(model: Model, X: Any, y: Any, covariates: Any = None, **options: Any) -> Margins:
-    """Give the rise in deviance when each feature of a fit moves to its next best group."""
+    """Give the rise in deviance when each selected feature moves to its next best group.
+
+    The groups' values and the covariates' coefficients are refitted after each move. A small rise
+    marks a fragile membership. It is not a test, because the same rows chose the groups.
+
+    Parameters
+    ----------
+    model : estimator
+        Any of the eight estimators, fitted to the data that follow. It supplies the seed.
+    X : array-like of shape (n, p)
+        The features.
+    y : array-like of shape (n,), or (n, 2) for Cox
+        The outcome.
+    covariates : array-like of shape (n, q) or None, default=None
+        The columns to adjust for.
+    **options
+        `sample_weight`, `groups` and `offset`, as in `fit`.
+
+    Returns
+    -------
+    Margins
+        One entry for each selected feature.
+
+    Raises
+    ------
+    L0FusionError
+        If the analysis cannot run on these data, with the reason.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from l0fusion import L0Fusion
+    >>> from l0fusion.inference import margins
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(300, 5))
+    >>> y = X @ [1, 1, -0.5, -0.5, 0] + rng.normal(size=300)
+    >>> found = margins(L0Fusion(n_groups=2).fit(X, y), X, y)
+    >>> found.next_group, found.scaled_rise.round()
+    (array([0, 0, 0, 0]), array([280., 266.,  57.,  69.]))
+    """
     design, chain, _ = _fitted_inputs(model, X, y, covariates, options)
     _settings(MarginSettings, options)
     if model._tunes:
@@ -67,10 +186,52 @@ def margins(model: Model, X: Any, y: Any, covariates: Any = None, **options: Any
 
 
 def intervals(model: Model, X: Any, y: Any, covariates: Any = None, **options: Any) -> Intervals:
-    """Choose groups on some rows with `model`'s parameters, and estimate their effects on the rest.
+    """Choose groups on some of the rows, and estimate their effects on the rest.
 
-    `options` are `fraction`, `level`, `inner_folds` and `effort`, as in the config section
-    `intervals`. `model` need not be fitted, and is left as it is.
+    The outcome is regressed on the covariates and on the sum of each group's members. The groups
+    can differ from those of a fit to all rows.
+
+    Parameters
+    ----------
+    model : estimator
+        One of the four CV estimators. Only its parameters are read, so it need not be fitted.
+    X : array-like of shape (n, p)
+        The features.
+    y : array-like of shape (n,), or (n, 2) for Cox
+        The outcome.
+    covariates : array-like of shape (n, q) or None, default=None
+        The columns to adjust for.
+    **options
+        `fraction` (0.5) is the share of the rows that chooses the groups, `level` (0.95) the
+        confidence level, `inner_folds` (5) the most folds for tuning, and `effort` (0) the solver's
+        work on proofs. Also `sample_weight`, `groups` and `offset`, as in `fit`.
+
+    Returns
+    -------
+    Intervals
+        The grouping, and its coefficients with intervals.
+
+    Raises
+    ------
+    L0FusionError
+        If the analysis cannot run on these data, with the reason.
+
+    References
+    ----------
+    Rinaldo, Wasserman and G'Sell (2019). Bootstrapping and sample splitting for high-dimensional,
+    assumption-lean inference. doi:10.1214/18-AOS1784
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from l0fusion import L0FusionCV
+    >>> from l0fusion.inference import intervals
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(300, 5))
+    >>> y = X @ [1, 1, -0.5, -0.5, 0] + rng.normal(size=300)
+    >>> found = intervals(L0FusionCV(n_groups=[1, 2]), X, y, level=0.9)
+    >>> found.labels, found.lower.round(1), found.upper.round(1)
+    (array([2, 2, 1, 1, 0]), array([-0.6,  0.9]), array([-0.4,  1.1]))
     """
     design, chain, rows = _tunable_inputs(model, X, y, covariates, options)
     settings = _settings(IntervalSettings, options)
@@ -80,10 +241,46 @@ def intervals(model: Model, X: Any, y: Any, covariates: Any = None, **options: A
 
 
 def compare(model: Model, X: Any, y: Any, covariates: Any = None, **options: Any) -> Comparison:
-    """Give the held-out error of `model`'s whole procedure, and of simpler ones.
+    """Give the held-out error of a model's whole procedure, and of simpler methods.
 
-    `options` are `folds`, `inner_folds` and `effort`, as in the config section `prediction`.
-    `model` need not be fitted, and is left as it is.
+    Each fold is predicted by models that were screened, tuned and fitted on the other folds alone.
+
+    Parameters
+    ----------
+    model : estimator
+        One of the four CV estimators. Only its parameters are read, so it need not be fitted.
+    X : array-like of shape (n, p)
+        The features.
+    y : array-like of shape (n,), or (n, 2) for Cox
+        The outcome.
+    covariates : array-like of shape (n, q) or None, default=None
+        The columns to adjust for.
+    **options
+        `folds` (5) is the number of outer folds, `inner_folds` (5) the most folds for tuning, and
+        `effort` (0) the solver's work on proofs. Also `sample_weight`, `groups` and `offset`, as in
+        `fit`.
+
+    Returns
+    -------
+    Comparison
+        Each method's held-out predictions and errors.
+
+    Raises
+    ------
+    L0FusionError
+        If the analysis cannot run on these data, with the reason.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from l0fusion import L0FusionCV
+    >>> from l0fusion.inference import compare
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(300, 5))
+    >>> y = X @ [1, 1, -0.5, -0.5, 0] + rng.normal(size=300)
+    >>> found = compare(L0FusionCV(n_groups=[1, 2]), X, y, folds=2, inner_folds=3)
+    >>> found.verdict  # against the covariates alone
+    'better'
     """
     design, chain, rows = _tunable_inputs(model, X, y, covariates, options)
     settings = _settings(PredictionSettings, options)

@@ -12,7 +12,29 @@ from l0fusion.storage.records import Stored
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class GroupCount(Analysis):
-    """`p_values[K]` tests "at most K distinct non-zero effects", up to the first K that stands."""
+    """The tests of "at most K distinct non-zero effects", for K = 0, 1, ... until one stands.
+
+    Attributes
+    ----------
+    fewest : int
+        At least this many distinct non-zero effects are needed.
+    p_values : ndarray
+        The p-value of each K, from 0.
+    alpha : float
+        The level of the tests.
+    skipped : str
+        Why the tests could not run; empty if they ran.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from l0fusion import L0Fusion, inference
+    >>> X = np.random.default_rng(0).normal(size=(200, 3))
+    >>> y = X @ [1, 1, -1] + np.random.default_rng(1).normal(size=200)
+    >>> count = inference.effects(L0Fusion(n_groups=2).fit(X, y), X, y).group_count
+    >>> count.fewest, count.p_values.round(2)
+    (2, array([0.  , 0.  , 0.97]))
+    """
 
     p_values: Floats = field(default_factory=lambda: np.empty(0))
     alpha: float = 0.05
@@ -25,16 +47,38 @@ class GroupCount(Analysis):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Effects(Stored):
-    """The overall effect, and then those of the groups 1..K.
+    """The overall effect, and then those of the groups 1 to K.
 
     Attributes
     ----------
-    estimate, se, lower, upper, p_value : arrays of shape (K + 1,), the rows of `figures`. NaN marks
-        an empty cell, and a group's `p_value` on the rows that chose it.
-    methods : "robust", "simultaneous", "reserved" or "confirmed" for each; "" if nothing was fitted
-    reason : why some cells are empty, and what to do
-    constant : the least of the normal quantiles behind the simultaneous intervals
-    n_reserved : the rows that were kept from the fit, and gave the "reserved" intervals
+    estimate, se, lower, upper : ndarray of shape (K + 1,)
+        Each effect, its standard error and its interval. NaN marks a figure that does not exist.
+    p_value, p_adjusted : ndarray of shape (K + 1,)
+        Two-sided p-values, and the same by Holm's method over the groups. A group has none on the
+        rows that chose it.
+    methods : tuple of str
+        How each interval was made: "robust", "simultaneous", "reserved" or "confirmed"; empty if
+        nothing was fitted.
+    level : float
+        The confidence level.
+    reason : str
+        Why some figures are NaN, and what to do about it.
+    constant : float
+        The least of the normal quantiles behind the simultaneous intervals.
+    n_reserved : int
+        The rows that were kept from the fit, and gave the "reserved" intervals.
+    group_count : GroupCount
+        The test of how many groups are needed.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from l0fusion import L0Fusion, inference
+    >>> X = np.random.default_rng(0).normal(size=(200, 3))
+    >>> y = X @ [1, 1, -1] + np.random.default_rng(1).normal(size=200)
+    >>> found = inference.effects(L0Fusion(n_groups=2).fit(X, y), X, y)
+    >>> found.methods, found.estimate.round(1)
+    (('robust', 'simultaneous', 'simultaneous'), array([ 1.2, -0.9,  2.1]))
     """
 
     level: float

@@ -15,7 +15,39 @@ from l0fusion.numerics.jit import inner_kernel, vector_kernel
 def project(
     point: Floats, n_groups: int, max_nonzero: int | None = None, allow_zero: bool = True
 ) -> Floats:
-    """Return the nearest vector of K = `n_groups` values, as an array of shape (p,)."""
+    """Find the nearest vector that is fused and sparse.
+
+    The result is the exact solution of
+
+        minimise ‖β − point‖²  subject to  β_j ∈ {0, γ_1, ..., γ_K},  at most s of the β_j ≠ 0.
+
+    Parameters
+    ----------
+    point : array-like of shape (p,)
+        The vector to project.
+    n_groups : int
+        K, the most distinct non-zero values.
+    max_nonzero : int or None, default=None
+        s, the most non-zero entries. None sets no limit.
+    allow_zero : bool, default=True
+        False puts every entry in one of the K groups.
+
+    Returns
+    -------
+    ndarray of shape (p,)
+        The nearest such vector.
+
+    References
+    ----------
+    Wang, Wu, Zhu, Zhou and Song (2022). Supervised homogeneity fusion: a combinatorial approach.
+    arXiv:2201.01036.
+
+    Examples
+    --------
+    >>> from l0fusion.solvers.projection import project
+    >>> project([2.1, 1.9, 0.1, -1.0], n_groups=2)
+    array([ 2.,  2.,  0., -1.])
+    """
     point = np.asarray(point, dtype=np.float64)
     if point.ndim != 1 or not np.isfinite(point).all():
         raise L0FusionError("The point to project must be a vector of finite numbers.")
