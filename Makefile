@@ -9,7 +9,7 @@ RUNTIME := $(VENV)/.installed
 DEVELOPMENT := $(VENV)/.installed-dev
 BENCHMARKS := $(sort $(wildcard benchmarks/[!_]*.py))
 
-.PHONY: run test lint docs test-engine test-wheel test-slurm bench studies install-dev
+.PHONY: run test lint docs reference test-engine test-wheel test-slurm bench studies install-dev
 .NOTPARALLEL:
 
 run: $(RUNTIME)
@@ -30,6 +30,10 @@ lint: $(DEVELOPMENT)
 docs: $(DEVELOPMENT)
 	rm -rf build/site
 	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . build/site
+
+# Rewrites the pages on the API, the commands and the settings from the code.
+reference: $(DEVELOPMENT)
+	$(BIN)/python docs/generate.py
 
 test-engine: $(DEVELOPMENT)
 	$(BIN)/python -m pytest -m engine --numprocesses $(TEST_WORKERS) --dist loadfile tests/workflow

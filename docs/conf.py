@@ -27,6 +27,7 @@ smartquotes = False
 highlight_language = "none"
 
 html_theme = "furo"
+html_static_path = html_css_files = ["site.css"]
 html_math_renderer = "mathml"
 html_copy_source = html_show_copyright = html_use_index = False
 
@@ -38,6 +39,14 @@ _SIDEBAR = {
     "Reference": ["docs/reference/*"],
     "Measurements": ["benchmarks/*"],
     "Development": ["docs/architecture"],
+}
+
+# Where the converter's spacing and accents differ from TeX's.
+_TYPESETTING = {
+    "<mi>log</mi>": '<mo lspace="0.17em" rspace="0.17em">log</mo>',
+    "<mo>&#x0007C;</mo>": '<mo lspace="0" rspace="0" stretchy="false">|</mo>',
+    "<mo>&#x02016;</mo>": '<mo lspace="0" rspace="0" stretchy="false">‖</mo>',
+    "<mo>&#x0005E;</mo>": '<mo stretchy="false">ˆ</mo>',
 }
 
 
@@ -64,8 +73,9 @@ def _write_mathml(writer: HTML5Translator, node: nodes.Element) -> None:
     # The converter passes on a command that it does not know.
     if "\\" in html.unescape(mathml):
         getLogger(__name__).warning("Unknown LaTeX command in %s", node.astext(), location=node)
-    box = '<div style="overflow-x: auto; padding: 0.5em 0; font-size: 1.1em">{}</div>'
-    writer.body.append(box.format(mathml) if is_block else mathml)
+    for written, better in _TYPESETTING.items():
+        mathml = mathml.replace(written, better)
+    writer.body.append(f'<div class="equation">{mathml}</div>' if is_block else mathml)
     raise nodes.SkipNode
 
 

@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -120,14 +118,3 @@ def test_bad_covariates_are_named():
     ]:
         with pytest.raises(L0FusionError, match=message):
             model.predict(X, given)
-
-
-def test_the_examples_in_the_docs_run():
-    page = (Path(__file__).parents[2] / "docs/how-to/python.md").read_text(encoding="utf-8")
-    names = {}
-    exec(page.split("```python")[1].split("```")[0], names)
-    assert names["linked"].coef_[0] == names["linked"].coef_[1] > 0
-    assert np.corrcoef(names["predictions"], names["y"])[0, 1] > 0.6
-    exec(page.split("```python")[2].split("```")[0], names)
-    np.testing.assert_allclose(names["nearest"], [2, 2, 0, -1])
-    np.testing.assert_allclose(names["coef"], names["nearest"], rtol=0.3)

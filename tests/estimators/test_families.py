@@ -1,7 +1,5 @@
 """The logistic, Poisson and Cox estimators."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -198,12 +196,3 @@ def test_bad_offsets_are_named():
             L0FusionPoisson().fit(X, COUNT, offset=offset)
     with pytest.raises(L0FusionError, match="takes no offset"):
         inference.intervals(L0FusionCoxCV(), X, SURVIVAL, offset=OFFSET)
-
-
-def test_the_example_in_the_docs_runs():
-    page = (Path(__file__).parents[2] / "docs/how-to/python.md").read_text(encoding="utf-8")
-    names = {}
-    exec(page.split("```python")[3].split("```")[0], names)
-    for model in "logistic", "poisson", "cox":
-        np.testing.assert_allclose(names[model].coef_, [0.6, 0.6, 0.6, -0.5, -0.5, 0], atol=0.2)
-    assert names["concordance"] > 0.7

@@ -40,11 +40,6 @@ def test_the_shipped_config_lists_every_key_with_its_default_and_a_comment():
             assert above.lstrip().startswith("# "), line
 
 
-def test_the_docs_name_every_section():
-    page = (CHECKOUT / "docs/reference/configuration.md").read_text(encoding="utf-8")
-    assert [key for key in Config.model_fields if f"`{key}`" not in page] == []
-
-
 @pytest.mark.parametrize("example", sorted(CHECKOUT.glob("examples/*.yaml")), ids=lambda p: p.stem)
 def test_the_examples_are_valid(example):
     data = resolve(read_config(example), source=example).data

@@ -96,7 +96,7 @@ def test_a_file_under_another_key_is_never_made(project):
 
 
 def test_the_documented_module_takes_a_rules_table_and_hands_on_the_groups(tmp_path, finished):
-    page = (CHECKOUT / "docs/reference/workflow.md").read_text()
+    page = (CHECKOUT / "docs/how-to/snakemake.md").read_text()
     (snakefile,) = re.findall(r"```snakemake\n(from l0fusion.*?)```", page, re.S)
     # Overriding a rule makes Snakemake read the module a second time.
     snakefile += "\nuse rule cv from l0fusion as l0fusion_cv with:\n    threads: 1\n"
