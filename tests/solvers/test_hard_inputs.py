@@ -8,7 +8,7 @@ from enumeration import labellings, obeys
 
 from l0fusion import L0Fusion, L0FusionCV, L0FusionError
 from l0fusion.solvers import Constraints, InfeasibleError, colouring
-from l0fusion.solvers.links import merge_links
+from l0fusion.solvers.links import connected_components, merge_links
 from l0fusion.solvers.projection import project
 
 
@@ -19,6 +19,21 @@ def test_rivals_do_not_leave_the_zero_group_together():
         y = X @ [3, 3, 3, 3, -2, -2, 1, 0] + rng.normal(size=40)
         labels = L0Fusion(2, cannot_link=[range(4)], effort=0).fit(X, y).labels_
         assert obeys(labels, Constraints(2, cannot_link=((0, 1, 2, 3),)))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_components_are_what_can_be_reached_and_are_numbered_by_their_first_node(seed):
+    edges = np.random.default_rng(seed).integers(0, 12, (2, seed))
+    step = np.eye(12)
+    step[edges[0], edges[1]] = step[edges[1], edges[0]] = 1
+    first_reached = (np.linalg.matrix_power(step, 12) > 0).argmax(axis=1)
+    expected = np.unique(first_reached, return_inverse=True)[1]
+    assert connected_components(12, edges).tolist() == expected.tolist()
+
+
+def test_must_links_join_through_shared_members():
+    rules = Constraints(2, must_link=((5, 1), (), (3,), (6, 4, 2), (4, 5)))
+    assert merge_links(rules, 7).of_feature.tolist() == [0, 1, 1, 2, 1, 1, 1]
 
 
 def test_a_long_chain_of_rivals_needs_every_other_feature():

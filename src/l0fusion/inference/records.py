@@ -198,10 +198,6 @@ class Comparison(Analysis):
         return (*METHODS, *SHRINKING_METHODS)[: self.predictions.shape[1]]
 
     @property
-    def squared_errors(self) -> Floats:
-        return self.errors / self.outcome.weights_of()[:, None]
-
-    @property
     def mse(self) -> Floats:
         return self.errors.sum(axis=0) / self.outcome.weights_of().sum()
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 
@@ -42,7 +42,7 @@ def check_constraints(constraints: Constraints, n_features: int) -> None:
 
 def count_units(constraints: Constraints, n_features: int) -> tuple[int, int]:
     """Give the number of units, and of the pairs of them that must differ."""
-    of_feature = _components(n_features, constraints.must_link)
+    of_feature = _joined(n_features, constraints.must_link)
     rivals = _rivals(constraints, of_feature)
     return len(np.unique(of_feature)), sum(map(len, rivals.values())) // 2
 
@@ -50,12 +50,12 @@ def count_units(constraints: Constraints, n_features: int) -> tuple[int, int]:
 def merge_links(constraints: Constraints, n_features: int) -> Units:
     """Form the units, and prove that some grouping meets the constraints."""
     _check_ranges(constraints, n_features)
-    of_feature = _components(n_features, constraints.must_link)
+    of_feature = _joined(n_features, constraints.must_link)
     weight = np.bincount(of_feature)
     rivals = _rivals(constraints, of_feature)
     sparsest = np.full(len(weight), 0 if constraints.allow_zero else 1)
     if rivals and (constraints.cannot_link_zero or not constraints.allow_zero):
-        component = _components(len(weight), [(unit, *rivals[unit]) for unit in rivals])
+        component = _joined(len(weight), [(unit, *rivals[unit]) for unit in rivals])
         for part in np.unique(component[list(rivals)]):
             members = np.flatnonzero(component == part)
             labels = colour(members.tolist(), rivals, weight, constraints)
@@ -66,6 +66,17 @@ def merge_links(constraints: Constraints, n_features: int) -> Units:
     units = Units(of_feature, weight, rivals, sparsest)
     _check_sparsity(constraints, units)
     return units
+
+
+def connected_components(n_nodes: int, edges: Ints) -> Ints:
+    """Number the components in order of their first node. `edges` has shape (2, E)."""
+    if not edges.size:
+        # Most fits have no links, and need not load SciPy's sparse arrays.
+        return np.arange(n_nodes)
+    from scipy.sparse import coo_array, csgraph
+
+    graph = coo_array((np.ones(edges.shape[1]), tuple(edges)), shape=(n_nodes, n_nodes))
+    return csgraph.connected_components(graph, directed=False)[1].astype(np.int64)
 
 
 def name_features(constraints: Constraints, features: Iterable[int]) -> str:
@@ -86,15 +97,10 @@ def _check_ranges(constraints: Constraints, n_features: int) -> None:
                 )
 
 
-def _components(count: int, sets: Sequence[Sequence[int]]) -> Ints:
-    """Number the connected components in order of their first member."""
-    component = np.arange(count)
-    if not sets:
-        return component
-    for members in filter(len, sets):
-        joined = component[list(members)]
-        component[np.isin(component, joined)] = joined.min()
-    return np.unique(component, return_inverse=True)[1]
+def _joined(count: int, sets: Sequence[Sequence[int]]) -> Ints:
+    """Number the parts that arise when the members of each set are joined."""
+    pairs = [pair for members in sets for pair in pairwise(members)]
+    return connected_components(count, np.array(pairs).T)
 
 
 def _rivals(constraints: Constraints, of_feature: Ints) -> dict[int, set[int]]:
