@@ -168,7 +168,7 @@ def test_separation_warns_and_stays_finite(model):
         (L0FusionLogistic(), np.array([None, "a", "b", "a"] * (N // 4)), "missing"),
         (L0FusionLogisticCV(), np.arange(N) < 1, "rarer class"),
         (L0FusionPoisson(), COUNT - 1, "(?i)negative"),
-        (L0FusionPoisson(), np.zeros(N), "0|zero"),
+        (L0FusionPoisson(), np.zeros(N), "Every count is zero"),
         (L0FusionCox(), TIME, "two columns"),
         (L0FusionCox(), None, "two columns"),
         (L0FusionCox(), SURVIVAL[:9], "9 rows"),

@@ -42,6 +42,7 @@ def test_equal_refitting_every_move_from_scratch(study, seed, options):
     data = study(seed, signal=0.5)
     model = L0Fusion(n_groups=3, **options).fit(*data)
     found = margins(model, *data)
+    assert len(found.feature) >= 4
     assert found.feature.tolist() == np.flatnonzero(model.labels_).tolist()
     for feature, next_group, rise in zip(
         found.feature, found.next_group, found.rss_rise, strict=True

@@ -1,6 +1,7 @@
 """envs/ and the imports must stay in step with pyproject.toml."""
 
 import ast
+import os
 import sys
 import tomllib
 from importlib import metadata
@@ -59,7 +60,9 @@ def test_pins_are_exactly_what_the_dependencies_need():
             if (name, extra) not in needed:
                 needed.add((name, extra))
                 if metadata.version(name) != pinned.get(name, metadata.version(name)):
-                    pytest.skip(f"{name} is not installed at its pinned version")
+                    # CI installs the pins, so there a difference is a wrong pin.
+                    give_up = pytest.fail if os.environ.get("CI") else pytest.skip
+                    give_up(f"{name} is not installed at its pinned version")
                 queue += applicable(metadata.requires(name) or [], extra=extra)
     assert {name for name, _ in needed} == set(pinned), CURE
 

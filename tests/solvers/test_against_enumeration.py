@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from enumeration import KINDS, awkward_data, every_fit, obeys, random_rules, rss_of
+from solvers.cases import is_feasible
 
 from l0fusion.solvers import InfeasibleError, Options, solve, solve_path
 
@@ -25,13 +26,13 @@ def test_native_solver_finds_the_optimum_warm_and_cold(kind, linked):
     for seed in range(12):
         X, y, Z, problem = awkward_data(kind, seed)
         rules = random_rules(seed + 100 * KINDS.index(kind), linked=linked)
-        try:
-            solutions = [solve(problem, rules, Options(warm_start=warm)) for warm in (True, False)]
-        except InfeasibleError as error:
-            assert "must_link joins" in str(error) or not every_fit(X, y, Z, rules)
+        if not is_feasible(rules):
+            with pytest.raises(InfeasibleError):
+                solve(problem, rules)
             continue
         best = min(every_fit(X, y, Z, rules).values())
-        for solution in solutions:
+        for warm in (True, False):
+            solution = solve(problem, rules, Options(warm_start=warm))
             assert_is_optimum(solution, X, y, Z, rules, best)
 
 
@@ -41,10 +42,9 @@ def test_gurobi_finds_the_optimum_from_a_cold_start(kind, gurobi):
     for seed in range(8):
         X, y, Z, problem = awkward_data(kind, seed, p=5)
         rules = random_rules(seed, p=5, linked=seed % 2)
-        try:
-            solution = solve(problem, rules, Options("gurobi", warm_start=False))
-        except InfeasibleError:
+        if not is_feasible(rules, 5):
             continue
+        solution = solve(problem, rules, Options("gurobi", warm_start=False))
         assert_is_optimum(solution, X, y, Z, rules, min(every_fit(X, y, Z, rules).values()), 1e-5)
         solved += 1
     assert solved >= 4
@@ -96,10 +96,9 @@ def test_label_cost_reaches_its_minimum_and_claims_no_proof(kind):
         X, y, Z, problem = awkward_data(kind, seed)
         rules, screened_out = random_rules(seed, linked=seed % 2), 20 * (seed % 3 == 0)
         problem = replace(problem, n_screened_out=screened_out)
-        try:
-            solution = solve(problem, rules, Options(objective="label_cost"))
-        except InfeasibleError:
+        if not is_feasible(rules):
             continue
+        solution = solve(problem, rules, Options(objective="label_cost"))
         fits = every_fit(X, y, Z, rules)
         best = min(score(labels, rss, screened_out) for labels, rss in fits.items())
         assert score(solution.labels, solution.deviance, screened_out) == pytest.approx(best)

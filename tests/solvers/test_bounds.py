@@ -5,8 +5,9 @@ from contextlib import closing
 import numpy as np
 import pytest
 from enumeration import KINDS, awkward_data, every_fit, random_rules
+from solvers.cases import is_feasible
 
-from l0fusion.solvers import Constraints, InfeasibleError, Options, Problem, native, solve
+from l0fusion.solvers import Constraints, Options, Problem, native, solve
 from l0fusion.solvers.exact.frontier import Crew, Frontier
 from l0fusion.solvers.exact.relaxation import N_SHIFTED_TREES, shifted_tree, split_diagonal
 from l0fusion.solvers.exact.sampled_order import sampled_order
@@ -20,7 +21,7 @@ def search(tree, instance, radius, wave):
     with closing(Crew(instance, 1)) as crew:
         frontier = Frontier(tree, crew)
         while not frontier.exhausted:
-            best = min(best, frontier.advance(min(radius, best), wave).deviance)
+            best = min(best, frontier.advance(min(radius, best), wave).rss)
     return best
 
 
@@ -36,11 +37,8 @@ def feasible_cases(kind, count):
     for seed in range(count):
         X, y, Z, problem = awkward_data(kind, 50 + seed)
         rules = random_rules(seed + 7 * KINDS.index(kind), linked=seed % 2)
-        try:
-            instance = Instance(problem, rules)
-        except InfeasibleError:
-            continue
-        yield seed, instance, every_fit(X, y, Z, rules)
+        if is_feasible(rules):
+            yield seed, Instance(problem, rules), every_fit(X, y, Z, rules)
 
 
 @pytest.mark.parametrize("kind", KINDS)

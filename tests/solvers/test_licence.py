@@ -9,6 +9,7 @@ from l0fusion.cli.launcher import preview
 from l0fusion.config import resolve
 from l0fusion.inference.resampling import inner_settings, tune_and_fit
 from l0fusion.solvers import Constraints, Options, Problem, check_solver, room_for, solve
+from l0fusion.solvers.gurobi.licence import gurobi_session
 
 
 def data(p, n=60):
@@ -26,15 +27,19 @@ def refusal(function, *arguments):
 
 
 @pytest.fixture
-def small_licence(gurobi):
-    if not refusal(check_solver, "gurobi", 100, 10):
-        pytest.skip("this Gurobi licence has no size limit")
-
-
-@pytest.fixture
 def no_licence(monkeypatch, tmp_path):
     (tmp_path / "gurobi.lic").write_text("not a licence\n")
     monkeypatch.setenv("GRB_LICENSE_FILE", str(tmp_path / "gurobi.lic"))
+
+
+def test_a_licence_that_is_too_small_names_the_way_out(small_licence):
+    with pytest.raises(L0FusionError, match=r"too small for 100 features.*solver\.name: native"):
+        check_solver("gurobi", 100, 10)
+
+
+def test_a_missing_licence_names_the_way_out(no_licence):
+    with pytest.raises(L0FusionError, match=r"no usable licence.*native"), gurobi_session():
+        pass
 
 
 @pytest.mark.parametrize(

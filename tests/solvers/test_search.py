@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 from l0fusion import L0FusionError
-from l0fusion.solvers import Constraints, Options, Problem, check_solver, solve
-from l0fusion.solvers.gurobi.licence import gurobi_session
+from l0fusion.solvers import Constraints, Options, Problem, solve
 from l0fusion.studies.designs import equal_groups, simulate
 
 
@@ -86,23 +85,6 @@ def test_a_screened_problem_is_proven():
 def test_rows_beyond_one_block_are_all_used():
     data = equal_groups(0, n=9000, p=8)
     assert problem_of(data).floor == pytest.approx(ols_rss(data))
-
-
-def test_a_licence_that_is_too_small_names_the_way_out(gurobi):
-    try:
-        check_solver("gurobi", 100, 10)
-    except L0FusionError as error:
-        assert "too small for 100 features" in str(error)
-        assert "solver.name: native" in str(error)
-    else:
-        pytest.skip("this Gurobi licence has no size limit")
-
-
-def test_a_missing_licence_names_the_way_out(monkeypatch, tmp_path):
-    (tmp_path / "gurobi.lic").write_text("not a licence\n")
-    monkeypatch.setenv("GRB_LICENSE_FILE", str(tmp_path / "gurobi.lic"))
-    with pytest.raises(L0FusionError, match=r"no usable licence.*native"), gurobi_session():
-        pass
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from l0fusion.studies.competitors import pairwise as all_pairs
 from l0fusion.studies.competitors.graph_solver import GraphSolver
 from l0fusion.studies.competitors.kmeans import kmeans
 from l0fusion.studies.competitors.pair_solver import PairPenalty, solve_pairs
-from l0fusion.studies.competitors.tuning import Moments, cv_errors
+from l0fusion.studies.competitors.tuning import Moments, cv_errors, first_minimum
 from l0fusion.studies.measures import nmi
 
 P = 12
@@ -25,7 +25,8 @@ def data(request):
 
 def general_solver(data, edges, weights, signs=1.0):
     """Minimise the loss plus Σ w |s_i β_i − s_j β_j| with cvxpy. Node P is zero."""
-    cp = pytest.importorskip("cvxpy")
+    import cvxpy as cp
+
     coef, intercept = cp.Variable(P), cp.Variable()
     nodes = cp.hstack([cp.multiply(signs, coef), np.zeros(1)])
     loss = cp.sum_squares(data.y - intercept - data.X @ coef) / (2 * len(data.y))
@@ -114,6 +115,19 @@ def test_the_criteria_match_direct_computation(data):
     hat = design @ np.linalg.pinv(design)
     expected = np.mean(((y - hat @ y) / (1 - np.diag(hat))) ** 2)
     assert cv_errors(design[:, 1:], y, 0, lambda fold: fold.ols) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("scores", "first"),
+    [
+        ([[3, 2], [1, 2]], [1, 0]),
+        ([[3, 1.0005], [1, 2]], [0, 1]),
+        ([[3, 1.002], [1, 2]], [1, 0]),
+        ([[0, -99.95], [-100, 2]], [0, 1]),
+    ],
+)
+def test_of_scores_that_tie_up_to_the_tolerance_the_first_is_chosen(scores, first):
+    assert first_minimum(np.array(scores)).tolist() == first
 
 
 TUNED = {

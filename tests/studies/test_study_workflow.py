@@ -46,7 +46,8 @@ def read(folder, experiment):
 def test_every_experiment_has_tables_and_a_figure(folder, experiment):
     published = folder / "out" / "studies"
     text = (published / f"{experiment}.md").read_text(encoding="utf-8")
-    assert all(method in text for method in read(folder, experiment)["method"])
+    methods = set(read(folder, experiment)["method"])
+    assert methods and all(method in text for method in methods)
     assert "nan" not in text
     assert (published / f"study_{experiment}.png").read_bytes().startswith(b"\x89PNG")
 
