@@ -30,6 +30,7 @@ _INTERNAL = {"RESULT_FILES", "Results", "write_results"}
 _OTHER_NAMES = (
     "l0fusion.inference.effect_records.GroupCount",
     "l0fusion.inference.records.Contrast",
+    "l0fusion.posterior.records.Claim",
     "l0fusion.solvers.projection.project",
     "l0fusion.solvers.warm_start.projected_gradient",
 )

@@ -21,8 +21,13 @@ METHODS = {
     for method_name, method in GENERATOR["public_methods"](owner).items()
 }
 PUBLIC = OBJECTS | {name: method for method, name in METHODS.items()}
-# These modules' docstrings are not in numpydoc's form. Their examples run all the same.
-FREE_FORM = ("l0fusion.results.", "l0fusion.inference.records.")
+# The docstrings under these names lack some of numpydoc's sections. Any examples still run.
+FREE_FORM = (
+    "l0fusion.results.",
+    "l0fusion.inference.records.",
+    "l0fusion.inference.posterior",
+    "l0fusion.posterior.",
+)
 IN_NUMPYDOC = [name for name in PUBLIC if not name.startswith(FREE_FORM)]
 WITH_EXAMPLES = [name for name, thing in PUBLIC.items() if ">>>" in (thing.__doc__ or "")]
 

@@ -142,7 +142,7 @@ _SHARED = {
     The residual sum of squares, which equals `deviance_`.""",
     "binomial": """\
 y has any two labels. The deviance is −2 log likelihood, and exp(`coef_`) holds odds ratios.
-If the groups separate the cases, `fit` warns and keeps the coefficients finite.""",
+If the groups separate the cases, `fit` gives a UserWarning and finite coefficients.""",
     "binomial_attributes": """classes_ : ndarray of shape (2,)
     The two labels, sorted. The second is the case.""",
     "poisson": """\
