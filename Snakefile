@@ -13,7 +13,6 @@ SESSION = Session.of(workflow, config, checkpoints)
 include: "workflow/rules/common.smk"
 include: "workflow/rules/data.smk"
 include: "workflow/rules/fit.smk"
-include: "workflow/rules/shrunk.smk"
 include: "workflow/rules/inference.smk"
 include: "workflow/rules/results.smk"
 include: "workflow/rules/studies.smk"

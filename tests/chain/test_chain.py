@@ -6,23 +6,19 @@ import pytest
 
 from l0fusion import L0FusionError
 from l0fusion.chain import (
-    ALL_ROWS,
-    ChainResult,
     ChainSettings,
     Design,
     Score,
-    Screened,
-    Sparsity,
     estimate_sparsity,
     penalised_cv,
     refit,
     run_chain,
     score,
     screen,
-    screen_folds,
     select,
 )
-from l0fusion.chain.shrunk_records import Choice
+from l0fusion.chain.graph import run_stages
+from l0fusion.chain.stages import chain_stages
 from l0fusion.families import Outcome
 from l0fusion.studies.designs import simulate as simulate_groups
 from l0fusion.studies.measures import nmi
@@ -40,6 +36,10 @@ def simulate(seed=0, n=100, p=300):
     X = rng.normal(size=(n, p)) + 0.05 * age
     coef = np.r_[2, 2, 2, -1, -1, -1, np.zeros(p - 6)]
     return Design.build(X, 3 + X @ coef + 0.2 * age[:, 0] + 0.5 * rng.normal(size=n), age), coef
+
+
+def screen_folds(design, sparsity, chosen):
+    return [screen(design, sparsity, fold, chosen) for fold in range(chosen.cv.folds + 1)]
 
 
 def test_recovers_the_groups_and_the_covariates():
@@ -106,22 +106,20 @@ def test_the_papers_protocol_screens_once_and_fixes_the_size():
     np.testing.assert_array_equal(fold.support, result.fit.support)
 
 
-def test_stages_through_files_and_threads_give_the_same_bytes(tmp_path):
-    design, chosen = simulate()[0], settings()
+@pytest.mark.parametrize("protocol", ["nested", "paper", "adaptive", "shrunk"])
+def test_stages_through_files_and_threads_give_the_same_bytes(protocol, tmp_path):
+    """Each stage also gets no more than the settings and the records that it declares."""
+    design, chosen, records = simulate()[0], settings(cv={"protocol": protocol}), {}
 
-    def stored(record, kind):
+    def stored(record):
         record.save(tmp_path / "stage.npz")
-        return kind.load(tmp_path / "stage.npz")
+        return type(record).load(tmp_path / "stage.npz")
 
-    sparsity = stored(estimate_sparsity(design, ChainSettings()), Sparsity)
-    screening = ChainSettings.model_validate({"cv": {"folds": 4}})
-    folds = [stored(screen(design, sparsity, fold, screening), Screened) for fold in range(5)]
-    selection = select(stored(score(f, K, chosen), Score) for K in (3, 1, 2) for f in folds)
-    K, s = selection.n_groups, selection.max_nonzero
-    fit = refit(design, folds[ALL_ROWS], K, s, chosen, start=selection.start)
-    ChainResult(sparsity, folds[ALL_ROWS], selection, fit, Choice("sparse")).save(
-        tmp_path / "staged.npz"
-    )
+    for stage in filter(lambda stage: stage.enabled, chain_stages(chosen)):
+        known = {name: records[name] for name in stage.reads if name in records}
+        made = run_stages([stage], design, chosen.only(stage.settings), known=known)[stage.name]
+        records[stage.name] = {place: stored(record) for place, record in made.items()}
+    records["refit"][()].save(tmp_path / "staged.npz")
     run_chain(design, chosen, threads=2).save(tmp_path / "whole.npz")
     assert (tmp_path / "staged.npz").read_bytes() == (tmp_path / "whole.npz").read_bytes()
 
@@ -232,7 +230,7 @@ def test_penalised_fits_predict_new_rows(gamma):
     ],
 )
 def test_faults_are_named_before_any_work(sections, message, monkeypatch):
-    monkeypatch.delattr("l0fusion.chain.whole.estimate_sparsity")
+    monkeypatch.delattr("l0fusion.chain.stages.estimate_sparsity")
     with pytest.raises(L0FusionError, match=message):
         run_chain(simulate()[0], settings(**sections))
 
@@ -252,8 +250,9 @@ def test_a_small_licence_stops_the_chain_before_cv(monkeypatch):
 
     monkeypatch.setattr("l0fusion.solvers.check_solver", check_solver)
     monkeypatch.setattr("l0fusion.solvers.solve_path", lambda *_: pytest.fail("CV started"))
+    chosen = settings(screening={"max_features": 5}, solver={"name": "gurobi"})
     with pytest.raises(L0FusionError, match="licence"):
-        run_chain(simulate()[0], settings(screening={"max_features": 5}, solver={"effort": 1}))
+        run_chain(simulate()[0], chosen)
     assert asked[-1] == (5, 3)
 
 

@@ -6,7 +6,7 @@ from enumeration import KINDS, awkward_data, every_fit, obeys, random_rules, rss
 
 from l0fusion import L0FusionCV, L0FusionError, solvers
 from l0fusion.chain import ChainResult, ChainSettings, Design, run_chain
-from l0fusion.chain.shrinkage import discounted_rows
+from l0fusion.chain.nets import discounted_rows
 from l0fusion.inference import compare, margins, stability
 from l0fusion.solvers import Constraints
 from l0fusion.studies.designs import simulate
@@ -87,7 +87,7 @@ def test_a_small_licence_gives_a_smaller_fit_and_says_so(caplog):
     assert (
         20 < len(result.fit.support) <= solvers.room_for("gurobi", 100, result.selection.n_groups)
     )
-    assert "licence is too small" in result.choice.warning and "too small" in caplog.text
+    assert "licence is too small" in result.warning and "too small" in caplog.text
 
 
 def test_spread_out_effects_get_the_shrunk_fit_which_predicts_better():

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from l0fusion.chain.shrunk import select_shrunk
-from l0fusion.chain.shrunk_records import Target, Walk
+from l0fusion.chain.fusing import Walk, select_simplest
+from l0fusion.chain.nets import Target
 
 
 @pytest.mark.parametrize(("mean_deviance", "n_groups"), [(1.0, 1), (0.01, 2)])
@@ -15,4 +15,4 @@ def test_a_nearly_separated_outcome_gives_up_less(mean_deviance, n_groups):
         Walk(k, np.array([0, 5]), np.array([250.0, distance]), np.zeros((2, 5), dtype=np.int64))
         for k, distance in ((1, 1.5), (2, 0.5))
     ]
-    assert select_shrunk(walks, target).n_groups == n_groups
+    assert select_simplest(walks, target).n_groups == n_groups

@@ -16,7 +16,6 @@ from l0fusion.inference.settings import IntervalSettings, PredictionSettings
 from l0fusion.inference.splitting import split_intervals
 from l0fusion.screening.cosamp import cosamp
 from l0fusion.screening.penalised import cross_validate, fit_elastic_net
-from l0fusion.screening.sets import fit_ridge
 from l0fusion.screening.standardising import fold_masks
 from l0fusion.solvers import Constraints, Options, solve_path
 
@@ -73,7 +72,7 @@ def test_whole_weights_equal_repeated_rows_in_screening(family, p):
     for design, numbers in (weighted, folds), (repeated, folds[rows]):
         sets = design.training_sets(fold_masks(numbers))
         mcp = cross_validate(sets, max_size=3, tolerance=1e-9)
-        net, ridge = fit_elastic_net(sets[0], 0.2, 0.5), fit_ridge(sets[0], 1.0)
+        net, ridge = fit_elastic_net(sets[0], 0.2, 0.5), sets[0].fit_ridge(1.0)
         eta = sets[1].predictor(np.arange(2), 0.5 / sets[1].scales[:2])
         found.append(
             (

@@ -8,7 +8,6 @@ from enumeration import labellings, random_rules
 from likelihoods import KINDS, NAMES, awkward_design, deviance_of, every_deviance, simulate
 
 from l0fusion.chain import Design, fixed_fit
-from l0fusion.chain.solving import solve
 from l0fusion.solvers import Constraints, InfeasibleError, Options, check_constraints
 
 
@@ -37,7 +36,7 @@ def test_the_proven_fit_is_the_best_of_all(family, kind):
 
 @pytest.mark.parametrize("family", NAMES)
 def test_the_search_mends_a_poor_start(family, monkeypatch):
-    from l0fusion.chain.solving import _Search
+    from l0fusion.families.search import _Search
 
     design, rules, poor = awkward_design(family, "plain", 1), Constraints(2), np.ones(5, np.int64)
     monkeypatch.setattr(_Search, "_improve", lambda self, *_: (poor, self.loss.fit(poor)))
@@ -132,9 +131,9 @@ def test_the_nearest_fit_minimises_the_deviance_from_its_target(family):
 
         return minimize(value, np.zeros(4)).fun
 
-    found = solve(loss, Constraints(2), Options(), is_distance=True).solution
+    found = loss.solve(Constraints(2), Options()).solution
     assert found.status == "optimal"
     assert found.deviance == pytest.approx(min(map(distance, labellings(4, 2))), abs=1e-5)
     narrow = replace(Constraints(2), allow_zero=False)
-    found = solve(loss.narrowed(np.array([0, 3])), narrow, Options(), is_distance=True).solution
+    found = loss.narrowed(np.array([0, 3])).solve(narrow, Options()).solution
     assert found.deviance == pytest.approx(distance([1, 0, 0, 2]), abs=1e-5)

@@ -15,7 +15,6 @@ from l0fusion.inference.splitting import split_intervals
 from l0fusion.inference.subsampling import fit_subsamples
 from l0fusion.screening.cosamp import cosamp
 from l0fusion.screening.penalised import cross_validate, tune_elastic_net
-from l0fusion.screening.sets import fit_ridge, tune_ridge
 from l0fusion.screening.standardising import fold_masks
 from l0fusion.solvers import Constraints, solve_path
 
@@ -59,9 +58,9 @@ def test_penalised_fits_are_stationary_for_the_deviance(family, p):
     wanted = np.sign(coef) * np.maximum(penalty - np.abs(coef) / 3, 0)
     np.testing.assert_allclose(slope[used], wanted[used], atol=0.01 * penalty)
 
-    ridge = tune_ridge(sets)
+    ridge = sets[0].tune_ridge(sets[1:])
     noise = data.noise(design.family.cv_errors(design.outcome, ridge.predictors, folds).mean())
-    for found in ridge.coef, fit_ridge(data, ridge.ridge):
+    for found in ridge.coef, data.fit_ridge(ridge.ridge):
         coef, slope = slopes(design, data, found)
         # The penalised deviance curves by at least this much, which bounds what is left to gain.
         curvature = ridge.ridge + (0.1 if p < 150 else 0.0)

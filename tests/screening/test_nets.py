@@ -107,7 +107,8 @@ def test_the_ridge_evidence_is_a_normal_likelihood(shape):
             2 * np.pi * np.e
         )
 
-    found = Spectrum.of(whole_set(X, y, np.empty((n, 0)))).ridge_bic()
+    data = whole_set(X, y, np.empty((n, 0)))
+    found = data.ridge_bic(Spectrum.of(data))
     assert found == pytest.approx(min(map(deviance, np.geomspace(1e-4, 1e2, 61))), abs=0.01)
 
 

@@ -137,11 +137,11 @@ def test_the_fingerprint_covers_lazy_imports_and_templates_and_no_more():
         ours = (path.relative_to(PACKAGE) for path in sources if path.is_relative_to(PACKAGE))
         return {part for path in ours for part in path.parts} | libraries
 
-    assert {"solvers", "chain", "jit.py", "numba", "numpy"} <= parts("cv")
+    assert {"solvers", "chain", "jit.py", "numba", "numpy"} <= parts("chain")
     assert {"templates", "matplotlib", "results"} <= parts("report")
     assert {"data", "pyarrow"} <= parts("prepare")
     assert not {"solvers", "inference", "report"} & parts("prepare")
-    assert not {"inference", "results", "report", "matplotlib"} & parts("cv")
+    assert not {"inference", "results", "report", "matplotlib"} & parts("chain")
     assert "report" not in parts("tables")
 
 

@@ -180,7 +180,7 @@ def test_a_job_of_a_superseded_run_writes_nothing(project):
     job = [
         sys.executable,
         entry.__file__,
-        BUNDLE / "scripts/refit.py",
+        BUNDLE / "scripts/chain.py",
         old_run,
         f"refit/{artifact.name}",
     ]

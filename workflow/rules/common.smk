@@ -1,7 +1,10 @@
 # The words in which the rules are written. docs/workflow.md explains them.
 
+from l0fusion.chain.graph import EVERY_ROW, FITTED_ROWS
+from l0fusion.chain.stages import chain_stages
 from l0fusion.cluster import limits
 from l0fusion.cluster.queue import on_cluster
+from l0fusion.inference.stages import analysis_stages
 from l0fusion.studies.catalogue import planned
 from l0fusion.workflow import BUNDLE
 from l0fusion.workflow.batches import cut, tasks_of, values_in
@@ -22,9 +25,11 @@ FITS_ARE_SLOW = (
     or CONFIG.solver.time_limit is not None
     or (CONFIG.solver.effort or 1) > 1
 )
-# The stage whose rows the chain and the analyses get.
 RESERVES = CONFIG.effects.enabled and CONFIG.effects.reserve > 0
-FITTED_ROWS = "reserve" if RESERVES else "prepare"
+# What each stage reads, and in which order they run, is stated where the estimators also find it.
+ANALYSES = analysis_stages(CONFIG)
+STAGES = {stage.name: stage for stage in [*chain_stages(CONFIG), *ANALYSES]}
+ROWS = {EVERY_ROW: "prepare", FITTED_ROWS: "reserve" if RESERVES else "prepare"}
 
 
 wildcard_constraints:
@@ -55,9 +60,23 @@ def made_by(stage, when=True, **only):
     return Input(GRAPH, stage, only) if when else []
 
 
-def passed(stage, when=True):
-    """A check that must come first. It is not read, so it is no part of the key."""
-    return Input(GRAPH, stage, {}, is_read=False) if when else []
+def inputs_of(name):
+    """What a stage reads, and the checks before it. Those are not read, and so are in no key."""
+    stage = STAGES[name]
+    sources = [
+        ROWS.get(source, source)
+        for source in stage.reads
+        if source in ROWS or STAGES[source].enabled
+    ]
+    return [
+        *(made_by(source, **stage.only.get(source, {})) for source in sources),
+        *(Input(GRAPH, check, {}, is_read=False) for check in stage.after if STAGES[check].enabled),
+    ]
+
+
+def jobs_of(name, **most):
+    """Cut a stage's tasks into jobs, with at most so many values of each axis; None is all."""
+    return cut(**{axis: (values, most[axis]) for axis, values in STAGES[name].axes.items()})
 
 
 def data_files():

@@ -45,31 +45,6 @@ rule reserve:
         RUN_SCRIPT
 
 
-# The grid matters only where links may need more groups than it offers.
-GRID = ["cv.groups"] if CONFIG.model.cannot_link else []
-CRITERION = ["cv.criterion"] if CONFIG.cv.protocol == "shrunk" else []
-
-
-rule check:
-    """Stop on too few rows, a constant outcome or contradictory links."""
-    input:
-        data=made_by(FITTED_ROWS),
-    output:
-        cached("check/{key}/design.json"),
-    log:
-        logged("check/{key}.log"),
-    localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        **needs(copies=1),
-    params:
-        script=script("scripts/check.py"),
-        settings=["screening", "cv.folds", "cv.protocol", "model", *GRID, *CRITERION],
-    shell:
-        RUN_SCRIPT
-
-
 if SESSION.is_module:
 
     checkpoint checksums:

@@ -1,25 +1,63 @@
-# The chain. Most other jobs wait for it, so it goes first. Fold 0 stands for all rows.
+# The files and resources of the chain's stages. Most other jobs wait for them, so they go first.
 
-CHAIN = ["screening", "cv", "solver", "model", "seed"]
-SOLVING = ["solver", "model.objective", "seed"]
-LINKS = ["model.must_link", "model.cannot_link", "model.cannot_link_zero"]
-MAY_SHRINK = CONFIG.cv.may_shrink
-USES_GUROBI = CONFIG.solver.name == "gurobi" and CONFIG.solver.effort != 0
+FOLDS_PER_JOB = CONFIG.resources.folds_per_job
+GROUPS_PER_JOB = CONFIG.resources.groups_per_job
 
-FOLDS = range(CONFIG.cv.folds + 1)
-SCREEN_JOBS = cut(fold=(FOLDS, CONFIG.resources.folds_per_job))
-CV_JOBS = cut(
-    k=(CONFIG.cv.groups, CONFIG.resources.groups_per_job or (1 if FITS_ARE_SLOW else 3)),
-    fold=(FOLDS, CONFIG.resources.folds_per_job or (4 if FITS_ARE_SLOW else None)),
+SCREEN_JOBS = jobs_of("screen", fold=FOLDS_PER_JOB)
+CV_JOBS = jobs_of(
+    "cv",
+    k=GROUPS_PER_JOB or (1 if FITS_ARE_SLOW else 3),
+    fold=FOLDS_PER_JOB or (4 if FITS_ARE_SLOW else None),
 )
+NET_JOBS = jobs_of("nets", net=1 if SESSION.run.is_large else None)
+FUSING_JOBS = jobs_of("fusing", k=GROUPS_PER_JOB)
+
+
+rule check:
+    """Stop on too few rows, a constant outcome or contradictory links."""
+    input:
+        inputs_of("check"),
+    output:
+        cached("check/{key}/check.npz"),
+    log:
+        logged("check/{key}.log"),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(copies=1),
+    params:
+        script=script("scripts/chain.py"),
+        settings=STAGES["check"].settings,
+    shell:
+        RUN_SCRIPT
+
+
+rule signal:
+    """Test whether any feature matters."""
+    input:
+        inputs_of("signal"),
+    output:
+        cached("signal/{key}/signal.npz"),
+    log:
+        logged("signal/{key}.log"),
+    priority: 1
+    conda:
+        ENVIRONMENT
+    threads: share_of_cores("signal")
+    resources:
+        **needs(copies=2, minutes_per_10m_cells=1),
+    params:
+        script=script("scripts/chain.py"),
+        settings=STAGES["signal"].settings,
+    shell:
+        RUN_SCRIPT
 
 
 rule sparsity:
     """Estimate by MCP how many features to keep."""
     input:
-        data=made_by(FITTED_ROWS),
-        signal=made_by("signal", when=MAY_SHRINK),
-        checked=passed("check"),
+        inputs_of("sparsity"),
     output:
         cached("sparsity/{key}/sparsity.npz"),
     log:
@@ -31,8 +69,8 @@ rule sparsity:
     resources:
         **needs(copies=3, minutes_per_10m_cells=4),
     params:
-        script=script("scripts/sparsity.py"),
-        settings=["screening", "model.allow_zero", "seed", *["cv.protocol"] * MAY_SHRINK],
+        script=script("scripts/chain.py"),
+        settings=STAGES["sparsity"].settings,
     shell:
         RUN_SCRIPT
 
@@ -40,9 +78,7 @@ rule sparsity:
 rule screen:
     """Screen all rows and each fold by CoSaMP."""
     input:
-        data=made_by(FITTED_ROWS),
-        sparsity=made_by("sparsity"),
-        checked=passed("check"),
+        inputs_of("screen"),
     output:
         batches("screen/{key}/fold={fold}", SCREEN_JOBS),
     log:
@@ -54,8 +90,8 @@ rule screen:
     resources:
         **needs(copies=3, minutes_per_10m_cells=0.5),
     params:
-        script=script("scripts/screen.py"),
-        settings=["cv.folds", "cv.protocol", "model.allow_zero", *LINKS, "seed"],
+        script=script("scripts/chain.py"),
+        settings=STAGES["screen"].settings,
     shell:
         RUN_SCRIPT
 
@@ -63,10 +99,9 @@ rule screen:
 rule licence:
     """Try Gurobi's licence on the largest model, where the jobs will run."""
     input:
-        screened=made_by("screen"),
-        checked=passed("check"),
+        inputs_of("licence"),
     output:
-        cached("licence/{key}/model.json"),
+        cached("licence/{key}/licence.npz"),
     log:
         logged("licence/{key}.log"),
     priority: 1
@@ -75,8 +110,8 @@ rule licence:
     resources:
         **needs(),
     params:
-        script=script("scripts/licence.py"),
-        settings=["cv.folds", "cv.groups", "solver.name", "solver.effort", "model.objective"],
+        script=script("scripts/chain.py"),
+        settings=STAGES["licence"].settings,
     shell:
         RUN_SCRIPT
 
@@ -84,9 +119,7 @@ rule licence:
 rule cv:
     """Fit a batch of K and folds at every sparsity."""
     input:
-        screened=made_by("screen"),
-        checked=passed("check"),
-        licensed=passed("licence", when=USES_GUROBI),
+        inputs_of("cv"),
     output:
         batches("cv/{key}/k={k},fold={fold}", CV_JOBS),
     log:
@@ -98,8 +131,8 @@ rule cv:
     resources:
         **needs(minutes=solver_minutes(0.1)),
     params:
-        script=script("scripts/cv.py"),
-        settings=SOLVING,
+        script=script("scripts/chain.py"),
+        settings=STAGES["cv"].settings,
     shell:
         RUN_SCRIPT
 
@@ -107,7 +140,7 @@ rule cv:
 rule selection:
     """Choose K and the sparsity."""
     input:
-        scores=made_by("cv"),
+        inputs_of("selection"),
     output:
         cached("selection/{key}/selection.npz"),
     log:
@@ -119,8 +152,71 @@ rule selection:
     resources:
         **needs(),
     params:
-        script=script("scripts/selection.py"),
-        settings=["cv.groups", "cv.folds", "cv.criterion"],
+        script=script("scripts/chain.py"),
+        settings=STAGES["selection"].settings,
+    shell:
+        RUN_SCRIPT
+
+
+rule nets:
+    """Tune a batch of the elastic nets, one for each mixing."""
+    input:
+        inputs_of("nets"),
+    output:
+        batches("nets/{key}/net={net}", NET_JOBS),
+    log:
+        logged("nets/net={net}.{key}.log"),
+    priority: 1
+    conda:
+        ENVIRONMENT
+    threads: share_of_cores("nets")
+    resources:
+        **needs(copies=3, minutes_per_10m_cells=4),
+    params:
+        script=script("scripts/chain.py"),
+        settings=STAGES["nets"].settings,
+    shell:
+        RUN_SCRIPT
+
+
+rule kind:
+    """Choose the kind of fit, and pose its problem."""
+    input:
+        inputs_of("kind"),
+    output:
+        cached("kind/{key}/kind.npz"),
+    log:
+        logged("kind/{key}.log"),
+    priority: 1
+    localrule: not SESSION.run.is_large
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(copies=2, minutes_per_10m_cells=0.5),
+    params:
+        script=script("scripts/chain.py"),
+        settings=STAGES["kind"].settings,
+    shell:
+        RUN_SCRIPT
+
+
+rule fusing:
+    """Fuse the nets' mean at every sparsity, for a batch of K."""
+    input:
+        inputs_of("fusing"),
+    output:
+        batches("fusing/{key}/k={k}", FUSING_JOBS),
+    log:
+        logged("fusing/k={k}.{key}.log"),
+    priority: 1
+    conda:
+        ENVIRONMENT
+    threads: share_of_cores("fusing")
+    resources:
+        **needs(minutes=0.1),
+    params:
+        script=script("scripts/chain.py"),
+        settings=STAGES["fusing"].settings,
     shell:
         RUN_SCRIPT
 
@@ -128,12 +224,7 @@ rule selection:
 rule refit:
     """Fit the chosen model on all rows."""
     input:
-        data=made_by(FITTED_ROWS),
-        sparsity=made_by("sparsity"),
-        screened=made_by("screen", fold=[0]),
-        selection=made_by("selection"),
-        kind=made_by("kind", when=MAY_SHRINK),
-        shrunk=made_by("fusing", when=MAY_SHRINK),
+        inputs_of("refit"),
     output:
         cached("refit/{key}/refit.npz"),
     log:
@@ -145,7 +236,7 @@ rule refit:
     resources:
         **needs(copies=1, minutes=solver_minutes(1)),
     params:
-        script=script("scripts/refit.py"),
-        settings=[*SOLVING, "cv.groups", "screening.enabled", "model.allow_zero"],
+        script=script("scripts/chain.py"),
+        settings=STAGES["refit"].settings,
     shell:
         RUN_SCRIPT

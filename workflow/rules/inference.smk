@@ -1,30 +1,26 @@
 # How sure the grouping is, how large its effects are, and whether it predicts better.
 
-SUBSAMPLES = range(1, CONFIG.stability.subsamples + 1)
-STABILITY_JOBS = cut(subsample=(SUBSAMPLES, CONFIG.resources.subsamples_per_job))
-
-OUTER_FOLDS = range(1, CONFIG.prediction.folds + 1)
+STABILITY_JOBS = jobs_of("stability", subsample=CONFIG.resources.subsamples_per_job)
 OUTER_FOLDS_PER_JOB = 1 if FITS_ARE_SLOW or SESSION.run.is_large else 3
-PREDICTION_JOBS = cut(fold=(OUTER_FOLDS, CONFIG.resources.folds_per_job or OUTER_FOLDS_PER_JOB))
+PREDICTION_JOBS = jobs_of("prediction", fold=FOLDS_PER_JOB or OUTER_FOLDS_PER_JOB)
 
 
 rule effects:
     """Give the overall effect and the reported groups their intervals."""
     input:
-        data=made_by("prepare"),
-        fit=made_by("refit"),
+        inputs_of("effects"),
     output:
         cached("effects/{key}/effects.npz"),
     log:
         logged("effects/{key}.log"),
-    localrule: not (SESSION.run.is_large or USES_GUROBI)
+    localrule: not (SESSION.run.is_large or STAGES["licence"].enabled)
     conda:
         ENVIRONMENT
     resources:
         **needs(copies=8, minutes_per_10m_cells=1, minutes=1),
     params:
-        script=script("scripts/effects.py"),
-        settings=["effects", "solver.name", "seed"],
+        script=script("scripts/analysis.py"),
+        settings=STAGES["effects"].settings,
     shell:
         RUN_SCRIPT
 
@@ -32,8 +28,7 @@ rule effects:
 rule stability:
     """Screen and fit a batch of subsamples."""
     input:
-        data=made_by(FITTED_ROWS),
-        fit=made_by("refit"),
+        inputs_of("stability"),
     output:
         batches("stability/{key}/subsample={subsample}", STABILITY_JOBS),
     log:
@@ -44,8 +39,8 @@ rule stability:
     resources:
         **needs(copies=3, minutes_per_10m_cells=0.2),
     params:
-        script=script("scripts/stability.py"),
-        settings=[*CHAIN, "stability.fraction", "stability.effort"],
+        script=script("scripts/analysis.py"),
+        settings=STAGES["stability"].settings,
     shell:
         RUN_SCRIPT
 
@@ -53,8 +48,7 @@ rule stability:
 rule margins:
     """Price each feature's move to its next best group."""
     input:
-        data=made_by(FITTED_ROWS),
-        fit=made_by("refit"),
+        inputs_of("margins"),
     output:
         cached("margins/{key}/margins.npz"),
     log:
@@ -65,8 +59,8 @@ rule margins:
     resources:
         **needs(copies=1),
     params:
-        script=script("scripts/margins.py"),
-        settings=["model"],
+        script=script("scripts/analysis.py"),
+        settings=STAGES["margins"].settings,
     shell:
         RUN_SCRIPT
 
@@ -74,9 +68,7 @@ rule margins:
 rule intervals:
     """Choose groups on one part of the rows, and estimate them on the rest."""
     input:
-        data=made_by(FITTED_ROWS),
-        checked=passed("check"),
-        licensed=passed("licence", when=USES_GUROBI),
+        inputs_of("intervals"),
     output:
         cached("intervals/{key}/intervals.npz"),
     log:
@@ -86,8 +78,8 @@ rule intervals:
     resources:
         **needs(copies=4, minutes_per_10m_cells=6),
     params:
-        script=script("scripts/intervals.py"),
-        settings=[*CHAIN, "intervals"],
+        script=script("scripts/analysis.py"),
+        settings=STAGES["intervals"].settings,
     shell:
         RUN_SCRIPT
 
@@ -95,9 +87,7 @@ rule intervals:
 rule prediction:
     """Run the whole procedure and simpler ones on a batch of outer folds."""
     input:
-        data=made_by(FITTED_ROWS),
-        checked=passed("check"),
-        licensed=passed("licence", when=USES_GUROBI),
+        inputs_of("prediction"),
     output:
         batches("prediction/{key}/fold={fold}", PREDICTION_JOBS),
     log:
@@ -108,7 +98,7 @@ rule prediction:
     resources:
         **needs(copies=4, minutes_per_10m_cells=8),
     params:
-        script=script("scripts/prediction.py"),
-        settings=[*CHAIN, "prediction"],
+        script=script("scripts/analysis.py"),
+        settings=STAGES["prediction"].settings,
     shell:
         RUN_SCRIPT

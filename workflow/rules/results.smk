@@ -1,7 +1,6 @@
 # The files that the user reads.
 
-ANALYSES = ["effects", "stability", "margins", "intervals", "prediction"]
-RECORDED = ["data", "preprocess", *CHAIN, *ANALYSES]
+RECORDED = ["data", "preprocess", *CONFIG.chain.model_dump(), *(stage.name for stage in ANALYSES)]
 # Every run has these. The analyses' tables and the figures depend on what was found.
 TABLES = ["coefficients.csv", "groups.csv", "cv.csv", "scores.csv", "unfused.csv", "model.json"]
 RESULTS = [*TABLES, "report.html", "config.resolved.yaml"]
@@ -10,14 +9,10 @@ RESULTS = [*TABLES, "report.html", "config.resolved.yaml"]
 rule tables:
     """Write the CSV tables and model.json."""
     input:
-        data=made_by("prepare"),
-        fitted=made_by("reserve", when=RESERVES),
-        fit=made_by("refit"),
-        effects=made_by("effects", when=CONFIG.effects.enabled),
-        stability=made_by("stability", when=CONFIG.stability.enabled),
-        margins=made_by("margins", when=CONFIG.margins.enabled),
-        intervals=made_by("intervals", when=CONFIG.intervals.enabled),
-        prediction=made_by("prediction", when=CONFIG.prediction.enabled),
+        made_by("prepare"),
+        made_by("reserve", when=RESERVES),
+        made_by("refit"),
+        *(made_by(stage.name) for stage in ANALYSES if stage.enabled),
     output:
         [cached("tables/{key}", name) for name in TABLES],
     log:
@@ -37,14 +32,10 @@ rule tables:
 rule report:
     """Write the report and its figures."""
     input:
-        data=made_by("prepare"),
-        fitted=made_by("reserve", when=RESERVES),
-        fit=made_by("refit"),
-        effects=made_by("effects", when=CONFIG.effects.enabled),
-        stability=made_by("stability", when=CONFIG.stability.enabled),
-        margins=made_by("margins", when=CONFIG.margins.enabled),
-        intervals=made_by("intervals", when=CONFIG.intervals.enabled),
-        prediction=made_by("prediction", when=CONFIG.prediction.enabled),
+        made_by("prepare"),
+        made_by("reserve", when=RESERVES),
+        made_by("refit"),
+        *(made_by(stage.name) for stage in ANALYSES if stage.enabled),
     output:
         page=cached("report/{key}/report.html"),
         figures=directory(cached("report/{key}/figures")),

@@ -1,12 +1,11 @@
 """The chain from screening through tuning to the final fit."""
 
 from l0fusion.chain.checks import check_design, check_solver
-from l0fusion.chain.choice import select
 from l0fusion.chain.design import Design
-from l0fusion.chain.fitting import fixed_fit, refit, refit_choice, score, score_many
+from l0fusion.chain.fitting import fixed_fit, refit, refit_choice, score
+from l0fusion.chain.kinds.kind import ChainResult
 from l0fusion.chain.records import (
     ALL_ROWS,
-    ChainResult,
     Fit,
     PenalisedFit,
     Score,
@@ -14,7 +13,8 @@ from l0fusion.chain.records import (
     Selection,
     Sparsity,
 )
-from l0fusion.chain.reduction import screen, screen_folds
+from l0fusion.chain.reduction import screen
+from l0fusion.chain.selection import select
 from l0fusion.chain.settings import (
     ChainSettings,
     CVSettings,
@@ -23,7 +23,7 @@ from l0fusion.chain.settings import (
     SolverSettings,
 )
 from l0fusion.chain.sparsity import estimate_sparsity, penalised_cv
-from l0fusion.chain.whole import run_chain
+from l0fusion.chain.stages import run_chain
 
 __all__ = [
     "ALL_ROWS",
@@ -49,8 +49,6 @@ __all__ = [
     "refit_choice",
     "run_chain",
     "score",
-    "score_many",
     "screen",
-    "screen_folds",
     "select",
 ]

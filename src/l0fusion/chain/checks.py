@@ -66,7 +66,7 @@ def check_design(design: Design, settings: ChainSettings) -> None:
     _check_rows(design, settings.cv.folds)
     _check_events(design, settings.cv.folds if design.outcome.given_fold is None else 2)
     _check_links(design, settings)
-    if settings.cv.protocol == "shrunk" and asks_for_sparse(settings):
+    if not settings.cv.tunes_sparse and asks_for_sparse(settings):
         raise L0FusionError(
             "The shrunk fit has no other criterion or objective. Leave both at their defaults, "
             "or take another protocol."
@@ -91,7 +91,7 @@ def check_solver(
 def check_solver_early(design: Design, settings: ChainSettings) -> None:
     """Check the solver on the features that screening cannot drop."""
     links = model_constraints(settings.model, design.names)
-    if settings.cv.protocol == "shrunk":
+    if not settings.cv.tunes_sparse:
         kept = np.arange(0)
     elif reason_to_skip(design, settings):
         kept = np.arange(design.n_features)

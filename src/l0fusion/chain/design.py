@@ -8,8 +8,8 @@ import numpy as np
 
 from l0fusion.families import FAMILIES, Family, Loss, Outcome
 from l0fusion.numerics.arrays import Bools, Floats, Ints
-from l0fusion.screening.sets import sets_of
-from l0fusion.screening.training import TrainingSet
+from l0fusion.screening.kernels import sets_of
+from l0fusion.screening.sets import TrainingSet
 
 
 @dataclass(frozen=True)

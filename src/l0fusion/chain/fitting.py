@@ -1,6 +1,5 @@
 """The stages that call the solver: scoring one K on one fold, and the final fit."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,10 +9,10 @@ from l0fusion.chain.design import Design
 from l0fusion.chain.evidence import evidence_of
 from l0fusion.chain.records import ALL_ROWS, Fit, Score, Screened, Selection
 from l0fusion.chain.settings import ChainSettings
-from l0fusion.chain.solving import Solved, solve
 from l0fusion.families import Loss
+from l0fusion.families.family import Solved
 from l0fusion.numerics.arrays import Floats, Ints
-from l0fusion.numerics.parallel import derive_seed, serial_blas, thread_map
+from l0fusion.numerics.parallel import derive_seed, serial_blas
 from l0fusion.solvers.problem import Constraints, Options
 from l0fusion.solvers.solution import SolutionPath
 
@@ -89,21 +88,6 @@ def score(
     return replace(result, no_zero=no_zero, timed_out=result.timed_out or no_zero.timed_out)
 
 
-def score_many(
-    tasks: Sequence[tuple[Screened, int]],
-    settings: ChainSettings,
-    threads: int = 1,
-    deadline: float | None = None,
-) -> list[Score]:
-    """Score pairs of a fold and a K, in one session of the solver."""
-    # A Gurobi environment serves one model at a time.
-    at_once = max(1, min(threads, len(tasks))) if settings.solver.name == "native" else 1
-    with solvers.solver_session(settings.solver.name):
-        return thread_map(
-            lambda task: score(*task, settings, threads // at_once, deadline), tasks, at_once
-        )
-
-
 def refit(
     design: Design,
     screened: Screened,
@@ -118,7 +102,7 @@ def refit(
     constraints = replace(screened.constraints, n_groups=n_groups, max_nonzero=max_nonzero)
     options = solver_options(settings, "refit", n_groups, threads=threads, deadline=deadline)
     with serial_blas(), solvers.solver_session(options.solver):
-        return fit_of(design, screened, solve(screened.loss, constraints, options, start))
+        return fit_of(design, screened, screened.loss.solve(constraints, options, start))
 
 
 def fixed_fit(design: Design, constraints: Constraints, options: Options) -> Fit:
@@ -127,7 +111,7 @@ def fixed_fit(design: Design, constraints: Constraints, options: Options) -> Fit
     with serial_blas(), solvers.solver_session(options.solver):
         loss = design.loss(support)
         screened = Screened(ALL_ROWS, support, loss, constraints, support[:0], False)
-        return fit_of(design, screened, solve(loss, constraints, options), with_unfused=False)
+        return fit_of(design, screened, loss.solve(constraints, options), with_unfused=False)
 
 
 def fit_of(design: Design, screened: Screened, solved: Solved, with_unfused: bool = True) -> Fit:

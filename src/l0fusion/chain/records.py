@@ -5,7 +5,6 @@ from typing import TypeVar
 
 import numpy as np
 
-from l0fusion.chain.shrunk_records import Choice
 from l0fusion.families import Loss
 from l0fusion.numerics.arrays import Bools, Floats, Ints
 from l0fusion.numerics.parallel import serial_blas
@@ -162,9 +161,13 @@ class Selection(Stored):
         )
 
     @property
+    def chosen_error(self) -> float:
+        return float(self.cv_error[self.chosen])
+
+    @property
     def left_the_minimum(self) -> bool:
         """Whether CV took a simpler model without zeros than the one with the lowest error."""
-        higher = self.cv_error[self.chosen] > self.cv_error.min() * (1 + 1e-6)
+        higher = self.chosen_error > self.cv_error.min() * (1 + 1e-6)
         return self.criterion == "cv" and self.no_zero and bool(higher)
 
 
@@ -174,12 +177,12 @@ class Fit(Stored):
 
     Attributes
     ----------
-    solution : the solver's answer on the screened features; its `rss` is the deviance
+    solution : the solver's answer on the screened features, with its deviance
     support : array of shape (m,), the screened columns of X
     labels, coef : arrays of shape (p,)
     covariate_coef : array of shape (q,), for the columns of Z
     unfused_coef, unfused_covariate_coef : the free fit of the screened features, shaped likewise
-    nearest : in a shrunk fit, the solver's answer for the distance, of which the status speaks
+    nearest : where the solver minimised a distance, its answer, of which the status speaks
     dispersion : the outcome's variance over that which a Poisson likelihood assumes; else 1
     warning : a note on separation, or empty
     """
@@ -205,17 +208,6 @@ class Fit(Stored):
 
     def predict_unfused(self, X: Floats, Z: Floats) -> Floats:
         return _predict(X, Z, self.unfused_coef, self.unfused_covariate_coef)
-
-
-@dataclass(frozen=True)
-class ChainResult(Stored):
-    """The whole chain. `screened`, for all rows, and `selection` are those of the chosen kind."""
-
-    sparsity: Sparsity
-    screened: Screened
-    selection: Selection
-    fit: Fit
-    choice: Choice
 
 
 def _predict(X: Floats, Z: Floats, coef: Floats, covariate_coef: Floats) -> Floats:

@@ -1,15 +1,13 @@
 """The second stage: cutting each fold down to a small problem."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from l0fusion.chain.design import Design
 from l0fusion.chain.links import model_constraints, restrict, with_linked
-from l0fusion.chain.records import ALL_ROWS, Screened, Sparsity
+from l0fusion.chain.records import Screened, Sparsity
 from l0fusion.chain.settings import ChainSettings
 from l0fusion.numerics.arrays import Bools, Ints
-from l0fusion.numerics.parallel import serial_blas, thread_map
+from l0fusion.numerics.parallel import serial_blas
 from l0fusion.screening.cosamp import cosamp, refill
 
 # Beyond this many features, which only an unscreened problem has, the grid of s thins out.
@@ -61,22 +59,3 @@ def screen(
     constraints, sizes = restrict(constraints, support), _sizes(len(support), settings)
     no_zero = sparsity.skipped and len(sizes) > 1
     return Screened(fold, support, loss, constraints, sizes, no_zero)
-
-
-def screen_folds(
-    design: Design,
-    sparsity: Sparsity,
-    settings: ChainSettings,
-    threads: int = 1,
-    folds: Iterable[int] | None = None,
-) -> list[Screened]:
-    """Screen several folds; by default `ALL_ROWS` and then every CV fold."""
-    once = settings.cv.protocol == "paper"
-    all_rows = screen(design, sparsity, ALL_ROWS, settings, threads) if once else None
-    wanted = list(range(settings.cv.folds + 1) if folds is None else folds)
-    at_once = max(1, min(threads, len(wanted)))
-    return thread_map(
-        lambda fold: screen(design, sparsity, fold, settings, threads // at_once, all_rows),
-        wanted,
-        at_once,
-    )

@@ -56,8 +56,13 @@ class CVSettings(Section):
     )
 
     @property
-    def may_shrink(self) -> bool:
+    def chooses_kind(self) -> bool:
+        """Whether the chain tests for a signal, tunes the nets and chooses a kind of fit."""
         return self.protocol in ("adaptive", "shrunk")
+
+    @property
+    def tunes_sparse(self) -> bool:
+        return self.protocol != "shrunk"
 
     @field_validator("groups", mode="before")
     @classmethod
@@ -139,3 +144,10 @@ class ChainSettings(Section):
 def asks_for_sparse(settings: ChainSettings) -> bool:
     """Only the sparse fit has a criterion and an objective to choose."""
     return settings.cv.criterion != "cv" or settings.model.objective != "least_squares"
+
+
+def kind_asked_for(settings: ChainSettings) -> str:
+    """Name the kind of fit that the settings demand; "" if the data are to choose."""
+    if not settings.cv.tunes_sparse:
+        return "shrunk"
+    return "sparse" if asks_for_sparse(settings) else ""

@@ -2,19 +2,51 @@
 
 import logging
 import math
+from dataclasses import dataclass
 
 from l0fusion.chain.design import Design
 from l0fusion.chain.settings import ChainSettings
-from l0fusion.chain.shrunk_records import Signal
 from l0fusion.numerics.parallel import derive_seed, serial_blas
 from l0fusion.screening.signal import signal_p_value
 from l0fusion.screening.spectrum import Spectrum
+from l0fusion.storage.records import Stored
 
 logger = logging.getLogger(__name__)
 
 # So many flips fall below the level, which keeps the decision from resting on a few.
 _FLIPS_BELOW_LEVEL = 25
 _FEWEST_FLIPS = 499
+
+
+@dataclass(frozen=True)
+class Signal(Stored):
+    """The test of "no feature matters".
+
+    Attributes
+    ----------
+    is_silent : whether the model gets no features. Constraints that forbid this overrule the test.
+    ridge_bic : the evidence for effects that are spread out and not grouped; None for a large X
+    """
+
+    p_value: float
+    level: float
+    is_silent: bool
+    ridge_bic: float | None
+
+    @property
+    def is_doubtful(self) -> bool:
+        """A lax level lets the fit go on, but makes its groups no likelier."""
+        return self.p_value > min(self.level, 0.05)
+
+    @property
+    def note(self) -> str:
+        found = f"The test that no feature matters gave p = {self.p_value:.3g}"
+        if self.is_silent:
+            return (
+                f"{found}, above the level {self.level:g}. To fit the features anyway, set "
+                "cv.signal_level to 1."
+            )
+        return f"{found}, so these groups may be noise." if self.is_doubtful else f"{found}."
 
 
 def find_signal(design: Design, settings: ChainSettings, threads: int = 1) -> Signal:
@@ -26,7 +58,7 @@ def find_signal(design: Design, settings: ChainSettings, threads: int = 1) -> Si
         spectrum = Spectrum.of(data)
         seed = derive_seed(settings.seed, "signal")
         p_value = signal_p_value(data, spectrum, design.outcome.units, n_flips, seed, threads)
-        ridge_bic = spectrum.ridge_bic() if spectrum else None
+        ridge_bic = data.ridge_bic(spectrum) if spectrum else None
     may_be_empty = model.allow_zero and not (model.cannot_link_zero and model.cannot_link)
     signal = Signal(p_value, level, bool(may_be_empty and p_value > level), ridge_bic)
     logger.info(signal.note)

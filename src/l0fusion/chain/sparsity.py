@@ -7,9 +7,10 @@ import numpy as np
 from l0fusion.chain.design import Design
 from l0fusion.chain.records import PenalisedFit, Sparsity
 from l0fusion.chain.settings import ChainSettings
-from l0fusion.chain.shrunk_records import Signal
+from l0fusion.chain.signal import Signal
 from l0fusion.errors import L0FusionError
 from l0fusion.numerics.parallel import serial_blas
+from l0fusion.screening.penalised import cross_validate
 from l0fusion.screening.standardising import fold_masks
 
 logger = logging.getLogger(__name__)
@@ -36,8 +37,6 @@ def penalised_cv(
 
     The search ends at the first model of more than `max_size` features.
     """
-    from l0fusion.screening.penalised import cross_validate
-
     X, Z, folds = design.X, design.Z, design.outcome.folds(n_folds, seed, "penalised")
     with serial_blas():
         sets = design.training_sets(fold_masks(folds), threads)
@@ -76,7 +75,7 @@ def reason_to_leave_out(signal: Signal | None, settings: ChainSettings) -> str |
     """Say why the sparse fit gets no features, or give None if it does."""
     if signal and signal.is_silent:
         return "The test found no sign that any feature matters, so none was screened."
-    if signal and settings.cv.protocol == "shrunk":
+    if signal and not settings.cv.tunes_sparse:
         return "The shrunk fit was asked for, so MCP and CoSaMP were not run."
     return None
 

@@ -17,14 +17,11 @@ from l0fusion.workflow.publishing import holds_results
 from l0fusion.workflow.store import was_cut_short
 
 if TYPE_CHECKING:
+    from l0fusion.chain.kinds.kind import KindWords
     from l0fusion.families.wording import Wording
     from l0fusion.results import StoredModel
     from l0fusion.workflow.session import Session
 
-_KINDS = {
-    "sparse": "This is the sparse fit: {method} on exact groups.",
-    "shrunk": "This is the shrunk fit: each group stands for similar, shrunken effects.",
-}
 _BY_EVIDENCE = "Its groups are clear, so their marginal likelihood chose K and s."
 _VERDICTS = {"better": "better than", "worse": "worse than", "unclear": "no clear difference from"}
 _OUT_OF_TIME = (
@@ -103,9 +100,10 @@ def _rows(table: Path) -> list[dict[str, str]]:
 
 
 def _model_lines(model: "StoredModel", words: "Wording") -> Iterator[str]:
+    from l0fusion.chain.kinds.deciding import KINDS
     from l0fusion.results.bundle import as_ratio
 
-    preparation = model.preparation
+    preparation, kind = model.preparation, KINDS[model.tuning.kind].words
     if preparation.simulated:
         yield "These data are SIMULATED."
     yield from (f"note: {note}" for note in preparation.notes)
@@ -119,13 +117,13 @@ def _model_lines(model: "StoredModel", words: "Wording") -> Iterator[str]:
     if not model.groups:
         rest = "intercept and covariates" if words.has_intercept else "covariates"
         yield f"{about}: no feature was selected, so the model has only {rest}."
-        if model.signal and model.tuning.kind == "none":
+        if model.signal and not kind.summary:
             yield model.signal.note
         return
     groups = counted(model.n_groups, "group")
     yield f"{about}: {model.n_nonzero} of {counted(model.n_features, 'feature')} in {groups}."
     if model.signal:
-        yield f"{_KINDS[model.tuning.kind].format(method=words.method)} {model.signal.note}"
+        yield f"{kind.summary.format(method=words.method)} {model.signal.note}"
     if model.tuning.criterion == "evidence":
         yield _BY_EVIDENCE
     yield ""
@@ -139,7 +137,7 @@ def _model_lines(model: "StoredModel", words: "Wording") -> Iterator[str]:
             f"{shown(group.group_effect):>{len(whole)}.4g}  " + effect_text.members(group.members)
         )
     yield ""
-    yield _solver_line(model, words)
+    yield _solver_line(model, words, kind)
     if model.tuning.warning:
         yield f"warning: {model.tuning.warning}"
     if model.tuning.timed_out:
@@ -160,22 +158,21 @@ def _checks(model: "StoredModel", words: "Wording") -> Iterator[str]:
         yield f"Dispersion: {model.dispersion:.2f}, where Poisson counts have 1."
 
 
-def _solver_line(model: "StoredModel", words: "Wording") -> str:
+def _solver_line(model: "StoredModel", words: "Wording", kind: "KindWords") -> str:
     scope = "at the chosen K and s"
     if model.tuning.no_zero:
         scope = "at the chosen K, with every feature in a group"
     elif model.tuning.n_screened < model.n_features:
         scope = f"of the screened features {scope}"
-    shrunk = model.tuning.kind == "shrunk"
     if model.status == "optimal":
-        nearest = " nearest to the elastic nets" if shrunk else ""
+        nearest = f" {kind.proven}" if kind.objective else ""
         return f"Solver: optimal, proven{nearest} among the groupings {scope}."
     stored = model.objective
     value = stored.value if stored else model.rss or 0.0
     room = value - (stored or model).lower_bound
     # A deviance has a scale of its own, beside which a share of it can look deceptively small.
     gap = f"{math.ceil(100 * room) / 100:,.2f}" if words.ratio else f"{room / (value or 1):.1%}"
-    what = "the distance from the elastic nets" if shrunk else f"the {words.loss}"
+    what = f"the {kind.objective_in_full or words.loss}"
     cut = " A time limit cut the search short." if model.stopped_by == "time_limit" else ""
     return f"Solver: feasible. No grouping {scope} lowers {what} by more than {gap}.{cut}"
 

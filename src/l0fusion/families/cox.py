@@ -9,58 +9,12 @@ from l0fusion.families.concordance import concordant_pairs
 from l0fusion.families.generalised import Generalised
 from l0fusion.families.likelihood import LARGEST_EXPONENT, Point, Share, weighted_gram
 from l0fusion.families.outcome import Outcome
+from l0fusion.families.risk_sets import NestedRiskSets, RiskSets
 from l0fusion.numerics.arrays import Bools, Floats
 
 
-class _RiskSets:
-    """The risk set of each event, latest first.
-
-    Rows fall into segments, latest first: those censored since a time of events, then those
-    events, and so on. The l-th of d tied events has all earlier segments at risk, and the share
-    1 − l/d of its own.
-    """
-
-    def __init__(self, outcome: Outcome, weights: Floats) -> None:
-        assert outcome.event is not None
-        self.weights, self.failures = weights, weights * outcome.event
-        fails, back = self.failures > 0, -outcome.values
-        times, ties = np.unique(back[fails], return_counts=True)
-        self._segment = 2 * np.searchsorted(times, back) + fails
-        self._n_segments = 2 * len(times) + 1
-        self._firsts, self._time = np.cumsum(ties) - ties, np.repeat(np.arange(len(ties)), ties)
-        self.events = np.flatnonzero(fails)[np.argsort(back[fails], kind="stable")]
-        self._gone = (np.arange(len(self._time)) - self._firsts[self._time]) / ties[self._time]
-        self._ties = ties
-        self.counts = self.tie_means(weights[self.events])
-
-    def tie_means(self, terms: Floats) -> Floats:
-        return (self._by_time(terms) / self._ties)[..., self._time]
-
-    def _by_time(self, terms: Floats) -> Floats:
-        return np.add.reduceat(terms, self._firsts, axis=-1) if len(self._firsts) else terms
-
-    def sums(self, values: Floats) -> Floats:
-        """Sum the rows' `values` over each risk set."""
-        lines = values.reshape(-1, values.shape[-1])
-        totals = np.empty((len(lines), self._n_segments))
-        for total, line in zip(totals, lines, strict=True):
-            total[:] = np.bincount(self._segment, line, self._n_segments)
-        tied = totals[:, 1::2].take(self._time, axis=1)
-        tied *= 1 - self._gone
-        tied += totals.cumsum(axis=1).take(2 * self._time, axis=1)
-        return tied.reshape(*values.shape[:-1], len(self._time))
-
-    def exposure(self, terms: Floats) -> Floats:
-        """Sum the events' `terms` over the risk sets that each row is in: `sums`, transposed."""
-        totals = np.zeros((*terms.shape[:-1], self._n_segments))
-        totals[..., :-1:2] = self._by_time(terms)
-        totals = totals[..., ::-1].cumsum(axis=-1)[..., ::-1]
-        totals[..., 1::2] += self._by_time(terms * (1 - self._gone))
-        return totals.take(self._segment, axis=-1)
-
-
 class _Partial(Point):
-    def __init__(self, sets: _RiskSets, eta: Floats) -> None:
+    def __init__(self, sets: RiskSets, eta: Floats) -> None:
         self.sets, self._eta = sets, eta - eta.max(axis=-1, keepdims=True)
         np.maximum(self._eta, -2 * LARGEST_EXPONENT, out=self._eta)
         self.risks = np.exp(self._eta)
@@ -135,7 +89,7 @@ class Cox(Generalised):
             raise L0FusionError("There are no events. Check that an event is coded as 1.")
 
     def likelihood(self, outcome: Outcome, rows: Bools | None = None) -> partial[_Partial]:
-        return partial(_Partial, _RiskSets(outcome, outcome.weights_of(rows)))
+        return partial(_Partial, NestedRiskSets(outcome, outcome.weights_of(rows)))
 
     def lowest(self, outcome: Outcome) -> float:
         """An event of weight w adds at least 2 w log w."""

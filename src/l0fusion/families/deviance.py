@@ -1,4 +1,4 @@
-"""The loss of a family that is not least squares.
+"""The loss of any smooth family.
 
 The features, less their fit on the covariates, are held as `triangle`ᵀ times orthonormal columns.
 So every fit works in coordinates θ that are well conditioned, however collinear the features are.
@@ -49,7 +49,9 @@ class Refit(NamedTuple):
 
 @dataclass(frozen=True)
 class Deviance(Loss):
-    """Attributes
+    """Refits groupings by Newton's method, and bounds them. `search.py` finds the best one.
+
+    Attributes
     ----------
     outcome, training : all rows, and those that are fitted
     basis : array of shape (q + k, rows fitted): the covariates, and then the features' span

@@ -9,9 +9,14 @@ import numpy as np
 from l0fusion.families.likelihood import Point, Squares
 from l0fusion.families.outcome import Outcome
 from l0fusion.numerics.arrays import Bools, Floats, Ints
-from l0fusion.solvers.problem import Problem
-from l0fusion.solvers.solution import SolutionPath
+from l0fusion.solvers.problem import Constraints, Options, Problem
+from l0fusion.solvers.solution import Solution, SolutionPath
 from l0fusion.storage.records import Stored
+
+
+class Solved(NamedTuple):
+    solution: Solution
+    warning: str = ""
 
 
 class Loss(Stored, ABC):
@@ -24,7 +29,17 @@ class Loss(Stored, ABC):
     @property
     @abstractmethod
     def quadratic(self) -> Problem:
-        """The least-squares problem that the solvers get."""
+        """The least-squares problem that guides the search. It need not be a Taylor expansion."""
+
+    @abstractmethod
+    def solve(
+        self, constraints: Constraints, options: Options, start: Ints | None = None
+    ) -> Solved:
+        """Find the best grouping. `start` may give labels to begin from."""
+
+    def vet(self, solution: Solution) -> Solved:
+        """Look for separation in a grouping that minimised another loss."""
+        return Solved(solution)
 
     @property
     @abstractmethod
@@ -80,14 +95,17 @@ class Linearised(NamedTuple):
 class Family(Stored, ABC):
     """A likelihood for an outcome, given its linear predictor η = Xβ + Zα.
 
-    The outcome carries any offset, so η never includes it.
+    The outcome carries any offset, so η never includes it. Nothing here needs derivatives:
+    `Smooth` and `Generalised` do it all for a family that has them.
     """
 
     name: ClassVar[str]
+    # Names the kernels that screen for it. See `screening/kernels.py`.
+    curvature: ClassVar[str]
     # What `n_informative` counts.
     informative: ClassVar[str] = "rows"
     # With fewer of them for each coefficient, the unfused estimates are biased.
-    rows_per_coefficient: ClassVar[int] = 1
+    rows_per_coefficient: ClassVar[int] = 5
     # Whether standard errors without strata have the factor G/(G − 1), as svyglm's and not coxph's.
     counts_clusters: ClassVar[bool] = True
     # Whether the mean of an outcome settles its variance.
@@ -112,9 +130,9 @@ class Family(Stored, ABC):
     def check(self, outcome: Outcome) -> None:
         """Raise `L0FusionError` if there is nothing to fit."""
 
+    @abstractmethod
     def n_informative(self, outcome: Outcome) -> int:
         """Count the rows that limit how many coefficients can be estimated."""
-        return len(outcome)
 
     @abstractmethod
     def mean(self, predictor: Floats) -> Floats:

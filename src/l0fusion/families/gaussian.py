@@ -1,12 +1,19 @@
-"""Least squares. Its deviance is the RSS, and a small triangle stands for any number of rows."""
+"""Least squares: a smooth family with closed forms in place of Newton's steps.
+
+Its deviance is the RSS, and a small triangle stands for any number of rows.
+"""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
 
+from l0fusion import solvers
 from l0fusion.errors import L0FusionError
-from l0fusion.families.family import Family, Linearised, Loss
+from l0fusion.families.family import Linearised, Loss, Solved
+from l0fusion.families.generalised import Generalised
+from l0fusion.families.likelihood import Likelihood, Point, Share
 from l0fusion.families.outcome import Outcome
 from l0fusion.numerics.arrays import Bools, Floats, Ints, blocks, take_columns
 from l0fusion.numerics.linalg import (
@@ -16,7 +23,7 @@ from l0fusion.numerics.linalg import (
     scale_rows,
     upper_factor,
 )
-from l0fusion.solvers.problem import Problem, large_offsets
+from l0fusion.solvers.problem import Constraints, Options, Problem, large_offsets
 from l0fusion.solvers.solution import SolutionPath
 
 
@@ -48,6 +55,11 @@ class SquaredError(Loss):
     @property
     def least(self) -> float:
         return self.problem.floor
+
+    def solve(
+        self, constraints: Constraints, options: Options, start: Ints | None = None
+    ) -> Solved:
+        return Solved(solvers.solve(self.problem, constraints, options, start))
 
     def price(self, coef: Floats) -> float:
         return float(_each_rss(self.problem, coef[None])[0])
@@ -83,8 +95,39 @@ class SquaredError(Loss):
         return type(self)(problem, self.covariate_fit[:, np.append(kept, -1)], self.efficiency)
 
 
-class Gaussian(Family):
+class SquaredDistance(SquaredError):
+    """A squared error that may be nearly zero."""
+
+    def solve(
+        self, constraints: Constraints, options: Options, start: Ints | None = None
+    ) -> Solved:
+        problem = self.problem
+        found = solvers.solve(problem.as_distance(problem.null_rss), constraints, options, start)
+        value = problem.rss(found.coef)
+        bound = value if found.status == "optimal" else min(max(found.lower_bound, 0.0), value)
+        return Solved(replace(found, deviance=value, lower_bound=bound))
+
+
+class _Squares(Point):
+    def __init__(self, values: Floats, weights: Floats, eta: Floats) -> None:
+        self._weights, residuals = weights, values - eta
+        self.deviance, self.score = residuals**2 @ weights, residuals * weights
+
+    @property
+    def curvature(self) -> Floats:
+        return np.broadcast_to(self._weights, self.score.shape)
+
+    def least_information(self, columns: Floats, reach: Floats, share: Share) -> Floats:
+        return self.information(columns)
+
+
+class Gaussian(Generalised):
     name = "gaussian"
+    curvature = "constant"
+    rows_per_coefficient = 1
+
+    def likelihood(self, outcome: Outcome, rows: Bools | None = None) -> Likelihood:
+        return partial(_Squares, outcome.values, outcome.weights_of(rows))
 
     def check(self, outcome: Outcome) -> None:
         if np.ptp(outcome.values) == 0:
@@ -92,9 +135,6 @@ class Gaussian(Family):
 
     def mean(self, predictor: Floats) -> Floats:
         return predictor
-
-    def deviance(self, outcome: Outcome, predictor: Floats) -> float:
-        return float(outcome.weights_of() @ (outcome.values - predictor) ** 2)
 
     def held_out(self, outcome: Outcome, predictors: Floats, training: Bools) -> Floats:
         misses = outcome.values[~training] - predictors[:, ~training]
@@ -136,7 +176,7 @@ class Gaussian(Family):
             np.vstack([rows.factor, np.diag(ridge)]), np.append(rows.target, ridge * centre)
         )
         problem = replace(problem, floor=problem.floor + rows.floor, n_samples=outcome.count)
-        return SquaredError(problem, np.empty((0, len(centre) + 1)))
+        return SquaredDistance(problem, np.empty((0, len(centre) + 1)))
 
 
 def _loss_of_fold(X: Floats, outcome: Outcome, Z: Floats, support: Ints, training: Bools) -> Loss:

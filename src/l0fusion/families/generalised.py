@@ -1,11 +1,12 @@
-"""Building the losses of the families that are not least squares."""
+"""Building the losses of any smooth family."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from l0fusion.families.deviance import Deviance
+from l0fusion.families.family import Loss
 from l0fusion.families.outcome import Outcome
+from l0fusion.families.search import SearchedDeviance
 from l0fusion.families.smooth import Smooth
 from l0fusion.numerics.arrays import Bools, Floats, Ints
 from l0fusion.numerics.linalg import RANK_TOLERANCE, regress, scale_rows
@@ -13,18 +14,18 @@ from l0fusion.solvers.problem import check_magnitudes, large_offsets
 
 
 class Generalised(Smooth):
-    """A family whose loss is a `Deviance`."""
+    """A family whose loss is a `Deviance`, unless it has a quicker one."""
 
     def loss(
         self, X: Floats, outcome: Outcome, Z: Floats, support: Ints, training: Bools | None = None
-    ) -> Deviance:
+    ) -> Loss:
         rows = np.ones(len(X), np.bool_) if training is None else training
         loss = self._loss(X[:, support], outcome, Z, rows, np.empty((0, len(support))))
         return replace(loss, n_screened_out=X.shape[1] - len(support))
 
     def distance(
         self, X: Floats, outcome: Outcome, Z: Floats, target: Floats, centre: Floats, ridge: Floats
-    ) -> Deviance:
+    ) -> Loss:
         anchor = target + Z @ self.covariate_coef(outcome, Z, target)
         # The ridge is for columns of length one, and so in units of a row's mean information.
         ridge = ridge * np.sqrt(self.typical_curvature(outcome, Z))
@@ -37,7 +38,7 @@ class Generalised(Smooth):
 
     def _loss(
         self, X: Floats, outcome: Outcome, Z: Floats, training: Bools, further: Floats
-    ) -> Deviance:
+    ) -> SearchedDeviance:
         offsets = large_offsets(X, Z)
         features = X - offsets
         check_magnitudes(features)
@@ -56,7 +57,7 @@ class Generalised(Smooth):
         covariates = (Z @ mapping).T
         inside = np.ascontiguousarray(covariates[:, training])
         start = self.fit_covariates(fitted, inside).coef
-        return Deviance(
+        return SearchedDeviance(
             family=self,
             outcome=outcome,
             training=training,

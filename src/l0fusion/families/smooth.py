@@ -1,4 +1,4 @@
-"""The base of the families whose deviance is not a quadratic."""
+"""The base of the families whose deviance has two derivatives."""
 
 from abc import abstractmethod
 from typing import ClassVar
@@ -23,7 +23,7 @@ def idle_rows(point: Point) -> Bools:
 class Smooth(Family):
     """A family with a `Likelihood`. Its losses come from `deviance.py`."""
 
-    rows_per_coefficient = 5
+    curvature = "varying"
     # Whether a constant added to η changes nothing. Z's first column must then be the intercept.
     ignores_level: ClassVar[bool] = False
 
@@ -40,8 +40,7 @@ class Smooth(Family):
         return 0.0
 
     def n_informative(self, outcome: Outcome) -> int:
-        assert outcome.event is not None
-        return int(np.count_nonzero(outcome.event))
+        return len(outcome) if outcome.event is None else int(np.count_nonzero(outcome.event))
 
     def deviance(self, outcome: Outcome, predictor: Floats) -> float:
         return float(self.likelihood(outcome)(predictor).deviance)

@@ -51,13 +51,12 @@ def count_groups(
             f"{freedom:.0f} degrees of freedom."
         )
     factor = (vectors * np.sqrt(min(shares.min(), 1.0) / values)).T / unfused.se
-    problem = Problem.from_data(factor, factor @ unfused.estimate)
-    # The heuristics take the floor's mean over the rows for the noise, which here is 1.
-    problem = replace(problem, floor=100.0 * p, n_samples=100 * p)
+    # The whitened estimates have a variance of 1.
+    problem = Problem.from_data(factor, factor @ unfused.estimate).with_noise(100.0 * p, 100 * p)
 
     def p_value(objective: float, n_groups: int) -> float:
         """Hotelling's allowance for the noise in V, and one degree of freedom to spare."""
-        tested, distance = p - n_groups + 1, max(objective - problem.floor, 0.0)
+        tested, distance = p - n_groups + 1, max(objective, 0.0)
         left = freedom - tested + 1
         return float(fdtrc(tested, left, distance * left / (freedom * tested)))
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from l0fusion import solvers
 from l0fusion.chain.design import Design
-from l0fusion.chain.records import ChainResult
+from l0fusion.chain.kinds.kind import ChainResult
+from l0fusion.chain.nets import tune_nets
 from l0fusion.chain.settings import ChainSettings
-from l0fusion.chain.shrinkage import tune_nets
 from l0fusion.chain.sparsity import penalised_cv, penalty_folds
 from l0fusion.families import Outcome
 from l0fusion.inference.records import Comparison
@@ -104,7 +104,7 @@ def _models(
         "unfused": (fit.unfused_coef, fit.unfused_covariate_coef),
         "mcp": (mcp.coef, mcp.covariate_coef),
     }
-    if not inner.cv.may_shrink:
+    if not inner.cv.chooses_kind:
         lasso = penalised(gamma=math.inf)
         return models | {"lasso": (lasso.coef, lasso.covariate_coef)}
     target = result.choice.target

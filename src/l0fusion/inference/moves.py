@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from l0fusion.chain.design import Design
+from l0fusion.chain.kinds.kind import ChainResult
 from l0fusion.chain.links import model_constraints, restrict, with_linked
-from l0fusion.chain.records import ChainResult
 from l0fusion.chain.settings import ChainSettings, ModelSettings
 from l0fusion.families import Loss
 from l0fusion.inference.records import NO_MOVE, Margins
@@ -20,13 +20,12 @@ from l0fusion.solvers.problem import Constraints, Objective
 
 
 def find_margins(design: Design, chain: ChainSettings, result: ChainResult) -> Margins:
-    """Give the margins of the chain's final fit. A shrunk fit's are in its own distance."""
-    model, labels, choice = as_chosen(chain, result).model, result.fit.labels, result.choice
-    if not (choice.distance and choice.target and labels.any()):
-        return margins_of(design, model, labels)
-    distance = choice.distance
+    """Give the margins of the chain's final fit, in the objective that it minimised."""
+    labels, distance, target = result.fit.labels, result.kind.distance, result.choice.target
+    if not (distance and target and labels.any()):
+        return margins_of(design, as_chosen(chain, result).model, labels)
     found = _margins(distance.loss, distance.support, distance.constraints, labels, "least_squares")
-    return replace(found, noise_variance=choice.target.noise / design.outcome.efficiency)
+    return replace(found, noise_variance=target.noise / design.outcome.efficiency)
 
 
 def margins_of(design: Design, model: ModelSettings, labels: Ints) -> Margins:
@@ -41,11 +40,11 @@ def margins_of(design: Design, model: ModelSettings, labels: Ints) -> Margins:
     support = with_linked(np.flatnonzero(labels), everywhere)
     with serial_blas():
         loss = design.loss(support)
-        rss = loss.refit(labels[support])
+        deviance = loss.refit(labels[support])
         free_rows = design.n_samples - orthonormal_basis(design.Z).shape[1] - int(labels.max())
     found = _margins(loss, support, restrict(everywhere, support), labels, model.objective)
     noise = (
-        design.family.noise(rss / free_rows) / design.outcome.efficiency
+        design.family.noise(deviance / free_rows) / design.outcome.efficiency
         if free_rows > 0
         else np.nan
     )
@@ -57,7 +56,7 @@ def _margins(
 ) -> Margins:
     current, selected = labels[support], np.flatnonzero(labels)
     with serial_blas():
-        rss = loss.refit(current)
+        deviance = loss.refit(current)
         best = [
             _best_move(loss, _moves(current, column, constraints), objective)
             for column in np.flatnonzero(current).tolist()
@@ -66,7 +65,7 @@ def _margins(
         feature=selected,
         group=labels[selected],
         next_group=np.array([group for group, _ in best]),
-        rss_rise=np.array([moved_rss - rss for _, moved_rss in best]),
+        rss_rise=np.array([moved - deviance for _, moved in best]),
     )
 
 
@@ -87,12 +86,12 @@ def _moves(labels: Ints, column: int, constraints: Constraints) -> Iterator[tupl
 def _best_move(
     loss: Loss, moves: Iterator[tuple[int, Ints]], objective: Objective
 ) -> tuple[int, float]:
-    """Give the label and the RSS of the move that is best by the model's own objective."""
+    """Give the label and the deviance of the move that is best by the model's own objective."""
     scored = []
     for group, labels in moves:
-        value = rss = loss.refit(labels)
+        value = deviance = loss.refit(labels)
         if objective == "label_cost":
             cost = label_cost(labels, loss.quadratic.n_screened_out)
-            value = float(loss.misfit(np.array(rss))) + cost
-        scored.append((value, group, rss))
+            value = float(loss.misfit(np.array(deviance))) + cost
+        scored.append((value, group, deviance))
     return min(scored)[1:] if scored else (NO_MOVE, np.nan)

@@ -2,10 +2,10 @@
 
 from l0fusion import solvers
 from l0fusion.chain.design import Design
-from l0fusion.chain.records import ChainResult
+from l0fusion.chain.kinds.kind import ChainResult
 from l0fusion.chain.settings import ChainSettings
 from l0fusion.chain.sparsity import penalty_folds
-from l0fusion.chain.whole import run_chain
+from l0fusion.chain.stages import run_chain
 from l0fusion.errors import L0FusionError
 from l0fusion.families import Outcome
 from l0fusion.numerics.arrays import Ints

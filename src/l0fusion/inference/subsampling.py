@@ -1,32 +1,21 @@
 """Stability: screening and fitting repeated on subsamples, at the K and s of all rows."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from l0fusion import solvers
 from l0fusion.chain.design import Design
-from l0fusion.chain.fitting import refit
-from l0fusion.chain.records import ALL_ROWS, ChainResult, Sparsity
-from l0fusion.chain.reduction import screen
+from l0fusion.chain.kinds.kind import ChainResult, Choice, Kind, Limits
+from l0fusion.chain.kinds.sparse import SparseFit
 from l0fusion.chain.settings import ChainSettings
-from l0fusion.chain.shrunk import fit_on_part
-from l0fusion.chain.shrunk_records import Target
 from l0fusion.inference.records import Stability
 from l0fusion.inference.resampling import as_chosen, inner_settings, shortage
 from l0fusion.inference.settings import StabilitySettings
 from l0fusion.numerics.parallel import thread_map
 from l0fusion.solvers.solution import InfeasibleError
 
-
-class Limits(NamedTuple):
-    """What tuning settled on all rows: the screened size, K and s, and a shrunk fit's target."""
-
-    sparsity: Sparsity
-    n_groups: int
-    max_nonzero: int
-    target: Target | None = None
+_SPARSE = SparseFit(Choice(SparseFit.name))
 
 
 def fit_subsamples(
@@ -40,11 +29,9 @@ def fit_subsamples(
 ) -> Stability:
     """Fit a batch of the subsamples, which are numbered from 0, as the chain's final fit was."""
     n_nonzero = result.selection.max_nonzero if result.fit.solution.n_groups else 0
-    target = result.choice.target if result.choice.kind == "shrunk" else None
-    limits = Limits(result.sparsity, result.selection.n_groups, n_nonzero, target)
-    return fit_within(
-        limits, design, as_chosen(chain, result), settings, indices, threads, deadline
-    )
+    limits = Limits(result.sparsity, result.selection.n_groups, n_nonzero)
+    chain = as_chosen(chain, result)
+    return fit_within(limits, design, chain, settings, indices, threads, deadline, result.kind)
 
 
 def fit_within(
@@ -55,6 +42,7 @@ def fit_within(
     indices: Iterable[int],
     threads: int,
     deadline: float | None = None,
+    kind: Kind = _SPARSE,
 ) -> Stability:
     """Screen and fit each of the subsamples `indices`, with no tuning."""
     typical = design.outcome.subset(design.outcome.split(settings.fraction, chain.seed)[0])
@@ -66,12 +54,7 @@ def fit_within(
     def fit_one(index: int) -> Stability:
         inner = inner_settings(chain, settings.effort, "stability", index)
         rows, _ = design.outcome.split(settings.fraction, inner.seed)
-        part, cell = design.subset(rows), (limits.n_groups, limits.max_nonzero)
-        if limits.target:
-            labels = fit_on_part(part, limits.target, *cell, inner, deadline).labels
-        else:
-            screened = screen(part, limits.sparsity, ALL_ROWS, inner)
-            labels = refit(part, screened, *cell, inner, 1, deadline).labels
+        labels = kind.repeat(design.subset(rows), limits, inner, deadline)
         selected = np.flatnonzero(labels)
         return Stability(
             n_features=design.n_features,

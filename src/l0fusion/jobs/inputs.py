@@ -1,6 +1,8 @@
-"""Opening the design, for the scripts of the chain and the analyses."""
+"""Running a stage of the chain or of the analyses in a job."""
 
 import mmap
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, Self
@@ -8,8 +10,9 @@ from typing import Any, Self
 import numpy as np
 
 from l0fusion.chain.design import Design
+from l0fusion.chain.graph import Stage, Value
 from l0fusion.data.dataset import Dataset
-from l0fusion.jobs.task import Task
+from l0fusion.jobs.task import Job, Task
 from l0fusion.numerics.arrays import Bools, Ints
 
 
@@ -23,13 +26,30 @@ def fitted_folder(task: Task) -> Path:
     return (task.folders("reserve") or task.folders("prepare"))[0]
 
 
-def design_of(task: Task) -> Design:
-    return _design(fitted_folder(task))
+@dataclass(frozen=True)
+class _StageTask(Task):
+    """A job's task, with all that a stage may ask of it."""
+
+    copies_rows: bool
+
+    @property
+    def design(self) -> Design:
+        design = _design(fitted_folder(self))
+        return _ReleasingDesign(**vars(design)) if self.copies_rows else design
+
+    def shared(self, make: Callable[[], Value]) -> Value:
+        return self.job.shared(make)
+
+    def note(self, text: str) -> None:
+        self.job.note(text)
 
 
-def design_to_split(task: Task) -> Design:
-    """Give the design to a task that copies most of its rows once, and then works on the copy."""
-    return _ReleasingDesign(**vars(design_of(task)))
+def stage_of(job: Job, stages: Callable[[Any], Iterable[Stage]]) -> Stage:
+    return next(stage for stage in stages(job.run.config) if stage.name == job.stage)
+
+
+def run_stage(stage: Stage, task: Task) -> None:
+    task.save(stage.run(_StageTask(**vars(task), copies_rows=stage.copies_rows)))
 
 
 class _ReleasingDesign(Design):
@@ -43,17 +63,6 @@ class _ReleasingDesign(Design):
         if isinstance(owner, mmap.mmap):
             owner.madvise(mmap.MADV_DONTNEED)
         return part
-
-
-def ready_to_analyse(task: Task, effort: float) -> float | None:
-    """Get ready to screen and to solve, and give the deadline.
-
-    Without proofs an analysis has nothing to give up, and a retry keeps its result exact.
-    """
-    # The solver's kernels come first, since the sparsity job may be compiling the others.
-    task.use_solver(task.settings.solver.name)
-    task.use_kernels("screening")
-    return task.deadline if effort else None
 
 
 @lru_cache(maxsize=1)

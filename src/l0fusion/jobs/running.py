@@ -84,7 +84,7 @@ def _run(run: Run, given: argparse.Namespace, note: Callable[[str], None], held:
     recorded = pick(run.config.model_dump(mode="json"), given.settings)
     places, threads = list(tasks_of(batch_named("".join(batch)))), int(given.threads)
     # A script may allow its tasks to share out the job's threads.
-    shares = "side_by_side" in script and script["side_by_side"](settings)
+    shares = "side_by_side" in script and script["side_by_side"](job)
     at_once = min(threads, len(places)) if shares else 1
 
     scratch = run.folder / f"unfinished-{uuid.uuid4().hex}"

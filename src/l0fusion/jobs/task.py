@@ -8,17 +8,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
+from l0fusion.numerics.parallel import Shared
 from l0fusion.storage.records import Stored
 from l0fusion.workflow.batches import name_of
 
 Record = TypeVar("Record", bound=Stored)
-
-
-@dataclass(frozen=True)
-class Unneeded(Stored):
-    """Stands for the result of a task that an earlier stage made needless."""
-
-    reason: str
 
 
 @dataclass
@@ -35,6 +29,7 @@ class Job:
     held: ExitStack
     solvers: set[str] = field(default_factory=set)
     heeds_deadline: bool = False
+    shared: Shared = field(default_factory=Shared)
 
     @property
     def is_overdue(self) -> bool:

@@ -55,7 +55,7 @@ class Feature(NamedTuple):
     unfused: float
     frequency: float
     next_group: int | None
-    rss_rise: float
+    rise: float
     scaled_rise: float
 
     @property
@@ -118,8 +118,8 @@ class Facts:
         """Every feature that a figure shows: the selected ones, then those left out."""
         results, fit = self.results, self.results.fit
         zeros = np.union1d(self.plotted_zeros, self.rivals)
-        zeros = zeros[np.argsort(results.before_fusing[zeros], kind="stable")]
-        screened, moves = set(fit.support.tolist()), self._moves()
+        zeros = zeros[np.argsort(np.nan_to_num(results.before_fusing[zeros]), kind="stable")]
+        moves = self._moves()
         return [
             Feature(
                 number,
@@ -127,9 +127,7 @@ class Facts:
                 results.dataset.feature_names[column],
                 int(fit.labels[column]),
                 fit.coef[column] / results.preparation.scales[column],
-                results.before_fusing[column]
-                if column in screened or results.is_shrunk
-                else np.nan,
+                results.before_fusing[column],
                 self.frequency[column],
                 *moves.get(column, (None, np.nan, np.nan)),
             )

@@ -65,7 +65,7 @@ def _figures(facts: Facts, lettering: Lettering) -> Iterator[tuple[str, Figure]]
                 *values,
                 f"Log {words.ratio} {unit}" if words.ratio else f"Coefficient {unit}",
                 lettering,
-                "Elastic nets" if results.is_shrunk else "Unfused estimate",
+                results.chain.kind.words.estimates,
             ),
         )
     stability = ran(results.stability)
@@ -133,10 +133,10 @@ def _names_and_columns(facts: Facts, features: list[Feature]) -> tuple[dict[int,
 def _tuning(facts: Facts) -> Figure:
     """Draw the BIC that chose, and otherwise the error: the evidence is not kept for each fit."""
     results, selection = facts.results, facts.results.chain.selection
-    score, se, measure = selection.cv_error, None, "Estimated error"
+    score, se, measure = selection.cv_error, None, results.chain.kind.words.error
     if selection.criterion in _BICS:
         score, measure = getattr(selection, selection.criterion), _BICS[selection.criterion]
-    elif not results.is_shrunk:
+    elif not measure:
         se, measure = selection.se, f"CV {results.words.error}"
     rows, columns = np.nonzero(np.isfinite(score))
     row, column = selection.chosen

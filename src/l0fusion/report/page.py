@@ -80,7 +80,7 @@ def _environment(facts: Facts) -> Environment:
 
 def _context(facts: Facts) -> dict[str, Any]:
     results, preparation = facts.results, facts.results.preparation
-    effects, outcome = results.effects, results.design.outcome
+    effects, outcome, kind = results.effects, results.design.outcome, results.chain.kind
     return {
         "results": results,
         "facts": facts,
@@ -96,11 +96,9 @@ def _context(facts: Facts) -> dict[str, Any]:
         "dispersion": results.fit.dispersion,
         "solved": results.fit.solved,
         "choice": results.chain.choice,
-        "shrunk": results.is_shrunk,
-        "silent": results.chain.choice.kind == "none",
-        "unscreened": len(results.fit.support) == len(results.labels)
-        if results.is_shrunk
-        else results.chain.sparsity.skipped,
+        "kind_words": kind.words,
+        "silent": bool(kind.choice.signal and kind.choice.signal.is_silent),
+        "unscreened": kind.is_unscreened(results.chain),
         "effects": effects,
         "overall": facts.terms[0],
         "group_terms": facts.terms[1:],

@@ -12,7 +12,8 @@ import numpy as np
 
 from l0fusion import __version__
 from l0fusion.chain.design import Design
-from l0fusion.chain.records import ChainResult, Fit
+from l0fusion.chain.kinds.kind import ChainResult
+from l0fusion.chain.records import Fit
 from l0fusion.chain.settings import ChainSettings
 from l0fusion.data.dataset import Dataset
 from l0fusion.data.record import Preparation
@@ -74,26 +75,12 @@ class Results:
         return int(np.count_nonzero(data.y if data.event is None else data.event))
 
     @property
-    def is_shrunk(self) -> bool:
-        return self.chain.choice.kind == "shrunk"
-
-    @property
     def screening_note(self) -> str:
-        if not self.is_shrunk:
-            return self.chain.sparsity.note
-        if len(self.fit.support) == len(self.labels):
-            return "The shrunk fit's final search had every feature."
-        return (
-            f"The shrunk fit's screened features, {len(self.fit.support)} in all, are those that "
-            "local search took from the nets' largest coefficients, filled up with the next "
-            "largest. A proof does not cover the others."
-        )
+        return self.chain.kind.screening_note(self.chain)
 
     @cached_property
     def before_fusing(self) -> Floats:
-        """Each feature's own estimate: the nets' for a shrunk fit, and else the unfused one."""
-        target = self.chain.choice.target
-        return target.coef if target and self.is_shrunk else self.fit.unfused_coef
+        return self.chain.kind.before_fusing(self.chain)
 
     @property
     def labels(self) -> Ints:

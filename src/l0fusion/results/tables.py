@@ -98,7 +98,7 @@ def effect_rows(effects: Effects, groups: Sequence[Group], overall_size: int) ->
 def _cv(results: Results) -> Iterator[Row]:
     selection = results.chain.selection
     # The tables of the protocols `nested` and `paper` stay as they were released.
-    marks = results.settings.cv.may_shrink
+    marks = results.settings.cv.chooses_kind
     yield "n_groups", "max_nonzero", results.words.error_column, "se", *["chosen"] * marks
     for k, s in np.argwhere(np.isfinite(selection.cv_error)):
         figures = (
@@ -124,8 +124,8 @@ def _scores(results: Results) -> Iterator[Row]:
 def _unfused(results: Results) -> Iterator[Row]:
     fit, names = results.fit, results.dataset.feature_names
     columns = {"group": results.labels, "coefficient": results.coef, "unfused": fit.unfused_coef}
-    if results.is_shrunk:
-        columns["shrunk"] = results.before_fusing
+    if own := results.chain.kind.words.column:
+        columns[own] = results.before_fusing
     yield "feature", *columns
     for at in fit.support.tolist():
         yield names[at], *(values[at] for values in columns.values())

@@ -4,7 +4,7 @@ import numpy as np
 
 from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.screening.passes import largest
-from l0fusion.screening.training import TrainingSet
+from l0fusion.screening.sets import TrainingSet
 
 _MAX_ROUNDS = 50
 # A cycle can be long, so this many rounds without a better support also end the search.

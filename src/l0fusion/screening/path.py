@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from l0fusion.numerics.arrays import Floats, Ints
-from l0fusion.screening.descent import descend
 from l0fusion.screening.passes import largest
-from l0fusion.screening.training import TrainingSet
+from l0fusion.screening.training import Standardised
 
 logger = logging.getLogger(__name__)
 
@@ -32,7 +31,7 @@ class Step:
 class PenaltyPath:
     """Solutions are proposed on the working set, and kept once no other feature would enter."""
 
-    data: TrainingSet
+    data: Standardised
     lambdas: Floats
     gamma: float
     tolerance: float
@@ -65,6 +64,8 @@ class PenaltyPath:
 
     def _solve(self, end: int) -> Floats:
         """Give the coefficients on the working set, one line for each step up to `end`."""
+        from l0fusion.screening.descent import descend
+
         if self._moments is None:
             self._moments = self.data.moments(self.working)
         gram, cross = self._moments

@@ -6,10 +6,9 @@ import numpy as np
 
 from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.numerics.parallel import serial_blas, thread_map
-from l0fusion.screening.likelihood.path import LikelihoodPath
-from l0fusion.screening.likelihood.sets import LikelihoodSet
 from l0fusion.screening.path import PenaltyPath
-from l0fusion.screening.training import TrainingSet, Tuned
+from l0fusion.screening.sets import TrainingSet
+from l0fusion.screening.training import Tuned
 
 _N_LAMBDAS = 100
 _NET_TOLERANCE = 1e-4
@@ -74,18 +73,6 @@ def _lambda_grid(data: TrainingSet, gamma: float, threads: int) -> Floats:
     return _first_lambda(data, threads) * shares
 
 
-def _path(
-    data: TrainingSet,
-    lambdas: Floats,
-    gamma: float,
-    tolerance: float,
-    ridge_per_lambda: float = 0.0,
-) -> PenaltyPath:
-    if isinstance(data, LikelihoodSet):
-        return LikelihoodPath(data, lambdas, gamma, tolerance, ridge_per_lambda)
-    return PenaltyPath(data, lambdas, gamma, tolerance, ridge_per_lambda)
-
-
 def _advance(paths: list[PenaltyPath], end: int, threads: int) -> None:
     """Move the paths towards step `end`, with one pass over X for all of them."""
     behind = [path for path in paths if len(path.steps) < end]
@@ -114,7 +101,7 @@ def cross_validate(
     """
     with serial_blas():
         lambdas = _lambda_grid(sets[0], gamma, threads)
-        paths = [_path(data, lambdas, float(gamma), tolerance) for data in sets]
+        paths = [data.path(lambdas, float(gamma), tolerance) for data in sets]
         return _follow(paths, max_size, threads)
 
 
@@ -146,7 +133,7 @@ def tune_elastic_net(
     whole = sets[0]
     lambdas = _first_lambda(whole, threads) * _NET_SHARES
     ridge_per_lambda = (1 / mixing - 1) / (float(np.sqrt(np.mean(whole.y**2))) or 1.0)
-    paths = [_path(data, lambdas, np.inf, tolerance, ridge_per_lambda) for data in sets]
+    paths = [data.path(lambdas, np.inf, tolerance, ridge_per_lambda) for data in sets]
     found = _follow(paths, max_size, threads)
     penalty, steps = float(lambdas[found.best]), [path.steps[found.best] for path in paths[1:]]
     predictors = [
@@ -159,7 +146,7 @@ def fit_elastic_net(data: TrainingSet, penalty: float, ridge: float) -> Floats:
     """Fit at one pair of penalties, by a few long steps down to it."""
     first = max(_first_lambda(data, 1), penalty)
     lambdas = np.geomspace(first, penalty, 2 + int(2 * np.log(first / penalty)))
-    path = _path(data, lambdas, np.inf, _NET_TOLERANCE, ridge / penalty)
+    path = data.path(lambdas, np.inf, _NET_TOLERANCE, ridge / penalty)
     while len(path.steps) < len(lambdas):
         _advance([path], len(path.steps) + 1, 1)
     return CrossValidatedPath(path, lambdas[:0]).coef(-1)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from l0fusion.numerics.arrays import Floats
-from l0fusion.screening.training import TrainingSet, Tuned, combinations
+from l0fusion.screening.training import Standardised, Tuned, combinations
 
 # In units of the mean non-zero eigenvalue of K, from a fit of almost nothing to almost no penalty.
 _PENALTIES = np.geomspace(1e3, 1e-4, 57)
@@ -23,7 +23,7 @@ _PATIENCE_STEPS = 4
 class _Lanczos:
     """The recurrence of one training set, with K times each vector on the held-out rows."""
 
-    def __init__(self, data: TrainingSet, keeps_vectors: bool) -> None:
+    def __init__(self, data: Standardised, keeps_vectors: bool) -> None:
         self.data, self._keeps_vectors = data, keeps_vectors
         self._length = float(np.linalg.norm(data.y[data.rows]))
         self.vector = data.y * data.rows / (self._length or 1.0)
@@ -60,7 +60,7 @@ class _Lanczos:
         return self.data.products(dual[None], threads)[0] * self.data.scales**2
 
 
-def images(sets: Sequence[TrainingSet], vectors: Floats, threads: int) -> Floats:
+def images(sets: Sequence[Standardised], vectors: Floats, threads: int) -> Floats:
     """Give K times each set's line of `vectors`."""
     coefs = sets[0].products(vectors, threads)
     for coef, data in zip(coefs, sets, strict=True):
@@ -68,7 +68,7 @@ def images(sets: Sequence[TrainingSet], vectors: Floats, threads: int) -> Floats
     return combinations(sets, coefs, threads)
 
 
-def penalty_grid(data: TrainingSet) -> Floats:
+def penalty_grid(data: Standardised) -> Floats:
     return _PENALTIES * max(1.0, np.count_nonzero(data.scales) / max(data.degrees_of_freedom, 1))
 
 
@@ -78,7 +78,7 @@ def _step(runs: list[_Lanczos], threads: int) -> None:
         run.step(image)
 
 
-def tune_ridge(sets: list[TrainingSet], threads: int = 1) -> Tuned:
+def tune_ridge(sets: list[Standardised], threads: int = 1) -> Tuned:
     """Give the fit with the lowest CV error. `sets` holds all rows, and then each fold."""
     whole, *folds = runs = [_Lanczos(data, not at) for at, data in enumerate(sets)]
     penalties = penalty_grid(sets[0])
@@ -105,7 +105,7 @@ def tune_ridge(sets: list[TrainingSet], threads: int = 1) -> Tuned:
     return Tuned(coef, predictor[None], 0.0, float(penalties[best]))
 
 
-def fit_ridge(data: TrainingSet, penalty: float) -> Floats:
+def fit_ridge(data: Standardised, penalty: float) -> Floats:
     run = _Lanczos(data, keeps_vectors=True)
     for _ in range(_MOST_STEPS // _STEPS_PER_CHECK):
         for _ in range(_STEPS_PER_CHECK):

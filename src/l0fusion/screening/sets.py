@@ -1,34 +1,57 @@
-"""The training sets of any family, and the fits that go with each kind of set."""
+"""What screening needs of a likelihood. `kernels.py` picks the class that serves a family."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import Self
 
-from l0fusion.families import Family, Outcome
-from l0fusion.families.smooth import Smooth
-from l0fusion.numerics.arrays import Bools, Floats
-from l0fusion.numerics.parallel import thread_map
-from l0fusion.screening import ridge
-from l0fusion.screening.likelihood import ridge as likelihood_ridge
-from l0fusion.screening.likelihood.sets import LikelihoodSet
-from l0fusion.screening.standardising import training_sets
-from l0fusion.screening.training import TrainingSet, Tuned
+from l0fusion.numerics.arrays import Floats, Ints
+from l0fusion.screening.path import PenaltyPath
+from l0fusion.screening.spectrum import Spectrum
+from l0fusion.screening.training import Standardised, Tuned
 
 
-def sets_of(
-    X: Floats, outcome: Outcome, Z: Floats, family: Family, masks: Sequence[Bools], threads: int
-) -> list[TrainingSet]:
-    sets = training_sets(X, outcome.values, Z, masks, threads, outcome.root)
-    if not isinstance(family, Smooth):
-        return sets
-    return thread_map(lambda data: LikelihoodSet.of(data, family, outcome), sets, threads)
+class TrainingSet(Standardised, ABC):
+    """Standardised rows, with the fits of one likelihood."""
 
+    @abstractmethod
+    def predictor(self, columns: Ints, coef: Floats) -> Floats:
+        """Give the η of all n rows, with the covariates at their best."""
 
-def tune_ridge(sets: Sequence[TrainingSet], threads: int = 1) -> Tuned:
-    if of_likelihood := [data for data in sets if isinstance(data, LikelihoodSet)]:
-        return likelihood_ridge.tune_ridge(of_likelihood, threads)
-    return ridge.tune_ridge(list(sets), threads)
+    @abstractmethod
+    def fitted_moments(self, columns: Ints) -> tuple[Floats, Floats]:
+        """Give the `moments` of the least squares that stands for the fit of some columns."""
 
+    @abstractmethod
+    def refit(self, columns: Ints, coef: Floats) -> tuple[Floats, float]:
+        """Give the training residuals and the deviance of the fit that `coef` stands for."""
 
-def fit_ridge(data: TrainingSet, penalty: float) -> Floats:
-    if isinstance(data, LikelihoodSet):
-        return likelihood_ridge.fit_ridge(data, penalty)
-    return ridge.fit_ridge(data, penalty)
+    @abstractmethod
+    def misfit(self, explained: Floats) -> Floats:
+        """Give −2 log likelihood, up to a constant, once so much of the RSS is removed."""
+
+    @abstractmethod
+    def own_errors(self) -> Floats:
+        """Give residuals of the covariates' fit whose signs may be flipped."""
+
+    @property
+    @abstractmethod
+    def covariate_refit(self) -> Floats:
+        """Refitting the covariates would take `residuals @ basis` times this off the residuals."""
+
+    @abstractmethod
+    def path(
+        self, lambdas: Floats, gamma: float, tolerance: float, ridge_per_lambda: float = 0.0
+    ) -> PenaltyPath:
+        """Begin the path of MCP or of an elastic net."""
+
+    @abstractmethod
+    def tune_ridge(self, folds: Sequence[Self], threads: int = 1) -> Tuned:
+        """Fit ridge to these rows, at the penalty with the lowest error over their `folds`."""
+
+    @abstractmethod
+    def fit_ridge(self, penalty: float) -> Floats:
+        """Give ridge's coefficients, per unit of the columns of X."""
+
+    @abstractmethod
+    def ridge_bic(self, spectrum: Spectrum) -> float:
+        """Give −2 log of the evidence for normally spread effects, on the scale of a fit's BIC."""

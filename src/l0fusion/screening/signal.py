@@ -7,8 +7,8 @@ statistics look for one strong effect, many weak ones, and effects along the fea
 import numpy as np
 
 from l0fusion.numerics.arrays import Ints, blocks
+from l0fusion.screening.sets import TrainingSet
 from l0fusion.screening.spectrum import Spectrum
-from l0fusion.screening.training import TrainingSet
 
 # One pass over X takes flips of this size in all, or of a twentieth of a large X.
 _CELLS_PER_PASS = 2_000_000

@@ -8,8 +8,9 @@ import numpy as np
 from l0fusion.numerics.arrays import BLOCK_ROWS, Bools, Floats, Ints, blocks
 from l0fusion.numerics.linalg import orthonormalising_map
 from l0fusion.screening.columns import ColumnCache
+from l0fusion.screening.least_squares import LeastSquaresSet
 from l0fusion.screening.passes import TILE_COLUMNS, column_sums
-from l0fusion.screening.training import TrainingSet
+from l0fusion.screening.sets import TrainingSet
 
 # Below this share of its sum of squares, what the covariates leave of a column is rounding.
 _SPENT = 1e-12
@@ -42,7 +43,8 @@ def training_sets(
     masked = np.vstack([basis.T * (rows * root) for basis, rows in zip(bases, masks, strict=True)])
     squares, stacked = column_sums(X, shift, np.array(masks) * root**2, masked, threads)
     loadings = np.split(stacked, np.cumsum([basis.shape[1] for basis in bases])[:-1])
-    sets, cache, discount = [], ColumnCache(X), np.ones(X.shape[1])
+    sets: list[TrainingSet] = []
+    cache, discount = ColumnCache(X), np.ones(X.shape[1])
     for rows, basis, total, loading in zip(masks, bases, squares, loadings, strict=True):
         rest = total - np.square(loading).sum(axis=0)
         varies = rest > _SPENT * total + rows.sum() * np.square(1e-13 * shift)
@@ -50,7 +52,7 @@ def training_sets(
         centred = _centred(y * root, basis, rows)
         baseline = y - centred / root
         sets.append(
-            TrainingSet(
+            LeastSquaresSet(
                 X, rows, basis, centred, baseline, shift, loading, scales, cache, discount, root
             )
         )

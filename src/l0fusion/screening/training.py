@@ -1,4 +1,4 @@
-"""Training sets as views of one matrix: X is read in blocks and never copied whole."""
+"""Standardised rows as views of one matrix: X is read in blocks and never copied whole."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,13 +12,9 @@ from l0fusion.numerics.linalg import upper_factor
 from l0fusion.screening.columns import ColumnCache
 from l0fusion.screening.passes import PRODUCT_COLUMNS, products
 
-_HUBER_ROUNDS = 10
-# In median absolute residuals: one standard deviation of normal errors.
-_HUBER_BEND = 1.5
-
 
 @dataclass(frozen=True)
-class TrainingSet:
+class Standardised:
     """Some rows of the data, with the covariates projected out and each column of length one.
 
     Arrays keep all n rows. The held-out ones are transformed with the training rows' fit. Columns,
@@ -76,6 +72,10 @@ class TrainingSet:
     def _is_weighted(self) -> bool:
         return bool((self.root != 1).any())
 
+    def noise(self, mean_error: float) -> float:
+        """As for a `Family`."""
+        return mean_error
+
     def products(self, residuals: Floats, threads: int = 1) -> Floats:
         """Give each line of `residuals` times the columns, before these are scaled."""
         return products(self.X, residuals * self.root if self._is_weighted else residuals, threads)
@@ -129,49 +129,6 @@ class TrainingSet:
         scaled = coefs[:, used] * self.scales[columns]
         return self.y - np.hstack([scaled @ block.T for _, block in self.unscaled(columns)])
 
-    # What follows depends on the likelihood, and `LikelihoodSet` replaces it.
-
-    def predictor(self, columns: Ints, coef: Floats) -> Floats:
-        """Give the η of all n rows, with the covariates at their best."""
-        return self.baseline + (self.y - self.residuals(columns, coef[None])[0]) / self.root
-
-    def fitted_moments(self, columns: Ints) -> tuple[Floats, Floats]:
-        """Give the `moments` of the least squares that stands for the fit of some columns."""
-        return self.moments(columns)
-
-    def refit(self, columns: Ints, coef: Floats) -> tuple[Floats, float]:
-        """Give the training residuals and the deviance of the fit that `coef` stands for."""
-        residual = self.residuals(columns, coef[None])[0] * self.rows
-        return residual, float(residual @ residual)
-
-    def misfit(self, explained: Floats) -> Floats:
-        """Give −2 log likelihood, up to a constant, once so much of the RSS is removed."""
-        total = np.square(self.y[self.rows]).sum()
-        return (
-            self.efficiency * self.n_samples * np.log(np.maximum(total - explained, 1e-9 * total))
-        )
-
-    def noise(self, mean_error: float) -> float:
-        return mean_error
-
-    def own_errors(self) -> Floats:
-        """Give the residuals of Huber's fit to the covariates.
-
-        Least squares spreads a large error over the other rows, where flips would tear it apart.
-        """
-        basis, errors = self.basis, self.y
-        for _ in range(_HUBER_ROUNDS):
-            bend = _HUBER_BEND * np.median(np.abs(errors)) + 1e-6 * np.abs(errors).max()
-            weighted = basis.T * (bend / np.maximum(np.abs(errors), bend) if bend else 1)
-            errors = self.y - basis @ np.linalg.solve(weighted @ basis, weighted @ self.y)
-        # Skewed errors leave that fit off their mean.
-        return errors - self.root * np.average(errors / self.root, weights=self.root**2)
-
-    @property
-    def covariate_refit(self) -> Floats:
-        """Refitting the covariates would take `residuals @ basis` times this off the residuals."""
-        return self.basis.T
-
 
 class Tuned(NamedTuple):
     """A penalised fit at its lowest CV error.
@@ -189,7 +146,7 @@ class Tuned(NamedTuple):
     ridge: float
 
 
-def combinations(sets: Sequence[TrainingSet], coefs: Floats, threads: int) -> Floats:
+def combinations(sets: Sequence[Standardised], coefs: Floats, threads: int) -> Floats:
     """Give Xβ less its fit on the covariates for each set and its line of `coefs`, in one pass."""
     sums = products(sets[0].X.T, coefs, threads)
     for total, data, coef in zip(sums, sets, coefs, strict=True):

@@ -45,8 +45,10 @@ def solve(
     """Find the best grouping. `start` may give labels of shape (p,) to begin from."""
     from l0fusion.solvers.dispatch import solve_one
 
+    searched, lift = _at_its_noise(problem)
     with serial_blas():
-        return solve_one(problem, constraints, _ready(options), start, judge)
+        found = solve_one(searched, constraints, _ready(options), start, judge and judge.plus(lift))
+    return replace(found, deviance=found.deviance - lift, lower_bound=found.lower_bound - lift)
 
 
 def solve_path(
@@ -58,8 +60,19 @@ def solve_path(
     """Find a grouping for each limit in `sizes`, which replace `constraints.max_nonzero`."""
     from l0fusion.solvers.dispatch import solve_sizes
 
+    searched, lift = _at_its_noise(problem)
     with serial_blas():
-        return solve_sizes(problem, constraints, np.asarray(sizes, np.int64), _ready(options))
+        found = solve_sizes(searched, constraints, np.asarray(sizes, np.int64), _ready(options))
+    return replace(found, deviance=found.deviance - lift, lower_bound=found.lower_bound - lift)
+
+
+def _at_its_noise(problem: Problem) -> tuple[Problem, float]:
+    """The searches read the noise off the floor. Give the problem for them, and what that added."""
+    noise = problem.noise
+    if noise is None:
+        return problem, 0.0
+    searched = replace(problem, floor=noise.rss, n_samples=noise.n_samples, noise=None)
+    return searched, noise.rss - problem.floor
 
 
 def _ready(options: Options | None) -> Options:

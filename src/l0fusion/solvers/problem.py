@@ -1,7 +1,7 @@
 """What a solver is given: the least-squares problem, the constraints and the options."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple, Self
 
@@ -17,6 +17,7 @@ SolverName = Literal["native", "gurobi"]
 Objective = Literal["least_squares", "label_cost"]
 
 _BLOCK_ROWS = 4096
+_LIFTED_ROWS = 100
 
 
 def large_offsets(X: Floats, Z: Floats | None) -> Floats:
@@ -41,6 +42,14 @@ def check_magnitudes(columns: Floats) -> None:
 
 
 @dataclass(frozen=True)
+class Noise:
+    """A noise variance, as the RSS that so many rows would leave after an unfused fit."""
+
+    rss: float
+    n_samples: int
+
+
+@dataclass(frozen=True)
 class Problem:
     """Least squares with the covariates projected out: RSS(β) = floor + ‖target − factor β‖².
 
@@ -51,6 +60,8 @@ class Problem:
     floor : the part of the RSS that no β changes
     n_samples : rows of the data
     n_screened_out : features held at zero outside the problem; the label cost counts them
+    noise : sets the annealing's temperature and a proof's tolerance. By default it is `floor`
+        over `n_samples`, which is right only where the RSS is that of data.
     """
 
     factor: Floats
@@ -58,6 +69,7 @@ class Problem:
     floor: float
     n_samples: int
     n_screened_out: int = 0
+    noise: Noise | None = None
 
     @classmethod
     def from_data(
@@ -107,6 +119,17 @@ class Problem:
         residual = self.target - self.factor @ coef
         return self.floor + float(residual @ residual)
 
+    def with_noise(self, rss: float, n_samples: int | None = None) -> Self:
+        return replace(self, noise=Noise(rss, n_samples or self.n_samples))
+
+    def as_distance(self, scale: float) -> Self:
+        """Set the noise for an RSS that can be tiny beside the sums, of size `scale`, behind it.
+
+        A proof's tolerance is a share of the noise's RSS, and must stay above their rounding. The
+        further rows keep the variance small.
+        """
+        return self.with_noise(self.floor + scale, _LIFTED_ROWS * self.n_samples)
+
 
 class Judge(NamedTuple):
     """An objective that a `Problem`'s RSS only bounds from below. The native search minimises it.
@@ -117,6 +140,13 @@ class Judge(NamedTuple):
 
     price: Callable[[Ints], tuple[Floats, int]]
     most_at_once: int
+
+    def plus(self, constant: float) -> "Judge":
+        def price(labels: Ints) -> tuple[Floats, int]:
+            values, steps = self.price(labels)
+            return values + constant, steps
+
+        return Judge(price, self.most_at_once)
 
 
 @dataclass(frozen=True)

@@ -2,26 +2,11 @@
 
 import numpy as np
 
-from l0fusion.chain import (
-    ALL_ROWS,
-    ChainSettings,
-    Design,
-    Fit,
-    Score,
-    Screened,
-    Selection,
-    Sparsity,
-    check_design,
-    estimate_sparsity,
-    refit_choice,
-    run_chain,
-    score_many,
-    screen_folds,
-    select,
-)
-from l0fusion.chain.settings import Criterion, CVSettings, ModelSettings, SolverSettings
+from l0fusion.chain import ALL_ROWS, ChainSettings, Design, Fit, score
+from l0fusion.chain.graph import Records, run_stages
+from l0fusion.chain.settings import CVSettings, ModelSettings, SolverSettings
 from l0fusion.chain.signal import find_signal
-from l0fusion.chain.whole import choose_and_fit
+from l0fusion.chain.stages import chain_stages
 from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.studies import names
 from l0fusion.studies.competitors.kmeans import kmeans
@@ -30,60 +15,40 @@ from l0fusion.studies.competitors.pairwise import fgsg, pair_reg
 from l0fusion.studies.competitors.tuning import BestByBic, Moments
 from l0fusion.studies.designs import TRUE_GROUPS
 
-_CRITERIA: dict[str, Criterion] = {
-    names.NESTED: "cv",
-    names.BIC: "bic",
-    names.BIC_LABEL_COST: "bic_label_cost",
-}
-
 
 def our_fits(design: Design, seed: int, effort: float | None) -> dict[str, Fit]:
     """Give what `run_chain` gives for each of our entries, without repeating shared stages."""
-    adaptive = ChainSettings(seed=seed, solver=SolverSettings(effort=effort))
-    nested = adaptive.model_copy(update={"cv": CVSettings(protocol="nested")})
-    check_design(design, nested)
-    sparsity = estimate_sparsity(design, nested)
-    folds = screen_folds(design, sparsity, nested)
-    all_rows, scores = folds[ALL_ROWS], _scores(folds, nested)
-    fits = {names.DEFAULT: _adaptive_fit(design, (sparsity, all_rows, select(scores)), adaptive)}
-    fits |= {
-        name: _final_fit(design, all_rows, scores, nested, criterion)
-        for name, criterion in _CRITERIA.items()
+    default = ChainSettings(seed=seed, solver=SolverSettings(effort=effort))
+
+    def run(known: Records, objective: str = "least_squares", **cv: str) -> Records:
+        model = ModelSettings.model_validate({"objective": objective})
+        settings = default.model_copy(update={"cv": CVSettings.model_validate(cv), "model": model})
+        return run_stages(chain_stages(settings), design, settings, known=known)
+
+    nested = run({}, protocol="nested")
+    screened = {stage: nested[stage] for stage in ("sparsity", "screen")}
+    scored = screened | {"cv": nested["cv"]}
+    signal = find_signal(design, default)
+    tested: Records = {"signal": {(): signal}}
+    runs = {
+        names.DEFAULT: run(tested if signal.is_silent else tested | scored),
+        names.NESTED: nested,
+        names.BIC: run(scored, protocol="nested", criterion="bic"),
+        names.BIC_LABEL_COST: run(scored, protocol="nested", criterion="bic_label_cost"),
     }
-    label_cost = nested.model_copy(update={"model": ModelSettings(objective="label_cost")})
     # A BIC reads only the scores of all rows, so the folds need no second fit.
-    scores = _scores([all_rows], label_cost) + [each for each in scores if each.fold != ALL_ROWS]
-    fits[names.LABEL_COST] = _final_fit(design, all_rows, scores, label_cost, "bic_label_cost")
-    if not sparsity.skipped:
-        paper = nested.model_copy(update={"cv": CVSettings(protocol="paper")})
-        once = screen_folds(design, sparsity, paper)
-        fits[names.PAPER_PROTOCOL] = _final_fit(
-            design, once[ALL_ROWS], _scores(once, paper), paper, "cv"
-        )
-    return fits
-
-
-def _adaptive_fit(
-    design: Design, sparse: tuple[Sparsity, Screened, Selection], settings: ChainSettings
-) -> Fit:
-    signal = find_signal(design, settings)
-    if signal.is_silent:
-        return run_chain(design, settings).fit
-    return choose_and_fit(design, signal, sparse, settings).fit
-
-
-def _scores(folds: list[Screened], settings: ChainSettings) -> list[Score]:
-    return score_many([(fold, k) for fold in folds for k in settings.cv.groups], settings)
-
-
-def _final_fit(
-    design: Design,
-    all_rows: Screened,
-    scores: list[Score],
-    settings: ChainSettings,
-    criterion: Criterion,
-) -> Fit:
-    return refit_choice(design, all_rows, select(scores, criterion), settings)
+    label_cost = default.model_copy(update={"model": ModelSettings(objective="label_cost")})
+    all_rows = nested["screen"][ALL_ROWS,]
+    rescored = {(k, ALL_ROWS): score(all_rows, k, label_cost) for k in default.cv.groups}
+    runs[names.LABEL_COST] = run(
+        screened | {"cv": nested["cv"] | rescored},
+        "label_cost",
+        protocol="nested",
+        criterion="bic_label_cost",
+    )
+    if not nested["sparsity"][()].skipped:
+        runs[names.PAPER_PROTOCOL] = run({"sparsity": nested["sparsity"]}, protocol="paper")
+    return {name: records["refit"][()].fit for name, records in runs.items()}
 
 
 def competitor_fits(X: Floats, y: Floats, support: Ints, seed: int) -> dict[str, BestByBic]:

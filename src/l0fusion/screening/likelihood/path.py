@@ -12,8 +12,7 @@ import numpy as np
 from l0fusion.families.likelihood import Point
 from l0fusion.families.newton import solved
 from l0fusion.numerics.arrays import Floats
-from l0fusion.screening.descent import descend
-from l0fusion.screening.likelihood.sets import LikelihoodSet
+from l0fusion.screening.likelihood.scores import Scored
 from l0fusion.screening.path import PenaltyPath, Step
 
 _LARGE = 200
@@ -42,7 +41,7 @@ class _Curvature:
 
 @dataclass
 class LikelihoodPath(PenaltyPath):
-    data: LikelihoodSet
+    data: Scored
 
     def __post_init__(self) -> None:
         data = self.data
@@ -90,6 +89,8 @@ class LikelihoodPath(PenaltyPath):
     def _settle(
         self, lines: Floats, predictor: Floats, point: Point, penalty: float
     ) -> tuple[Floats, Point]:
+        from l0fusion.screening.descent import descend
+
         data, q, last_gain = self.data, len(self._alpha), np.inf
         ridge = self.ridge_per_lambda * penalty / np.sqrt(data.weight)
         noise = data.noise(float(point.deviance) / data.n_samples)

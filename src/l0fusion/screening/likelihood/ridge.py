@@ -9,7 +9,7 @@ import numpy as np
 from l0fusion.families.newton import minimise
 from l0fusion.numerics.arrays import Floats
 from l0fusion.numerics.parallel import thread_map
-from l0fusion.screening.likelihood.sets import LikelihoodSet
+from l0fusion.screening.likelihood.scores import Scored
 from l0fusion.screening.ridge import images, penalty_grid
 from l0fusion.screening.training import Tuned
 
@@ -24,7 +24,7 @@ _PATIENCE_STEPS = 2
 class _Subspace:
     """`lines` holds the covariates, and then X times each of the orthonormal directions."""
 
-    def __init__(self, data: LikelihoodSet) -> None:
+    def __init__(self, data: Scored) -> None:
         self.data, self._q = data, len(data.covariates)
         self.lines, self.duals = data.covariates, np.empty((0, len(data.y)))
         self.coef, self.predictor, self._sizes = data.start, data.baseline, np.ones(self._q)
@@ -70,11 +70,11 @@ def _settle(runs: list[_Subspace], penalty: float, threads: int) -> None:
         runs = [run for run, dual, image in steps if run.grow(dual, image, penalty)]
 
 
-def _coef(data: LikelihoodSet, dual: Floats, threads: int) -> Floats:
+def _coef(data: Scored, dual: Floats, threads: int) -> Floats:
     return data.products(dual[None], threads)[0] * data.scales**2
 
 
-def tune_ridge(sets: list[LikelihoodSet], threads: int = 1) -> Tuned:
+def tune_ridge(sets: list[Scored], threads: int = 1) -> Tuned:
     """Give the fit with the lowest CV error. `sets` holds all rows, and then each fold."""
     whole, *folds = runs = [_Subspace(data) for data in sets]
     penalties, errors = penalty_grid(sets[0])[::2], []
@@ -91,7 +91,7 @@ def tune_ridge(sets: list[LikelihoodSet], threads: int = 1) -> Tuned:
     return Tuned(_coef(sets[0], best[0], threads), best[1], 0.0, best[2])
 
 
-def fit_ridge(data: LikelihoodSet, penalty: float) -> Floats:
+def fit_ridge(data: Scored, penalty: float) -> Floats:
     run = _Subspace(data)
     for multiple in (16, 4, 1):
         _settle([run], multiple * penalty, 1)

@@ -1,17 +1,20 @@
-"""Training sets for the families that are not least squares."""
+"""The general kernels, which serve any smooth family by Newton's steps."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from l0fusion.families import Outcome
-from l0fusion.families.likelihood import Likelihood, Point
+from l0fusion.families.likelihood import Point
 from l0fusion.families.newton import minimise, solved
-from l0fusion.families.smooth import Smooth
 from l0fusion.numerics.arrays import Floats, Ints
-from l0fusion.screening.training import TrainingSet
+from l0fusion.screening.likelihood.path import LikelihoodPath
+from l0fusion.screening.likelihood.ridge import fit_ridge, tune_ridge
+from l0fusion.screening.likelihood.scores import Scored
+from l0fusion.screening.sets import TrainingSet
+from l0fusion.screening.spectrum import EVIDENCE_PENALTIES, Spectrum
+from l0fusion.screening.training import Tuned
 
 # Screening cannot see a difference in deviance of this size.
 ROUGHLY = 1e-2
@@ -24,57 +27,7 @@ def profiled(hessian: Floats, slope: Floats, q: int) -> tuple[Floats, Floats]:
     return hessian[q:, q:] - hessian[q:, :q] @ on_covariates, slope[q:] - slope[:q] @ on_covariates
 
 
-@dataclass(frozen=True)
-class LikelihoodSet(TrainingSet):
-    """Columns are scaled as for least squares, and deviance / `unit` stands for the RSS.
-
-    Attributes
-    ----------
-    y, baseline : the scaled score of the covariates' fit, and that fit's η
-    likelihood : the training rows' deviance, given the η of all rows
-    covariates, start : the columns of `basis` that matter, as rows of η, and their coefficients
-    unit : a training row's mean weight in that fit
-    """
-
-    family: Smooth
-    outcome: Outcome
-    likelihood: Likelihood
-    covariates: Floats
-    start: Floats
-    unit: float
-
-    @classmethod
-    def of(cls, data: TrainingSet, family: Smooth, outcome: Outcome) -> Self:
-        covariates = np.ascontiguousarray(data.basis[:, int(family.ignores_level) :].T / data.root)
-        start = family.fit_covariates(outcome, covariates, rows=data.rows).coef
-        likelihood, baseline = family.likelihood(outcome, data.rows), start @ covariates
-        null = likelihood(baseline)
-        unit = max(float(null.curvature.sum()) / data.weight, 1e-12)
-        changed: dict[str, Any] = {"y": _clear(null.score / unit, data), "baseline": baseline}
-        return cls(
-            **({field.name: getattr(data, field.name) for field in fields(data)} | changed),
-            family=family,
-            outcome=outcome,
-            likelihood=likelihood,
-            covariates=covariates,
-            start=start,
-            unit=unit,
-        )
-
-    def residual(self, point: Point) -> Floats:
-        """Give the vector whose products with the features are the slopes of the scaled loss."""
-        return _clear(point.score / self.unit, self)
-
-    def stacked(self, columns: Ints) -> Floats:
-        """Give the covariates and then some scaled features, as rows."""
-        q = len(self.covariates)
-        lines = np.empty((q + len(columns), len(self.y)))
-        lines[:q] = self.covariates
-        for rows, block in self.unscaled(columns):
-            np.multiply(block.T, self.scales[columns, None], out=lines[q:, rows])
-        lines[q:] /= self.root
-        return lines
-
+class LikelihoodSet(Scored, TrainingSet):
     def predictor(self, columns: Ints, coef: Floats) -> Floats:
         offset = coef @ self.stacked(columns)[len(self.covariates) :]
         found = minimise(self.likelihood, self.covariates, self.start, 1e-6, offset=offset)
@@ -104,9 +57,6 @@ class LikelihoodSet(TrainingSet):
         null = self.likelihood(self.baseline).deviance
         return self.family.misfit(null - self.unit * explained, self.outcome.subset(self.rows))
 
-    def noise(self, mean_error: float) -> float:
-        return self.family.noise(mean_error)
-
     def own_errors(self) -> Floats:
         return self.y
 
@@ -115,10 +65,29 @@ class LikelihoodSet(TrainingSet):
         weighted = self.basis.T * self.likelihood(self.baseline).curvature / self.root**2
         return solved(weighted @ self.basis, weighted)
 
-    def ridge_bic(self, components: Floats, penalties: Floats) -> float:
-        """Give −2 log of the evidence (Laplace's) for normal effects of `components` (r, n)."""
+    def path(
+        self, lambdas: Floats, gamma: float, tolerance: float, ridge_per_lambda: float = 0.0
+    ) -> LikelihoodPath:
+        return LikelihoodPath(self, lambdas, gamma, tolerance, ridge_per_lambda)
+
+    def tune_ridge(self, folds: Sequence[Self], threads: int = 1) -> Tuned:
+        return tune_ridge([self, *folds], threads)
+
+    def fit_ridge(self, penalty: float) -> Floats:
+        return fit_ridge(self, penalty)
+
+    def _components(self, spectrum: Spectrum) -> Floats:
+        """Give the features' principal components, of shape (r, n)."""
+        if spectrum.is_tall:
+            features = self.stacked(np.arange(len(spectrum.vectors)))[len(self.covariates) :]
+            return spectrum.vectors.T @ features
+        return (spectrum.vectors * np.sqrt(spectrum.values)).T / self.root
+
+    def ridge_bic(self, spectrum: Spectrum) -> float:
+        """By Laplace's approximation."""
+        components = self._components(spectrum)
         lines, q = np.vstack([self.covariates, components]), len(self.covariates)
-        ridges = self.unit * penalties[:, None]
+        ridges = self.unit * EVIDENCE_PENALTIES[:, None]
         ridge, bics = self.unit * float(np.square(components).sum()) / max(len(components), 1), []
         for _ in range(_EVIDENCE_ROUNDS):
             coef, point = self._steady_fit(lines, ridge)
@@ -131,9 +100,3 @@ class LikelihoodSet(TrainingSet):
             if ridge == (ridge := float(ridges[np.argmin(bics), 0])):
                 break
         return float(np.min(bics))
-
-
-def _clear(score: Floats, data: TrainingSet) -> Floats:
-    """Remove what a rough fit leaves along the covariates, since raw columns would amplify it."""
-    score = score / data.root
-    return score - data.rows * (data.basis @ (score @ data.basis))

@@ -1,14 +1,13 @@
-"""Finding the best grouping for any loss. The solvers themselves know only least squares."""
+"""Finding the best grouping for a deviance. The solvers themselves know only least squares."""
 
 import time
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from l0fusion import solvers
-from l0fusion.families import Loss
 from l0fusion.families.deviance import Deviance, Refit
+from l0fusion.families.family import Solved
 from l0fusion.families.minorant import Minorant
 from l0fusion.numerics.arrays import Bools, Floats, Ints
 from l0fusion.solvers.problem import Constraints, Judge, Options, Problem
@@ -20,7 +19,6 @@ _GOOD_GUIDE = 0.5
 # Enough to solve a small weighted problem exactly. A poor start would leave many leaves to price.
 _FIRST_SHARE = 0.003
 _SHARE_BEFORE_PROOF = 0.1
-_LIFTED_ROWS = 100
 # Leaves are priced in batches of about so many rows in all, and a batch has a fixed cost.
 _LEAF_CELLS = 200_000
 _CALL_STEPS = 2000
@@ -36,24 +34,19 @@ _COVARIATES_SEPARATED = (
 )
 
 
-class Solved(NamedTuple):
-    solution: Solution
-    warning: str = ""
+class SearchedDeviance(Deviance):
+    """A deviance with its search."""
 
+    def solve(
+        self, constraints: Constraints, options: Options, start: Ints | None = None
+    ) -> Solved:
+        return _Search(self, constraints, options).run(start)
 
-def solve(
-    loss: Loss,
-    constraints: Constraints,
-    options: Options,
-    start: Ints | None = None,
-    is_distance: bool = False,
-) -> Solved:
-    """The solution's `rss` is the value of the loss. A distance may be nearly zero."""
-    if isinstance(loss, Deviance):
-        return _Search(loss, constraints, options, is_distance).run(start)
-    if is_distance:
-        return Solved(_solve_distance(loss.quadratic, constraints, options, start))
-    return Solved(solvers.solve(loss.quadratic, constraints, options, start))
+    def vet(self, solution: Solution) -> Solved:
+        fit = self.fit(solution.labels)
+        if fit.separates:
+            solution = replace(solution, lower_bound=0.0, stopped_by="heuristic")
+        return Solved(solution, _separation(fit, "the shrinkage"))
 
 
 def _separation(fit: Refit, holder: str) -> str:
@@ -62,47 +55,16 @@ def _separation(fit: Refit, holder: str) -> str:
     return _COVARIATES_SEPARATED if fit.covariates_separate else ""
 
 
-def judged_by_data(nearest: Solution, loss: Loss) -> Solved:
-    """Look for separation in a shrunk fit. Its distance has a minimum whatever the outcome."""
-    if not isinstance(loss, Deviance):
-        return Solved(nearest)
-    fit = loss.fit(nearest.labels)
-    if fit.separates:
-        nearest = replace(nearest, lower_bound=0.0, stopped_by="heuristic")
-    return Solved(nearest, _separation(fit, "the shrinkage"))
-
-
-def _lifted(problem: Problem, lift: float) -> Problem:
-    """Add a constant to a distance, since a proof's tolerance is a share of the objective.
-
-    A distance can be tiny beside the sums that it comes from, and so below their rounding. The
-    heuristics take objective / rows for the noise, which the further rows keep as small as it was.
-    """
-    return replace(problem, floor=problem.floor + lift, n_samples=_LIFTED_ROWS * problem.n_samples)
-
-
-def _solve_distance(
-    problem: Problem, constraints: Constraints, options: Options, start: Ints | None
-) -> Solution:
-    lift = problem.null_rss
-    found = solvers.solve(_lifted(problem, lift), constraints, options, start)
-    value = problem.rss(found.coef)
-    bound = value if found.status == "optimal" else min(max(found.lower_bound - lift, 0.0), value)
-    return replace(found, deviance=value, lower_bound=bound)
-
-
 class _Search:
     """Weighted least squares proposes groupings, and a quadratic below the deviance proves one."""
 
-    def __init__(
-        self, loss: Deviance, constraints: Constraints, options: Options, is_distance: bool
-    ) -> None:
+    def __init__(self, loss: Deviance, constraints: Constraints, options: Options) -> None:
         if options.time_limit is not None:
             solvers.compile_kernels()
             ends = min(options.deadline or np.inf, time.time() + options.time_limit)
             options = replace(options, deadline=ends)
         self.loss, self.constraints, self.options = loss, constraints, options
-        self.is_distance, self.timed_out = is_distance, False
+        self.timed_out = False
 
     def run(self, start: Ints | None) -> Solved:
         loss, options = self.loss, self.options
@@ -127,12 +89,10 @@ class _Search:
     def _without_proof(self) -> StopReason:
         return "time_limit" if self.timed_out else "heuristic"
 
-    def _posed(self, problem: Problem) -> tuple[Problem, float]:
-        """Give the problem with the floor that suits the solvers, and what that added."""
-        if self.is_distance:
-            lift = self.loss.quadratic.null_rss
-            return _lifted(problem, lift), lift
-        return replace(problem, floor=self.loss.noise_floor), self.loss.noise_floor - problem.floor
+    def _posed(self, problem: Problem) -> Problem:
+        if self.loss.anchor is not None:
+            return problem.as_distance(self.loss.quadratic.null_rss)
+        return problem.with_noise(self.loss.noise_floor)
 
     def _objective(self, labels: Ints, fit: Refit) -> float:
         if self.options.objective == "least_squares":
@@ -146,7 +106,7 @@ class _Search:
         best = np.empty(0, np.int64)
         for _ in range(_MOST_ROUNDS):
             problem = loss.quadratic if fit is None else loss.quadratic_at(fit.coordinates)
-            found = solvers.solve(self._posed(problem)[0], self.constraints, options, labels)
+            found = solvers.solve(self._posed(problem), self.constraints, options, labels)
             self.timed_out |= found.stopped_by == "time_limit"
             if fit and (not best.size or _same_groups(found.labels[None], best)[0]):
                 break
@@ -163,14 +123,13 @@ class _Search:
         below, minorant = loss.below(fit.deviance)
         if np.square(below.factor).sum() < _GOOD_GUIDE * np.square(loss.quadratic.factor).sum():
             labels, fit = self._improve(labels, _SHARE_BEFORE_PROOF * min(options.effort or 1, 1))
-        problem, lift = self._posed(below)
-        referee = _Referee(loss, minorant, labels, fit.infimum, lift)
+        referee = _Referee(loss, minorant, labels, fit.infimum)
         judge = Judge(referee.price, max(_LEAF_CELLS // loss.n_rows, 1) if minorant else 30)
-        found = solvers.solve(problem, self.constraints, options, labels, judge)
+        found = solvers.solve(self._posed(below), self.constraints, options, labels, judge)
         self.timed_out |= found.stopped_by == "time_limit"
         if not referee.is_sure:
             return found.labels, loss.least, self._without_proof()
-        return found.labels, max(found.lower_bound - lift, loss.least), found.stopped_by
+        return found.labels, max(found.lower_bound, loss.least), found.stopped_by
 
 
 @dataclass
@@ -181,7 +140,6 @@ class _Referee:
     minorant: Minorant | None
     start: Ints
     upper: float
-    lift: float
     is_sure: bool = True
 
     def price(self, labels: Ints) -> tuple[Floats, int]:
@@ -196,7 +154,7 @@ class _Referee:
             # A fit that did not converge may go lower still.
             self.is_sure &= bool((prices[close] - 1e6 * doubts > beaten)[doubts > 1e-7].all())
             steps += _CALL_STEPS + int(close.sum()) * (300 + 2 * rows)
-        return prices + self.lift, steps
+        return prices, steps
 
 
 def _same_groups(labels: Ints, other: Ints) -> Bools:

@@ -1,30 +1,31 @@
-"""The shrunk fit: the fused β nearest to a target b, in ‖X(β − b)‖² + λ‖β − b‖².
+"""Fusing a target: the fused β nearest to b, in ‖X(β − b)‖² + λ‖β − b‖².
 
 All of Xb stays in the first term, so the features that are kept stand in for the rest. In other
 families than least squares, that term is the deviance of Xβ from the means that b fits.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from l0fusion import solvers
-from l0fusion.chain.choice import smallest_within
 from l0fusion.chain.design import Design
 from l0fusion.chain.fitting import fit_of, solver_options
 from l0fusion.chain.links import model_constraints, restrict, with_linked
+from l0fusion.chain.nets import Target
 from l0fusion.chain.records import ALL_ROWS, Fit, Screened, Selection
+from l0fusion.chain.selection import smallest_within
 from l0fusion.chain.settings import ChainSettings
-from l0fusion.chain.shrinkage import discounted_rows, refit_target
-from l0fusion.chain.shrunk_records import Distance, Target, Walk
-from l0fusion.chain.solving import Solved, judged_by_data, solve
+from l0fusion.families import Loss
+from l0fusion.families.family import Solved
 from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.numerics.parallel import derive_seed, serial_blas
 from l0fusion.screening.passes import largest
-from l0fusion.screening.training import TrainingSet, combinations
-from l0fusion.solvers.problem import Options
-from l0fusion.solvers.solution import InfeasibleError
+from l0fusion.screening.sets import TrainingSet
+from l0fusion.screening.training import combinations
+from l0fusion.solvers.problem import Constraints, Options
+from l0fusion.storage.records import Stored
 
 # Keeps the problem definite where the lasso alone has weight and the features outnumber the rows.
 _LEAST_RIDGE = 0.05
@@ -35,6 +36,29 @@ _TOLERANCE = 1 / 8
 # The final search has the chosen features, and others up to this many. Proofs are in reach there.
 _FINAL_FEATURES = 40
 _MOST_RAISED = 2
+
+
+@dataclass(frozen=True)
+class Distance(Stored):
+    """The distance from a target as a `loss`, on the columns `support`.
+
+    `strength` is the size of their coefficients in the target, for columns of length one.
+    """
+
+    support: Ints
+    loss: Loss
+    constraints: Constraints
+    strength: Floats
+
+
+@dataclass(frozen=True)
+class Walk(Stored):
+    """One K at S limits: the least `distance` that was found, and labels of shape (S, m)."""
+
+    n_groups: int
+    sizes: Ints
+    distance: Floats
+    labels: Ints
 
 
 def _keeps_all(settings: ChainSettings) -> bool:
@@ -78,15 +102,14 @@ def walk(
     sizes = _sizes(distance) if sizes is None else sizes
     constraints = replace(distance.constraints, n_groups=n_groups)
     options = Options(effort=0, seed=derive_seed(settings.seed, "shrunk", n_groups))
-    # The annealing would take what no grouping can change for noise.
     with serial_blas():
-        problem = distance.loss.quadratic
-        found = solvers.solve_path(replace(problem, floor=0.0), constraints, sizes, options)
-        path = distance.loss.refit_path(replace(found, deviance=problem.floor + found.deviance))[0]
+        # The annealing would take what no grouping can change for noise.
+        problem = distance.loss.quadratic.with_noise(0.0)
+        path = distance.loss.refit_path(solvers.solve_path(problem, constraints, sizes, options))[0]
     return Walk(n_groups, sizes, path.deviance, path.labels)
 
 
-def select_shrunk(walks: Sequence[Walk], target: Target) -> Selection:
+def select_simplest(walks: Sequence[Walk], target: Target) -> Selection:
     """Take the fewest groups, and then features, that lose almost nothing against the best."""
     distances, n = np.array([each.distance for each in walks]), len(target.errors)
     finite = distances[np.isfinite(distances)]
@@ -141,7 +164,7 @@ def _narrowed(distance: Distance, labels: Ints, size: int) -> tuple[Distance, In
     return narrow, labels[kept]
 
 
-def refit_shrunk(
+def fit_nearest(
     design: Design,
     distance: Distance,
     n_groups: int,
@@ -158,31 +181,12 @@ def refit_shrunk(
             distance, start = _narrowed(distance, start, size)
         options = solver_options(settings, "shrunk", threads=threads, deadline=deadline)
         constraints = replace(distance.constraints, n_groups=n_groups, max_nonzero=max_nonzero)
-        nearest = solve(distance.loss, constraints, options, start, is_distance=True).solution
+        nearest = distance.loss.solve(constraints, options, start).solution
         loss, sizes = design.loss(distance.support), np.array([max_nonzero])
-        nearest, warning = judged_by_data(nearest, loss)
+        nearest, warning = loss.vet(nearest)
         screened = Screened(ALL_ROWS, distance.support, loss, distance.constraints, sizes, False)
         # No grouping has a lower deviance than the unfused fit of the same features.
-        rss = loss.price(nearest.coef)
-        solution = replace(nearest, deviance=rss, lower_bound=min(loss.least, rss))
+        deviance = loss.price(nearest.coef)
+        solution = replace(nearest, deviance=deviance, lower_bound=min(loss.least, deviance))
         fit = fit_of(design, screened, Solved(solution, warning))
         return screened, distance, replace(fit, nearest=nearest)
-
-
-def fit_on_part(
-    part: Design,
-    target: Target,
-    n_groups: int,
-    max_nonzero: int,
-    settings: ChainSettings,
-    deadline: float | None,
-) -> Fit:
-    """Repeat the shrunk fit on other rows, with no tuning."""
-    with serial_blas():
-        data = discounted_rows(part)
-        distance = distance_to(refit_target(data, target), target.ridge, data, part, settings)
-    found = walk(distance, n_groups, settings, np.array([max_nonzero]))
-    if not np.isfinite(found.distance[0]):
-        raise InfeasibleError("The links allow none.")
-    cell = n_groups, max_nonzero, found.labels[0]
-    return refit_shrunk(part, distance, *cell, settings, 1, deadline)[2]

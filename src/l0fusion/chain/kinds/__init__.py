@@ -1,0 +1,1 @@
+"""The kinds of fit, and the rules that choose among them."""
