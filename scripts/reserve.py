@@ -26,6 +26,6 @@ def run(task: Task) -> None:
         y=part.y,
         covariates=data.covariates[fitted],
         sample_ids=[data.sample_ids[row] for row in fitted],
-        **{role: getattr(outcome, role) for role in data.carried},
+        carried={role: outcome.parts[role] for role in data.carried if role in outcome.parts},
     ).save(task.out)
     task.job.note(f"Reserved {len(reserved):,} of {design.n_samples:,} rows for the intervals.")

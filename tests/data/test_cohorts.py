@@ -26,7 +26,7 @@ def test_a_cohort_has_the_stored_scales_and_its_own_design(frame, fit, write):
     np.testing.assert_allclose(found.weights, dataset.weights[rows] / dataset.weights[rows].mean())
     assert set(found.stratum_size) == {5}
     assert [loss.n_rows for loss in cohort.row_losses] == [5, 1, 1]
-    assert "died is missing" in cohort.warnings[0]
+    assert "Dropped 1 of 9 rows with missing values, in died (1)." in cohort.warnings
     for column in ("w", "home", "died", "bmi", "site"):
         with pytest.raises(L0FusionError, match=column):
             prepare_cohort(preparation, [write(new.drop(columns=column))], FEATURES)

@@ -236,7 +236,7 @@ def test_no_input_and_no_result_is_overwritten(stored, confirm, tmp_path):
         (cohort(1).drop(columns="y"), "missing from new0.csv: y"),
         (cohort(1).drop(columns="c"), "missing from new0.csv: c"),
         (cohort(1).assign(y=1.0), "is constant"),
-        (cohort(1)[:2], "too few"),
+        (cohort(1)[:2], "Too few rows in new0.csv: 2 usable"),
         ("absent.csv", "absent.csv"),
     ],
 )

@@ -101,20 +101,18 @@ def run(
     """
     from l0fusion.cli import launcher
     from l0fusion.config import parse_override
+    from l0fusion.data.settings import ROLES
 
     flags = {
         "data.files": data or None,
-        "data.outcome": outcome,
         "model.family": family,
-        "data.event": event,
-        "data.weights": weights,
-        "data.cluster": cluster,
-        "data.strata": strata,
         "data.covariates": _split(covariates),
         "data.features": _split(features),
         "data.id": id,
         "out": out,
     }
+    # A flag that is named like a role sets that role's key.
+    flags |= {f"data.{role}": context.params.get(role) for role in ROLES}
     overrides = [parse_override(text) for text in assignments or []]
     overrides += [(key, value) for key, value in flags.items() if value is not None]
     settings = launcher.gather_config(config, overrides)

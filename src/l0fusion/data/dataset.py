@@ -1,18 +1,19 @@
 """The numbers that the model is fitted to."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from l0fusion.numerics.arrays import Floats, Ints
+from l0fusion.data.settings import CARRIED, ROLES
+from l0fusion.numerics.arrays import Floats
 from l0fusion.storage.files import atomic_path, write_text
 
 _ARRAYS = ("X", "y", "covariates")
 _LABELS = ("feature_names", "covariate_names", "sample_ids", "family")
-_CARRIED = ("event", "offset", "weights", "cluster", "stratum", "stratum_size")
+_PARTS = {*(ROLES[key].carried_as or key for key in CARRIED), "stratum_size"}
 
 
 @dataclass(frozen=True)
@@ -21,9 +22,11 @@ class Dataset:
 
     `X` (n, p) is on the scale that is fused, in Fortran order; a constant feature is a column of
     zeros. `covariates` (n, q) is not scaled, has no intercept, and has full rank with one.
-    `y` is 0 or 1 for the binomial family, and the time for Cox, whose `event` is 0 or 1.
-    `offset` is on the log scale.
+    `y` is 0 or 1 for the binomial family, and the time for Cox.
 
+    `carried` holds the rows' other roles, named as the fields of `Outcome`, which takes them as
+    they are. Each is also an attribute, or None.
+    `event` is 0 or 1, and `offset` is on the log scale.
     `weights` are above 0, with mean 1. `cluster` and `stratum` are codes from 0 without gaps, and
     no cluster lies in two strata. `stratum_size` counts the clusters, or else the rows, of each
     row's stratum in the full design, of which these rows are a domain; any design has it.
@@ -36,17 +39,12 @@ class Dataset:
     covariate_names: list[str]
     sample_ids: list[str]
     family: str = "gaussian"
-    event: Floats | None = None
-    offset: Floats | None = None
-    weights: Floats | None = None
-    cluster: Ints | None = None
-    stratum: Ints | None = None
-    stratum_size: Ints | None = None
+    carried: dict[str, Any] = field(default_factory=dict)
 
-    @property
-    def carried(self) -> dict[str, Any]:
-        """Give what the rows carry beside `y`, by role."""
-        return {role: column for role in _CARRIED if (column := getattr(self, role)) is not None}
+    def __getattr__(self, name: str) -> Any:
+        if name not in _PARTS:
+            raise AttributeError(f"A dataset has no {name!r}.")
+        return self.carried.get(name)
 
     def save(self, folder: Path) -> None:
         """Write X.npy, y.npy, covariates.npy, carried.npz and, last, names.json."""
@@ -67,5 +65,5 @@ class Dataset:
             y=np.load(folder / "y.npy"),
             covariates=np.load(folder / "covariates.npy"),
             **json.loads((folder / "names.json").read_text(encoding="utf-8")),
-            **carried,
+            carried=carried,
         )

@@ -1,7 +1,6 @@
 """How the data was understood, in words."""
 
 from l0fusion.data.record import Covariate, Preparation
-from l0fusion.data.settings import CARRIED
 from l0fusion.data.wording import counted, listed
 
 _EXAMPLES = {
@@ -31,7 +30,7 @@ def summary(preparation: Preparation) -> list[tuple[str, str]]:
         ("ID", listed(id_columns) or "none; rows are numbered from 1"),
         ("Outcome", preparation.outcome_label),
         *([("Family", preparation.family)] if preparation.family != "gaussian" else []),
-        *((role.title(), name) for role in CARRIED if (name := getattr(preparation, role))),
+        *((role.title(), name) for role, name in preparation.carried.items()),
         *_design(preparation),
         ("Covariates", "; ".join(map(_covariate, preparation.covariates)) or "none"),
         ("Features", f"{len(names):,}: {listed(names, 20)}"),
@@ -57,7 +56,7 @@ def _design(preparation: Preparation) -> list[tuple[str, str]]:
         "strata": f"{counts.n_strata:,} of {counts.n_strata_full:,} strata",
         "weights": f"the weights leave {counts.effective_n:,.0f} effective rows",
     }
-    return [("Design", "; ".join(parts[role] for role in parts if getattr(preparation, role)))]
+    return [("Design", "; ".join(parts[role] for role in parts if role in preparation.carried))]
 
 
 def _covariate(covariate: Covariate) -> str:

@@ -3,17 +3,22 @@
 import base64
 import math
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from l0fusion.data.dataset import Dataset
-from l0fusion.data.record import Fingerprint
+from l0fusion.data.notes import Notes
+from l0fusion.data.record import Fingerprint, Preparation
+from l0fusion.data.wording import listed
+from l0fusion.storage.files import checksum
 
 _MOST_FEATURES, _MOST_HASHES = 12, 4096
 # Values are rounded to a thousandth of themselves, which outlasts float32 and most exports.
 _STEPS_PER_LOG = 1000
 _FALSE_ALARMS = 1e-4
+_HARM = "Groups cannot be confirmed on the training rows, which chose them."
 
 
 def take_fingerprint(dataset: Dataset, features: Sequence[str]) -> Fingerprint:
@@ -46,6 +51,27 @@ def count_seen(fingerprint: Fingerprint, dataset: Dataset) -> int:
     if log_tail > math.log(_FALSE_ALARMS):
         return 0
     return min(len(dataset.y), round(n_matches / fingerprint.share))
+
+
+def find_overlap(
+    preparation: Preparation, files: Sequence[Path], dataset: Dataset, notes: Notes
+) -> tuple[list[str], int | None]:
+    """Name the files that the fit read, and count its rows if the fingerprint can tell."""
+    fitted = {file.sha256 for file in preparation.inputs}
+    same = [Path(file).name for file in files if checksum(Path(file)) in fitted]
+    stored, n_seen = preparation.fingerprint, None
+    if stored and stored.hashes and set(stored.features) <= set(dataset.feature_names):
+        n_seen = count_seen(stored, dataset)
+    if n_seen:
+        notes.warn(seen_warning(n_seen, len(dataset.y)))
+    # One file of people may serve two cohorts, so with some files new the rows decide.
+    elif len(same) == len(files) or (same and n_seen is None):
+        notes.warn(f"The fit read the same {listed(same)}. {_HARM}")
+    return same, n_seen
+
+
+def seen_warning(n_seen: int, n_rows: int) -> str:
+    return f"About {n_seen:,} of the {n_rows:,} rows were in the fit. {_HARM}"
 
 
 def _hashes(dataset: Dataset, features: Sequence[str]) -> NDArray[np.uint32]:

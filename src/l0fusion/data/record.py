@@ -42,8 +42,9 @@ class InputFile(_Record):
 
 
 class Covariate(_Record):
-    """One covariate column. A categorical one has `levels`, the first being the reference.
+    """One term of the model, which owns one column or, for a category, one for each level.
 
+    The first of the `levels` is the reference, and has no column.
     `unused_levels` occurred only in rows that were dropped. `codes` gives the level behind
     each number of a labelled column.
     """
@@ -55,10 +56,10 @@ class Covariate(_Record):
 
     @property
     def terms(self) -> list[str]:
-        """Name the columns that it adds to the design."""
-        return (
-            [f"{self.name}[{level}]" for level in self.levels[1:]] if self.levels else [self.name]
-        )
+        """Name the columns that it owns."""
+        if not self.levels:
+            return [self.name]
+        return [f"{self.name}[{level}]" for level in self.levels[1:]]
 
 
 class Sampling(_Record):
@@ -107,7 +108,8 @@ class Preparation(_Record, RoleColumns):
 
     `positive` is the level that counts as a case, or for Cox as an event, and `negative` the other
     one. With a `cutoff` there are no levels: a case has an outcome of at least that value.
-    `event`, `offset`, `weights`, `cluster` and `strata` name columns.
+    `carried` names the column of each other role. Each role is also an attribute, such as
+    `weights`, which is None if the fit had no such column.
     """
 
     data: DataSettings
@@ -132,11 +134,7 @@ class Preparation(_Record, RoleColumns):
     positive: str | None = None
     negative: str | None = None
     cutoff: float | None = None
-    event: str | None = None
-    offset: str | None = None
-    weights: str | None = None
-    cluster: str | None = None
-    strata: str | None = None
+    carried: dict[str, str] = {}
     sampling: Sampling | None = None
     row_losses: list[RowLoss] = []
     cut_points: list[list[float]] = []
@@ -144,22 +142,36 @@ class Preparation(_Record, RoleColumns):
     label_file: InputFile | None = None
     fingerprint: Fingerprint | None = None
 
+    def __getattr__(self, key: str) -> str | None:
+        if key not in CARRIED:
+            raise AttributeError(f"A preparation has no {key!r}.")
+        return self.carried.get(key)
+
     @model_serializer(mode="wrap")
-    def _with_later_keys_apart(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+    def _as_stored(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        stored: dict[str, Any] = {}
+        for key, value in dump(self).items():
+            if key == "carried":
+                stored |= {role: value.get(role) for role in CARRIED}
+            else:
+                stored[key] = value
         # The first release refuses an unknown key in a section, but ignores an unknown field here.
-        stored = dump(self)
         stored["later_settings"] = {
             section: {key: stored[section].pop(key) for key in keys}
             for section, keys in _AFTER_FORMAT_1.items()
         }
-        return dict(stored)
+        return stored
 
     @model_validator(mode="before")
     @classmethod
-    def _with_later_keys_back(cls, stored: Any) -> Any:
+    def _from_stored(cls, stored: Any) -> Any:
+        if not isinstance(stored, dict):
+            return stored
+        carried = {role: stored[role] for role in CARRIED if stored.get(role)}
+        stored = {"carried": carried} | stored
         with suppress(KeyError, TypeError):
             later = stored["later_settings"]
-            return stored | {name: stored[name] | later[name] for name in _AFTER_FORMAT_1}
+            stored |= {name: stored[name] | later[name] for name in _AFTER_FORMAT_1}
         return stored
 
     @property

@@ -13,32 +13,28 @@ from pydantic import (
     model_validator,
 )
 
+from l0fusion.data.roles import COUNT, LOG_EXPOSURE, NUMBER, TIME, TWO_LEVELS, Role
 from l0fusion.data.rules import parse_rules
 from l0fusion.schema.section import Section
 
-# The roles of columns that a row carries beside its outcome, and that are never features. Each is a
-# key of `data` and a field of `Preparation`. A row that lacks one of the design's is not dropped.
-DESIGN = ("weights", "cluster", "strata")
-CARRIED = ("event", "offset", *DESIGN)
-
 
 class RoleColumns:
-    """Base of what has a field for the outcome and for each role in `CARRIED`."""
+    """Base of what names a column, or None, under the key of each of the `ROLES`."""
 
     @property
     def role_columns(self) -> dict[str, str]:
         """Name the outcome and what its rows carry, by role."""
-        return {role: name for role in ("outcome", *CARRIED) if (name := getattr(self, role))}
+        return {key: getattr(self, key) for key in ROLES if getattr(self, key)}
 
     @property
     def outcome_columns(self) -> dict[str, str]:
         """Give those that make up the outcome."""
-        return {role: name for role, name in self.role_columns.items() if role not in DESIGN}
+        return {key: name for key, name in self.role_columns.items() if not ROLES[key].is_design}
 
     @property
     def design_columns(self) -> dict[str, str]:
         """Give those of the sampling design."""
-        return {role: name for role, name in self.role_columns.items() if role in DESIGN}
+        return {key: name for key, name in self.role_columns.items() if ROLES[key].is_design}
 
 
 def _as_list(value: Any) -> Any:
@@ -140,10 +136,13 @@ class DataSettings(ReadOptions, RoleColumns):
     example: Literal["simulated", "diabetes"] | None = Field(
         None, description="Built-in data, used only when `files` is empty: simulated or diabetes."
     )
-    outcome: str | None = Field(None, description="Column to predict; for cox, the time.")
-    event: str | None = Field(
-        None, description="Cox: column that tells an event from a censored time."
-    )
+    outcome: Annotated[
+        str | None,
+        Role({"gaussian": NUMBER, "binomial": TWO_LEVELS, "poisson": COUNT, "cox": TIME}),
+    ] = Field(None, description="Column to predict; for cox, the time.")
+    event: Annotated[
+        str | None, Role({"cox": TWO_LEVELS}, required_as="an event beside the time")
+    ] = Field(None, description="Cox: column that tells an event from a censored time.")
     positive: Level | None = Field(
         None, description="The level that is a case (binomial) or an event (cox); 1, true or yes."
     )
@@ -152,16 +151,18 @@ class DataSettings(ReadOptions, RoleColumns):
         allow_inf_nan=False,
         description="Binomial: a numeric outcome of at least this value is a case.",
     )
-    offset: str | None = Field(
+    offset: Annotated[str | None, Role({"poisson": LOG_EXPOSURE}, predicts=True)] = Field(
         None, description="Poisson: column with the natural log of each row's exposure."
     )
-    weights: str | None = Field(
+    weights: Annotated[str | None, Role(noun="weight")] = Field(
         None, description="Column of sampling weights. Rows of weight 0 are not fitted."
     )
-    cluster: str | None = Field(
+    cluster: Annotated[str | None, Role(may_be_id=True)] = Field(
         None, description="Column that dependent rows share: a person, family or PSU; or the ID."
     )
-    strata: str | None = Field(None, description="Column of the strata that hold the clusters.")
+    strata: Annotated[str | None, Role(noun="stratum", carried_as="stratum")] = Field(
+        None, description="Column of the strata that hold the clusters."
+    )
     keep: Names = Field(
         [], description="Samples to use: IDs, globs, 'not QC*', or conditions such as 'age >= 20'."
     )
@@ -210,6 +211,16 @@ class DataSettings(ReadOptions, RoleColumns):
         options = set(ReadOptions.model_fields)
         shared = self.model_dump(include=options, exclude_defaults=True)
         return [FileSettings(**shared | file.model_dump()) for file in self.files]
+
+
+ROLES = {
+    key: role
+    for key, field in DataSettings.model_fields.items()
+    for role in field.metadata
+    if isinstance(role, Role)
+}
+# The roles that a row carries beside its outcome.
+CARRIED = tuple(key for key in ROLES if key != "outcome")
 
 
 class PreprocessSettings(Section):

@@ -10,7 +10,7 @@ import numpy as np
 
 from l0fusion.chain.design import Design
 from l0fusion.data import Cohort, Dataset, prepare_cohort
-from l0fusion.data.fingerprint import count_seen, take_fingerprint
+from l0fusion.data.fingerprint import count_seen, seen_warning, take_fingerprint
 from l0fusion.inference.effect_records import Effects
 from l0fusion.inference.estimation import refit_groups
 from l0fusion.numerics.arrays import Floats
@@ -96,9 +96,5 @@ def _overlap_with(scores: Path, y: Floats, predictor: Floats) -> list[str]:
     except (OSError, ValueError, KeyError, TypeError, csv.Error):
         return [f"Without a readable {scores}, rows that were in the fit cannot be recognised."]
     fingerprint = take_fingerprint(as_rows(observed, fitted), ["fitted"])
-    if not (n_seen := count_seen(fingerprint, as_rows(y, predictor))):
-        return []
-    return [
-        f"About {n_seen:,} of the {len(y):,} rows were in the fit. Groups cannot be confirmed on "
-        "the training rows, which chose them."
-    ]
+    n_seen = count_seen(fingerprint, as_rows(y, predictor))
+    return [seen_warning(n_seen, len(y))] if n_seen else []

@@ -23,7 +23,24 @@ class _Record(BaseModel):
 
 
 class Group(_Record):
-    """Features that share one non-zero coefficient, on the fused scale."""
+    """Features that share one non-zero coefficient, on the fused scale.
+
+    Attributes
+    ----------
+    label : int
+        The group's number, from 1, as in groups.csv.
+    coefficient : float
+        The change in the linear predictor when one member rises by 1 on the fused scale.
+    members : list of str
+        The features' names.
+
+    Examples
+    --------
+    >>> from l0fusion.results import load_model
+    >>> group = load_model("tests/released/f136318/results").groups[0]
+    >>> group.members, round(group.coefficient, 2), round(group.group_effect, 2)
+    (['c', 'd'], -1.81, -3.62)
+    """
 
     label: int
     coefficient: float
@@ -31,6 +48,7 @@ class Group(_Record):
 
     @property
     def size(self) -> int:
+        """The number of members."""
         return len(self.members)
 
     @property
@@ -105,8 +123,60 @@ class Provenance(_Record):
 class StoredModel(_Record):
     """A fitted model, with all that is needed to apply it to new files.
 
-    A gaussian model has an `rss`; any other has a `deviance` and a `dispersion`. `warning` is the
-    final fit's, as on separation.
+    It is the content of model.json, and cannot be changed. Get one from `load_model`.
+
+    Attributes
+    ----------
+    format_version : int
+        The earliest format whose readers predict this model rightly.
+    family : {"gaussian", "binomial", "poisson", "cox"}
+        The likelihood.
+    n_samples, n_features : int
+        The numbers of fitted rows and of candidate features.
+    n_groups, n_nonzero : int
+        The numbers of groups and of selected features.
+    groups : list of Group, of length n_groups
+        Each has a `label`, a `coefficient` and its `members`. Any other feature has coefficient 0.
+    intercept : float
+        The intercept, with the features on the fused scale.
+    covariate_coefficients : list of float
+        One for each of `preparation.covariate_names`, per unit of that column.
+    rss : float or None
+        The residual sum of squares of a gaussian model.
+    deviance, dispersion : float or None
+        The deviance and the dispersion of any other model.
+    status, stopped_by : str
+        "optimal" only if the optimum was proved; and what ended the search.
+    lower_bound : float
+        A proven bound below the loss.
+    objective : Objective or None
+        What the solver minimised: its `name`, `value` and `lower_bound`. The status speaks of this.
+    tuning : Tuning
+        The limits of the final fit, such as `n_groups` and `max_nonzero`, and its `kind`.
+    signal : SignalTest or None
+        The `p_value` and `level` of the test that no feature matters.
+    shrinkage : Shrinkage or None
+        The elastic nets' `mixings` and `weights`, and their cross-validated error.
+    effects : EffectNotes or None
+        Why cells of effects.csv are empty, and the test of the number of groups.
+    warning : str
+        The final fit's warning, as on separation; otherwise "".
+    skipped : dict of str to str
+        The reason for each analysis that was left out.
+    preparation : Preparation
+        What was done to the data: `feature_names`, `centres` and `scales`, each of length
+        n_features; `covariate_names`; and the `notes` and `warnings` of the run.
+    provenance : Provenance
+        The `settings`, the names and checksums of the `inputs`, and the software's `versions`.
+
+    Examples
+    --------
+    >>> from l0fusion.results import load_model
+    >>> model = load_model("tests/released/f136318/results")
+    >>> model.members
+    ['c', 'd', 'a', 'b']
+    >>> model.preparation.covariate_names
+    ['age', 'site[south]']
     """
 
     format_version: int
@@ -162,7 +232,19 @@ class StoredModel(_Record):
         return [name for group in self.groups for name in group.members]
 
     def predictor(self, X: Floats, covariates: Floats) -> Floats:
-        """Give η without any offset. The columns of `X` are `members`, on the fused scale."""
+        """Give the linear predictor, without any offset.
+
+        Parameters
+        ----------
+        X : ndarray of shape (n_samples, n_nonzero)
+            The `members`, in that order and on the fused scale.
+        covariates : ndarray of shape (n_samples, n_columns)
+            The columns of `preparation.covariate_names`, not scaled.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
         coef = [group.coefficient for group in self.groups for _ in group.members]
         return self.intercept + X @ coef + covariates @ self.covariate_coefficients
 
@@ -171,6 +253,7 @@ class StoredModel(_Record):
         return float(self.provenance.settings.get(analysis, {}).get("level", 0.95))
 
     def save(self, path: Path) -> None:
+        """Write the model as JSON to the file `path`."""
         absent = {key for key in ("rss", "deviance", "dispersion") if getattr(self, key) is None}
         content = self.model_dump(mode="json", exclude=absent)
         # ASCII escapes keep the file readable whatever encoding a reader assumes.
@@ -183,7 +266,32 @@ def measure_of(family: str) -> str:
 
 
 def load_model(folder: Path | str) -> StoredModel:
-    """Open the model of a result folder. `folder` may also be the model.json itself."""
+    """Open the model of a result folder, written by this release or an earlier one.
+
+    Parameters
+    ----------
+    folder : path-like
+        The result folder of a finished run, or its model.json.
+
+    Returns
+    -------
+    StoredModel
+        The groups, their coefficients, and how the data was prepared.
+
+    Raises
+    ------
+    L0FusionError
+        If there is no model.json, or it is damaged, or a later release wrote it in a newer format.
+
+    Examples
+    --------
+    >>> from l0fusion.results import load_model
+    >>> model = load_model("tests/released/f136318/results")
+    >>> model.family, model.n_samples, model.n_features
+    ('gaussian', 60, 8)
+    >>> [group.members for group in model.groups]
+    [['c', 'd'], ['a'], ['b']]
+    """
     path = Path(folder) if Path(folder).is_file() else Path(folder, MODEL_FILE)
     content = _read_json(path)
     version = content.get("format_version") if isinstance(content, dict) else None

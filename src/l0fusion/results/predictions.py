@@ -24,17 +24,36 @@ _MEANINGS = {
 
 @dataclass(frozen=True, eq=False)
 class Predictions:
-    """One prediction for each sample, in file order.
-
-    It is the modelled outcome, a probability, a mean count or a relative hazard, by family.
+    """One prediction for each sample of the new files, in their order.
 
     Attributes
     ----------
-    values : NaN for a sample that lacks a value that the model needs
-    rss : the squared error over the complete rows; None if no row has an outcome, or unless
-        the family is gaussian. It is weighted as in the fit if the files have the weights.
-    notes : what a user should be told
-    deviance : the family's deviance over the complete rows; None if no row has an outcome
+    id_name : str
+        The name of the column of IDs, or "row" if the files have none.
+    sample_ids : list of str, of length n_samples
+        The samples' IDs, or their row numbers from 1.
+    values : ndarray of shape (n_samples,)
+        By family: the modelled outcome, which is its log under `preprocess.log_outcome`
+        (gaussian); the probability of a case (binomial); the mean count (poisson); or the
+        relative hazard (cox). NaN for a sample that lacks a value that the model needs.
+    rss : float or None
+        The sum of squared errors over the complete rows, which are those that a fit would keep.
+        It is weighted as in the fit if the files have the weights. None if no complete row has
+        an outcome, or if the family is not gaussian.
+    notes : list of str
+        How the files were read, which values look wrong, and why a sample has no prediction.
+    deviance : float or None
+        The family's deviance over the same rows. None if no complete row has an outcome.
+
+    Examples
+    --------
+    >>> from l0fusion.results import predict
+    >>> study = "tests/released/f136318"
+    >>> found = predict(f"{study}/results", f"{study}/study.csv")
+    >>> found.id_name, found.sample_ids[:3], found.values.shape
+    ('id', ['s0', 's1', 's2'], (60,))
+    >>> found.to_csv().splitlines()[0]
+    'id,prediction'
     """
 
     id_name: str
@@ -45,21 +64,70 @@ class Predictions:
     deviance: float | None = None
 
     def to_csv(self) -> str:
+        """Give the table that `l0fusion predict` prints.
+
+        Returns
+        -------
+        str
+            CSV text with two columns: `id_name` and "prediction".
+        """
         rows = zip(self.sample_ids, self.values.tolist(), strict=True)
         return to_csv([(self.id_name, "prediction"), *rows])
 
     def write(self, path: Path | str) -> None:
+        """Write the table of `to_csv` to a file.
+
+        Parameters
+        ----------
+        path : path-like
+            The file to create or replace.
+        """
         write_table(path, self.to_csv())
 
 
 def predict(folder: Path | str, files: Sequence[Path | str] | Path | str) -> Predictions:
-    """Prepare `files` as the training data was prepared, and apply the model in `folder`."""
+    """Apply a stored model to new files.
+
+    The files pass through the steps that prepared the training data, with the fill values,
+    centres, scales and levels of the fit. Columns are matched by name.
+
+    Parameters
+    ----------
+    folder : path-like
+        The result folder of a finished run, or its model.json.
+    files : path-like, or a sequence of them
+        The new data, in any format and layout that a run reads. Several files are joined on
+        their IDs. They must hold the selected features, the covariates and any offset. If they
+        also hold the outcome, the model's error is reported.
+
+    Returns
+    -------
+    Predictions
+        One value for each sample, with notes on the files.
+
+    Raises
+    ------
+    L0FusionError
+        If the model or a file cannot be read, a needed column is absent, or a covariate has a
+        level that the fit never saw.
+
+    Examples
+    --------
+    >>> from l0fusion.results import predict
+    >>> study = "tests/released/f136318"
+    >>> found = predict(f"{study}/results", f"{study}/study.csv")
+    >>> found.values[:3].round(2).tolist()
+    [4.74, 0.12, 4.11]
+    >>> round(found.rss, 2)
+    15.07
+    """
     model = load_model(folder)
     paths = [Path(files)] if isinstance(files, Path | str) else [Path(file) for file in files]
     new = data.apply_preparation(model.preparation, paths, model.members)
     with serial_blas():
         eta = model.predictor(new.X, new.covariates)
-    family, usable = FAMILIES[model.family], np.array([not why for why in new.problems])
+    family = FAMILIES[model.family]
+    usable = np.array([not why for why in new.problems])
     values = np.full(len(eta), np.nan)
     values[usable] = family.mean((eta + new.carried.get("offset", 0.0))[usable])
 
@@ -68,7 +136,8 @@ def predict(folder: Path | str, files: Sequence[Path | str] | Path | str) -> Pre
         notes.append(f"The predictions are of {model.preparation.outcome_label}.")
     if model.family in _MEANINGS:
         notes.append(f"Each prediction is {_MEANINGS[model.family]}{_case(model.preparation)}.")
-    deviance, rows, is_rss = None, new.complete, model.rss is not None
+    deviance, rows = None, new.complete
+    is_rss = model.rss is not None
     if new.y is not None and rows.any():
         carried = {role: column[rows] for role, column in new.carried.items()}
         if "weights" in carried:

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from l0fusion.data.limits import column_blocks
-from l0fusion.data.notes import Notes
-from l0fusion.data.preparing.covariates import unit_vector
+from l0fusion.data.preparing.naming import named_features
+from l0fusion.data.preparing.terms import unit_vector
+from l0fusion.data.preparing.work import Work
 from l0fusion.data.wording import counted, listed
 from l0fusion.numerics.arrays import Bools, Floats, Ints
 
@@ -33,11 +34,18 @@ _FEWEST_ROWS = 10
 _FEWEST_STEPS = 12
 
 
-def warn_of_ids(X: Floats, names: list[str], by_default: Bools, notes: Notes) -> None:
+def _by_default(work: Work) -> Bools:
+    """Mark the features that were not asked for by name."""
+    named = named_features(work)
+    return np.array([name not in named for name in work.features])
+
+
+def warn_of_ids(work: Work) -> None:
     """Warn of raw features that are named like an ID, or are distinct whole numbers in a row."""
+    X, names, notes = work.X, work.features, work.notes
     suspects, of_run = [], []
     whole = (X[:_FEWEST_ROWS] == np.round(X[:_FEWEST_ROWS])).all(axis=0)
-    for column in np.flatnonzero(by_default).tolist():
+    for column in np.flatnonzero(_by_default(work)).tolist():
         name = names[column]
         if _RUN_NAME.fullmatch(name) or (whole[column] and _are_dates(X[:, column])):
             of_run.append(name)
@@ -73,15 +81,15 @@ def _is_serial(values: Floats) -> bool:
     return bool((steps > 0).all() or (is_dense and len(np.unique(values)) == len(values)))
 
 
-def warn_of_leaks(
-    X: Floats, observed: list[Floats], names: list[str], by_default: Bools, notes: Notes
-) -> None:
+def warn_of_leaks(work: Work) -> None:
     """Warn of raw features that follow a raw column of the outcome, or its log, almost exactly.
 
     `X` is not yet imputed, since fill values would hide a cut.
     """
+    X, names, notes = work.X, work.features, work.notes
     if len(X) < _FEWEST_ROWS:
         return
+    observed, by_default = work.observed, _by_default(work)
     forms = [*observed, *(np.log(each) for each in observed if (each > 0).all())]
     targets = np.column_stack([unit_vector(each) for each in forms if np.ptp(each)])
     suspects, is_told = [], ~by_default
@@ -99,9 +107,8 @@ def warn_of_leaks(
             f"Used as a feature, but is almost the outcome itself: {listed(suspects)}. "
             "If it is derived from the outcome, put it in `data.exclude`."
         )
-    if cuts := [
-        names[column] for column in sorted(set(_cuts(X, observed[0]))) if not is_told[column]
-    ]:
+    cuts = [names[column] for column in sorted(set(_cuts(X, observed[0]))) if not is_told[column]]
+    if cuts:
         notes.warn(
             f"Used as a feature, but it or the outcome is a cut of the other: {listed(cuts)}. "
             "If one is derived from the other, put the feature in `data.exclude`."
@@ -154,8 +161,9 @@ def _log_chance(counts: list[int], n_changes: int) -> float:
     return math.log(orders) + sum(math.lgamma(n + 1) for n in counts) - math.lgamma(n_rows + 1)
 
 
-def note_duplicates(X: Floats, names: list[str], notes: Notes) -> None:
+def note_duplicates(work: Work) -> None:
     """Note features that are equal on the fused scale, whose effects cannot be told apart."""
+    X, names, notes = work.X, work.features, work.notes
     probe = np.random.default_rng(0).standard_normal(len(X))
     prints = probe @ X
     order = np.argsort(prints, kind="stable")

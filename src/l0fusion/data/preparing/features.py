@@ -1,118 +1,174 @@
-"""From the features' raw values to the fused scale, with the record of how."""
+"""From the features' cells to the fused scale. `X` is changed in place, as a copy may not fit."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
+from l0fusion.data.limits import column_blocks
 from l0fusion.data.names import NameIndex
-from l0fusion.data.notes import Notes
-from l0fusion.data.preparing import diagnostics, missing, transforms
-from l0fusion.data.preparing.columns import ColumnReader
-from l0fusion.data.preparing.covariates import is_constant
-from l0fusion.data.preparing.quantiles import cut_points
-from l0fusion.data.preparing.roles import Roles
-from l0fusion.data.preparing.undeclared import warn_of_copies
-from l0fusion.data.settings import PreprocessSettings
+from l0fusion.data.preparing.quantiles import cut_points, quantiles
+from l0fusion.data.preparing.terms import is_constant
+from l0fusion.data.preparing.work import Learned, Work
 from l0fusion.data.wording import counted, listed
 from l0fusion.errors import L0FusionError
-from l0fusion.numerics.arrays import Bools, Floats, Ints
+from l0fusion.numerics.arrays import Bools, Floats
 
 
-@dataclass(frozen=True)
-class Work:
-    """What the steps after the choice of rows share. `weights` is None if they are all equal."""
-
-    reader: ColumnReader
-    roles: Roles
-    rows: Bools
-    weights: Floats | None
-    settings: PreprocessSettings
-    notes: Notes
-
-    @property
-    def ids(self) -> list[str]:
-        return list(compress(self.reader.samples.ids, self.rows))
-
-    def take_logs(self, X: Floats, names: list[str], logged: Bools, offset_key: str) -> None:
-        """Take logs in place, or say which offset would do."""
-
-        def refuse(rows: Ints, column: int) -> None:
-            cell = self.reader.cell(names[column], int(np.flatnonzero(self.rows)[rows[0]]))
-            lowest = abs(X[:, column].min())
-            cure = "; a code for missing belongs in `data.missing_values`."
-            if offset_key == "log_offset" and not lowest:
-                cure = (
-                    ". If zeros mean not detected, set `preprocess.zero_is_missing: true` and "
-                    "`preprocess.impute: half_minimum`, or list them in `data.missing_values`."
-                )
-            # The offset is shared, so it must do for every column.
-            lowest = abs(min(X[:, j].min() for j in np.flatnonzero(logged) if j >= column))
-            raise L0FusionError(
-                f"{cell} holds {X[rows[0], column]:g}, which has no log; the column has "
-                f"{counted(len(rows), 'such value')}. Set `preprocess.{offset_key}` above "
-                f"{lowest:g}, or take no log of it{cure}"
-            )
-
-        transforms.take_logs(X, logged, getattr(self.settings, offset_key), refuse)
+def read(work: Work) -> None:
+    if work.is_fit:
+        work.features = work.record.feature_names
+    work.reader.name_features(filter(None, map(work.find, work.record.feature_names)))
+    work.X = work.reader.numbers([work.own(name) for name in work.features])
 
 
-def prepare_features(
-    work: Work, X: Floats, names: list[str], raw: dict[str, Floats], covariates: Floats
-) -> dict[str, Any]:
-    """Bring `X` to the fused scale in place, and give the fields that record how."""
-    settings, notes = work.settings, work.notes
-    by_default = np.array([name not in work.roles.named_features for name in names])
-    observed = [raw[role] for role in ("outcome", "event") if role in raw]
-    diagnostics.warn_of_leaks(X, observed, names, by_default, notes)
-    fills = missing.impute(X, names, settings.impute, work.weights, notes)
-    diagnostics.warn_of_ids(X, names, by_default, notes)
-    if "cluster" not in work.roles.design:
-        warn_of_copies(X, np.column_stack([*observed, covariates]), work.ids, notes)
-    logged = _logged(work, names)
-    work.take_logs(X, names, logged, "log_offset")
-    varied, cuts = ~is_constant(X), []
+def note_limits(work: Work) -> None:
+    if counts := work.reader.below_limit:
+        rule = work.record.preprocess.below_limit
+        became = "missing" if rule == "missing" else "the limit over √2"
+        worst = listed([f"{name} ({count:,})" for name, count in counts.most_common()], 5)
+        count = counted(counts.total(), "value")
+        work.notes.add(f"{count} below a detection limit became {became}: {worst}.")
+
+
+def for_features(work: Work, values: list[Any]) -> list[Any]:
+    """Pick, from one of the record's lists by feature, the entries of the features at hand."""
+    if work.is_fit or not values:
+        return values
+    by_name = dict(zip(work.record.feature_names, values, strict=True))
+    return [by_name[name] for name in work.features]
+
+
+def learn_logged(work: Work) -> Learned:
+    patterns = work.record.preprocess.log_features
+    if isinstance(patterns, bool):
+        logged = [patterns] * len(work.features)
+    else:
+        index = NameIndex(work.features + work.record.sparse_features, "the features")
+        chosen = index.select(patterns, "`preprocess.log_features`")
+        logged = [name in chosen for name in work.features]
+    return {"logged": logged if any(logged) else []}
+
+
+def reject_without_log(work: Work) -> None:
+    """A value too low for its log stops a fit, whose settings can still be changed."""
+    record, settings = work.record, work.record.preprocess
+    logged = compress(zip(work.features, work.X.T, strict=True), for_features(work, record.logged))
+    by_offset = {"log_outcome_offset": {}, "log_offset": dict(logged)}
+    if settings.log_outcome and "outcome" in work.columns:
+        by_offset["log_outcome_offset"][record.outcome] = work.columns["outcome"]
+    faults = []
+    for key, columns in by_offset.items():
+        for name, values in columns.items():
+            too_low = values + getattr(settings, key) <= 0
+            if too_low.any():
+                if work.is_fit:
+                    raise _no_log(work, name, too_low, columns, key)
+                faults.append((name, too_low))
+    work.reject(faults, "{} is too low for its log", "with a value too low for its log")
+
+
+def _no_log(
+    work: Work, name: str, too_low: Bools, columns: dict[str, Floats], key: str
+) -> L0FusionError:
+    row = int(too_low.argmax())
+    cure = "; a code for missing belongs in `data.missing_values`."
+    if key == "log_offset" and np.nanmin(columns[name]) == 0:
+        cure = (
+            ". If zeros mean not detected, set `preprocess.zero_is_missing: true` and "
+            "`preprocess.impute: half_minimum`, or list them in `data.missing_values`."
+        )
+    # The offset is shared, so it must do for every column.
+    lowest = np.nanmin([np.fmin.reduce(values) for values in columns.values()])
+    return L0FusionError(
+        f"{work.reader.cell(name, row)} holds {columns[name][row]:g}, which has no log; the column "
+        f"has {counted(int(too_low.sum()), 'such value')}. Set `preprocess.{key}` above "
+        f"{abs(lowest):g}, or take no log of it{cure}"
+    )
+
+
+def take_logs(work: Work) -> None:
+    for column in compress(work.X.T, for_features(work, work.record.logged)):
+        column[:] = log_or_nan(column + work.record.preprocess.log_offset)
+
+
+def log_or_nan(values: Floats) -> Floats:
+    return np.log(np.where(values > 0, values, np.nan))
+
+
+def learn_scales(work: Work) -> Learned:
+    """Learn any cut points, then the centres and scales, and which features have no spread."""
+    X, names, settings, weights = work.X, work.features, work.record.preprocess, work.weights
+    cuts = []
     if settings.scale == "quantile":
-        cuts = [cut_points(column, settings.quantiles, work.weights) for column in X.T]
-        transforms.score(X, cuts)
-    centres, scales, constant = transforms.standardise(X, settings.scale, work.weights)
-    _report_constant(names, constant, constant & varied, settings, notes)
-    if few := [n for n, c in zip(names, cuts, strict=False) if 0 < len(c) < settings.quantiles - 1]:
-        notes.add(f"Ties leave fewer than {settings.quantiles} scores in {listed(few)}.")
-    diagnostics.note_duplicates(X, names, notes)
+        cuts = [cut_points(column, settings.quantiles, weights) for column in X.T]
+    centres, scales = np.empty((2, len(names)))
+    constant = np.empty(len(names), dtype=bool)
+    for part in column_blocks(*X.shape):
+        block = X[:, part]
+        if cuts:
+            block = block.copy()
+            _score(block, cuts[part])
+        centre, scale, constant[part] = _spread(block, settings.scale, weights)
+        centres[part] = np.where(constant[part], block[0], centre)
+        scales[part] = np.where(constant[part], 1.0, scale)
+    _report_constant(work, constant, tied=constant & ~is_constant(X))
+    has_few = [0 < len(points) < settings.quantiles - 1 for points in cuts]
+    if few := list(compress(names, has_few)):
+        work.notes.add(f"Ties leave fewer than {settings.quantiles} scores in {listed(few)}.")
     return {
-        "feature_names": names,
+        "cut_points": cuts,
         "centres": centres.tolist(),
         "scales": scales.tolist(),
-        "fill_values": fills.tolist(),
-        "logged": logged.tolist() if logged.any() else [],
-        "cut_points": cuts,
         "constant_features": list(compress(names, constant)),
     }
 
 
-def _report_constant(
-    names: list[str], constant: Bools, tied: Bools, settings: PreprocessSettings, notes: Notes
-) -> None:
+def _spread(block: Floats, scale: str, weights: Floats | None) -> tuple[Floats, Floats, Bools]:
+    """Give the columns' centres and scales, and mark those without a spread."""
+    low, high = block.min(axis=0), block.max(axis=0)
+    constant = is_constant(np.array([low, high]))
+    if scale == "zscore":
+        means = np.average(block, axis=0, weights=weights)
+        # A power of two changes no digit, and keeps tiny values from vanishing when squared.
+        unit = np.ldexp(1.0, np.frexp(high - low)[1])
+        squares = np.square((block - means) / unit)
+        return means, np.sqrt(np.average(squares, axis=0, weights=weights)) * unit, constant
+    if scale == "iqr":
+        quartiles = np.array([quantiles(column, 4, weights)[1:4] for column in block.T]).T
+        return quartiles[1], quartiles[2] - quartiles[0], constant | is_constant(quartiles)
+    return np.zeros_like(low), np.ones_like(low), constant
+
+
+def _report_constant(work: Work, constant: Bools, tied: Bools) -> None:
+    names, scale = work.features, work.record.preprocess.scale
     ties = (
-        f"Ties leave no spread under `preprocess.scale: {settings.scale}`, and so coefficient 0, "
+        f"Ties leave no spread under `preprocess.scale: {scale}`, and so coefficient 0, "
         f"in {listed(list(compress(names, tied)))}. Z-scores would keep them."
     )
     if constant.all():
         every = f"Every feature is constant in the rows in use: {listed(names)}."
         raise L0FusionError(ties if tied.any() else every)
     if tied.any():
-        notes.warn(ties)
+        work.notes.warn(ties)
     if constants := list(compress(names, constant & ~tied)):
         count = counted(len(constants), "constant feature")
-        notes.add(f"{count}, with coefficient 0: {listed(constants)}.")
+        work.notes.add(f"{count}, with coefficient 0: {listed(constants)}.")
 
 
-def _logged(work: Work, names: list[str]) -> Bools:
-    patterns = work.settings.log_features
-    if isinstance(patterns, bool):
-        return np.full(len(names), patterns)
-    index = NameIndex(work.roles.features, "the features")
-    chosen = index.select(patterns, "`preprocess.log_features`")
-    return np.array([name in chosen for name in names])
+def rescale(work: Work) -> None:
+    """Score, centre and scale. A feature without a spread in the fit becomes zeros."""
+    record = work.record
+    if record.cut_points:
+        _score(work.X, for_features(work, record.cut_points))
+    work.X -= for_features(work, record.centres)
+    work.X /= for_features(work, record.scales)
+    constant = set(record.constant_features)
+    work.X[:, [name in constant for name in work.features]] = 0.0
+
+
+def _score(X: Floats, cuts: Sequence[Sequence[float]]) -> None:
+    """Replace x by the number of its column's cut points below it. NaN stays."""
+    for column, points in zip(X.T, cuts, strict=True):
+        np.copyto(column, np.searchsorted(points, column), where=~np.isnan(column))

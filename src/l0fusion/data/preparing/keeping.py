@@ -1,7 +1,6 @@
 """Choosing samples by `data.keep`, before any of their other cells is read."""
 
 import operator
-from collections.abc import Sequence
 from itertools import compress
 
 import numpy as np
@@ -11,9 +10,9 @@ from l0fusion.data.notes import Notes
 from l0fusion.data.preparing.columns import ColumnReader
 from l0fusion.data.preparing.controls import find_controls
 from l0fusion.data.preparing.covariates import level_order, match_level
+from l0fusion.data.preparing.work import Work
 from l0fusion.data.reading.joining import refuse_repeats
 from l0fusion.data.reading.samples import Samples
-from l0fusion.data.record import Preparation, RowLoss
 from l0fusion.data.rules import Rule, parse_rules
 from l0fusion.data.settings import DataSettings, PreprocessSettings
 from l0fusion.data.spelling import as_number
@@ -26,94 +25,72 @@ _CONTROLS = "of QC, blanks or standards"
 _ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
-class Choice:
-    """The samples that are still in, and how many each step has cost."""
-
-    def __init__(self, samples: Samples) -> None:
-        self.rows = np.ones(len(samples), dtype=bool)
-        earlier = {
-            "of units, limits or annotation": sum(table.n_strays for table in samples.tables),
-            "not in every file": samples.n_unmatched,
-        }
-        self.losses = [RowLoss(reason=reason, n_rows=n) for reason, n in earlier.items() if n]
-        self.n_read = len(samples) + sum(earlier.values())
-
-    def narrow(self, passed: Bools, reason: str) -> int:
-        """Keep the samples that `passed`, and count the others that were still in."""
-        n_lost = int((self.rows & ~passed).sum())
-        self.rows = self.rows & passed
-        self.losses += [RowLoss(reason=reason, n_rows=n_lost)] if n_lost else []
-        return n_lost
-
-
-def choose_samples(
-    reader: ColumnReader, rules: Sequence[Rule], data: DataSettings, notes: Notes
-) -> Choice:
+def keep_samples(work: Work) -> None:
     """Apply the rules in turn. Among the samples that stay, only a cluster's ID may repeat."""
-    samples, choice = reader.samples, Choice(reader.samples)
+    reader, samples = work.everyone, work.everyone.samples
+    rules = parse_rules(work.record.data.keep)
+    if not work.is_fit:
+        rules = [rule for rule in rules if _suits_new_files(work, rule)]
+    # A prediction is made for every sample, and hears only of the sum.
+    notes = Notes() if work.is_prediction else work.notes
     unpaired = samples.unpaired_ids()
     for rule in rules:
         passed, is_blank = passes(reader, rule, notes)
+        if not (passed & work.used).any() and not work.is_prediction:
+            raise _none_left(work, rule)
         unpaired &= set(compress(samples.ids, passed))
-        n_blank = int((choice.rows & is_blank).sum())
-        if n_lost := choice.narrow(passed, f"outside the rule “{shortened(rule.text)}”"):
+        n_blank = int((work.used & is_blank).sum())
+        if n_lost := work.keep(passed[work.rows], f"outside the rule “{shortened(rule.text)}”"):
             blanks = f"; {n_blank:,} of them had no value to compare" if n_blank else ""
             notes.add(f"`data.keep`: {rule.text!r} left out {counted(n_lost, 'row')}{blanks}.")
-    labels = find_controls(reader, data)
-    is_control = choice.rows & samples.in_every_table() & np.array(list(map(bool, labels)))
-    if is_control.any() and is_control.sum() < choice.rows.sum():
-        choice.narrow(~is_control, _CONTROLS)
-        unpaired -= set(compress(samples.ids, is_control))
-        shown = list(dict.fromkeys(compress(labels, is_control)))
-        notes.warn(
-            f"Left out {counted(int(is_control.sum()), 'sample')} named like a QC, a blank or a "
-            f"standard: {listed(shown)}. To fit such samples, name their IDs, as in "
-            "`data.keep: ['*', 'QC*']`, or give a rule on their column."
-        )
-    refuse_repeats(samples, choice.rows, unpaired, data.cluster)
-    return choice
-
-
-def choose_again(reader: ColumnReader, fit: Preparation, to_refit: bool, notes: Notes) -> Choice:
-    """Apply the fit's rules to new files. A prediction needs none, and hears only of the sum."""
-    rules = []
-    for rule in parse_rules(fit.data.keep):
-        is_id_list = rule.column is None and not rule.negated
-        if not can_test(reader.samples, rule):
-            if to_refit and rule.column:
-                reader.samples.index.require(rule.column, "`data.keep`")
-            notes.add(f"`data.keep`: the files have nothing to test {rule.text!r} on.")
-        elif is_id_list and not passes(reader, rule, Notes())[0].any():
-            notes.add(f"`data.keep` lists other IDs ({rule.text}), so that rule was not applied.")
-        else:
-            rules.append(rule)
-    told = Notes()
-    choice = choose_samples(reader, rules, fit.data, told)
-    if to_refit:
-        refuse_none_left(reader, rules, choice)
-        notes.notes += told.notes
-        notes.warnings += told.warnings
-    elif n_outside := int((~choice.rows).sum()):
-        notes.add(
+    controls = _leave_out_controls(work, notes)
+    refuse_repeats(samples, work.used, unpaired - controls, work.record.data.cluster)
+    if n_outside := int((~work.counted).sum()):
+        also = " or named like a QC" if controls else ""
+        work.notes.add(
             f"The model was not fitted for {counted(n_outside, 'sample')} outside `data.keep`"
-            f"{' or named like a QC' * (choice.losses[-1].reason == _CONTROLS)}; "
-            "their predictions do not count in its error."
+            f"{also}; their predictions do not count in its error."
         )
-    return choice
 
 
-def refuse_none_left(reader: ColumnReader, rules: Sequence[Rule], choice: Choice) -> None:
-    """Stop if no sample is left, and show what the column to blame holds."""
-    left = np.ones(len(choice.rows), dtype=bool)
-    for rule in [] if choice.rows.any() else rules:
-        cells = list(compress(_cells(reader, rule)[0], left))
-        left &= passes(reader, rule, Notes())[0]
-        if not left.any():
-            raise L0FusionError(
-                f"`data.keep`: no row of {reader.samples.index.source} is left after "
-                f"{rule.text!r}. Before it, {repr(rule.column) if rule.column else 'the ID'} holds "
-                f"{listed(sorted(set(cells) - {''}, key=level_order)) or 'nothing'}."
-            )
+def _leave_out_controls(work: Work, notes: Notes) -> set[str]:
+    """Give the IDs of those left out."""
+    samples = work.everyone.samples
+    labels = find_controls(work.everyone, work.record.data)
+    is_control = work.used & samples.in_every_table() & np.array(list(map(bool, labels)))
+    if not 0 < is_control.sum() < work.counted.sum():
+        return set()
+    n_lost = work.keep(~is_control[work.rows], _CONTROLS)
+    shown = list(dict.fromkeys(compress(labels, is_control)))
+    notes.warn(
+        f"Left out {counted(n_lost, 'sample')} named like a QC, a blank or a "
+        f"standard: {listed(shown)}. To fit such samples, name their IDs, as in "
+        "`data.keep: ['*', 'QC*']`, or give a rule on their column."
+    )
+    return set(compress(samples.ids, is_control))
+
+
+def _suits_new_files(work: Work, rule: Rule) -> bool:
+    reader = work.everyone
+    if not can_test(reader.samples, rule):
+        if rule.column and not work.is_prediction:
+            reader.samples.index.require(rule.column, "`data.keep`")
+        work.notes.add(f"`data.keep`: the files have nothing to test {rule.text!r} on.")
+        return False
+    is_id_list = rule.column is None and not rule.negated
+    if is_id_list and not passes(reader, rule, Notes())[0].any():
+        work.notes.add(f"`data.keep` lists other IDs ({rule.text}), so that rule was not applied.")
+        return False
+    return True
+
+
+def _none_left(work: Work, rule: Rule) -> L0FusionError:
+    cells = set(compress(_cells(work.everyone, rule)[0], work.used)) - {""}
+    return L0FusionError(
+        f"`data.keep`: no row of {work.everyone.samples.index.source} is left after "
+        f"{rule.text!r}. Before it, {repr(rule.column) if rule.column else 'the ID'} holds "
+        f"{listed(sorted(cells, key=level_order)) or 'nothing'}."
+    )
 
 
 def can_test(samples: Samples, rule: Rule) -> bool:

@@ -1,151 +1,172 @@
 """Choosing the rows and features to keep when values are missing."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from itertools import compress
+from collections.abc import Iterator, Sequence
+from itertools import chain, compress
 
 import numpy as np
 
 from l0fusion.data.limits import column_blocks
-from l0fusion.data.notes import Notes
+from l0fusion.data.preparing.features import for_features
 from l0fusion.data.preparing.quantiles import quantiles
-from l0fusion.data.preparing.roles import Roles
-from l0fusion.data.preparing.transforms import fill_missing
-from l0fusion.data.settings import PreprocessSettings
+from l0fusion.data.preparing.work import Fault, Learned, Work, worst
+from l0fusion.data.reading.samples import ABSENT
 from l0fusion.data.wording import counted, listed
 from l0fusion.errors import L0FusionError
-from l0fusion.numerics.arrays import Bools, Floats, Ints
+from l0fusion.numerics.arrays import Bools, Floats
+
+_FEWEST_ROWS = 3
+_EVERY_FEATURE = "every feature"
 
 
-@dataclass(frozen=True)
-class Kept:
-    """Masks of the rows and features that enter the model."""
-
-    rows: Bools
-    features: Bools
-
-
-def has_enough_features(n_missing: Ints, n_features: int, settings: PreprocessSettings) -> Bools:
-    """Mark the usable rows. Imputing fills gaps, but makes up no sample that was never measured."""
-    if settings.impute == "none":
-        return n_missing == 0
-    return n_missing < max(n_features, 2)
+def reject_unmatched(work: Work) -> None:
+    """A fit's join drops the samples that a file lacks; that of new files leaves them to this."""
+    samples = work.reader.samples
+    if work.is_prediction:
+        work.counted &= samples.in_every_table()
+        unpaired = samples.unpaired_ids()
+        work.problems[[key in unpaired for key in samples.ids]] = "its ID repeats in several files"
+    needed = work.record.column_names - work.optional
+    numbers = sorted({samples.table_of(work.own(name)) for name in needed})
+    faults = [(samples.tables[each].source, samples.rows[each] == ABSENT) for each in numbers]
+    work.reject(faults, "not in {}", "that one file lacks")
 
 
-def choose_kept(
-    X: Floats,
-    names: list[str],
-    gaps: dict[str, Bools],
-    settings: PreprocessSettings,
-    notes: Notes,
-) -> Kept:
-    """Apply the cap and drop incomplete rows. `gaps` marks missing outcome and covariates."""
-    eligible = ~np.any(list(gaps.values()), axis=0)
-    counts = {name: int(gap.sum()) for name, gap in gaps.items()}
-    features, n_missing = np.ones(len(names), dtype=bool), np.zeros(len(X), dtype=np.int64)
-    for part in column_blocks(*X.shape):
-        is_missing = np.isnan(X[:, part])
-        if not is_missing.any():
-            continue
-        share = is_missing[eligible].mean(axis=0)
-        features[part] = share <= settings.max_missing
-        if settings.impute != "none":
-            features[part] &= share < 1
-        is_missing[:, ~features[part]] = False
-        n_missing += is_missing.sum(axis=1)
-        if settings.impute == "none":
-            counts.update(zip(names[part], is_missing.sum(axis=0).tolist(), strict=True))
-    _report_sparse(list(compress(names, ~features)), names, settings, notes)
-    measured = has_enough_features(n_missing, int(features.sum()), settings)
-    if settings.impute != "none":
-        counts["every feature"] = int((~measured).sum())
-    rows = eligible & measured
-    _report_dropped(rows, counts, settings, notes)
-    return Kept(rows, features)
+def _gaps(work: Work) -> dict[str, Bools]:
+    """Mark what is missing in each part of the outcome and each covariate that was read."""
+    parts = work.record.outcome_columns.items()
+    gaps = {name: np.isnan(work.columns[key]) for key, name in parts if key in work.columns}
+    for name, values in work.covariates.items():
+        gaps[name] = values == "" if values.dtype == object else np.isnan(values)
+    return gaps
 
 
-def refuse_gaps(
-    gaps: dict[str, Bools], roles: Roles, source: Callable[[str], str], settings: PreprocessSettings
-) -> None:
+def _loses_too_many(work: Work, n_dropped: int, n_rows: int) -> bool:
+    return n_dropped == n_rows or n_dropped > work.record.preprocess.max_row_loss * n_rows
+
+
+def refuse_gaps(work: Work) -> None:
     """Stop if the outcome and the covariates alone cost too much: no feature's setting helps."""
-    counts = {name: int(gap.sum()) for name, gap in gaps.items()}
-    n_rows, n_dropped = len(gaps[roles.outcome]), int(np.any(list(gaps.values()), axis=0).sum())
-    if n_dropped < n_rows and n_dropped <= settings.max_row_loss * n_rows:
+    gaps, n_rows = _gaps(work), len(work)
+    n_dropped = int(np.any(list(gaps.values()), axis=0).sum())
+    if not _loses_too_many(work, n_dropped, n_rows):
         return
-    worst = max(counts, key=counts.__getitem__)
-    role = next((role for role, name in roles.outcome_columns.items() if name == worst), None)
-    cure = f"choose another {role}" if role else f"take {worst!r} out of `--covariates`"
-    if counts[worst] == n_rows:
-        problem = f"the {role or 'covariate'} {worst!r} is empty in all {n_rows:,} rows"
+    counts = {name: int(gap.sum()) for name, gap in gaps.items()}
+    name = max(counts, key=counts.__getitem__)
+    role = {column: key for key, column in work.record.outcome_columns.items()}.get(name)
+    cure = f"choose another {role}" if role else f"take {name!r} out of `--covariates`"
+    if n_dropped < n_rows:
+        cure += ", or accept the loss (`preprocess.max_row_loss: 1`)"
+    if counts[name] == n_rows:
+        problem = f"the {role or 'covariate'} {name!r} is empty in all {n_rows:,} rows"
     else:
-        problem = f"missing values would drop {n_dropped:,} of {n_rows:,} rows, in {_worst(counts)}"
-    cure += ", or accept the loss (`preprocess.max_row_loss: 1`)" if n_dropped < n_rows else ""
-    raise L0FusionError(f"{source(worst)}: {problem}. Imputing fills features only, so {cure}.")
+        problem = f"missing values would drop {n_dropped:,} of {n_rows:,} rows, in {worst(counts)}"
+    source = work.reader.source(name)
+    raise L0FusionError(f"{source}: {problem}. Imputing fills features only, so {cure}.")
 
 
-def _worst(counts: dict[str, int]) -> str:
-    names = sorted((name for name in counts if counts[name]), key=lambda name: -counts[name])
-    return listed([f"{name} ({counts[name]:,})" for name in names], 6)
-
-
-def _report_sparse(
-    sparse: list[str], names: list[str], settings: PreprocessSettings, notes: Notes
-) -> None:
+def learn_sparse(work: Work) -> Learned:
+    """Find the features that too many of the otherwise complete rows lack."""
+    settings = work.record.preprocess
+    eligible = ~np.any(list(_gaps(work).values()), axis=0)
+    shares = np.zeros(len(work.features))
+    for part in column_blocks(*work.X.shape):
+        is_missing = np.isnan(work.X[:, part])
+        if is_missing.any():
+            shares[part] = is_missing[eligible].mean(axis=0)
+    is_sparse = shares > settings.max_missing
+    if settings.impute != "none":
+        is_sparse |= shares == 1
+    sparse = list(compress(work.features, is_sparse))
     cap = f"over {100 * settings.max_missing:g}% of" if settings.max_missing < 1 else "all"
-    if len(sparse) == len(names):
+    if is_sparse.all():
         raise L0FusionError(
             f"Every feature is missing in {cap} the rows. Check `preprocess.max_missing`."
         )
     if sparse:
-        notes.add(
-            f"Left out {counted(len(sparse), 'feature')} missing in {cap} the rows: "
-            f"{listed(sparse)}."
-        )
+        count = counted(len(sparse), "feature")
+        work.notes.add(f"Left out {count} missing in {cap} the rows: {listed(sparse)}.")
+    return {"feature_names": list(compress(work.features, ~is_sparse)), "sparse_features": sparse}
 
 
-def _report_dropped(
-    rows: Bools, counts: dict[str, int], settings: PreprocessSettings, notes: Notes
-) -> None:
-    n_dropped = int((~rows).sum())
-    if not n_dropped:
-        return
-    causes, loss = _worst(counts), f"{n_dropped:,} of {len(rows):,} rows"
-    if n_dropped == len(rows) or n_dropped > settings.max_row_loss * len(rows):
+def drop_sparse(work: Work) -> None:
+    sparse = set(work.record.sparse_features)
+    work.keep_features(np.array([name not in sparse for name in work.features]))
+
+
+def reject_incomplete(work: Work) -> None:
+    n_rows = len(work)
+    faults = chain(_gaps(work).items(), _feature_gaps(work))
+    causes = work.reject(faults, "{} is missing", "with missing values")
+    n_dropped = n_rows - len(work)
+    if work.is_fit and _loses_too_many(work, n_dropped, n_rows):
         raise L0FusionError(
-            f"Missing values would drop {loss}. The worst columns are {causes}. Cap a feature's "
-            "missing share (`preprocess.max_missing: 0.2`), impute (`preprocess.impute: median` or "
-            "`half_minimum`), leave columns out (`data.exclude`), or accept the loss "
-            "(`preprocess.max_row_loss`)."
+            f"Missing values would drop {n_dropped:,} of {n_rows:,} rows. The worst columns are "
+            f"{causes}. Cap a feature's missing share (`preprocess.max_missing: 0.2`), impute "
+            "(`preprocess.impute: median` or `half_minimum`), leave columns out (`data.exclude`), "
+            "or accept the loss (`preprocess.max_row_loss`)."
         )
-    notes.warn(f"Dropped {loss} with missing values, in {causes}.")
 
 
-def compacted(X: Floats, kept: Kept) -> Floats:
-    """Move the kept cells to the front of `X`'s own memory, since a copy may not fit."""
-    if kept.rows.all() and kept.features.all():
-        return X
-    flat, n_rows = X.reshape(-1, order="F"), int(kept.rows.sum())
-    end = 0
-    for part in column_blocks(*X.shape):
-        cells = X[:, part].T[kept.features[part]][:, kept.rows].ravel()
-        flat[end : end + cells.size] = cells
-        end += cells.size
-    return flat[:end].reshape((n_rows, -1), order="F")
+def _feature_gaps(work: Work) -> Iterator[Fault]:
+    """Imputing fills gaps, but makes up no sample that was never measured."""
+    imputes = work.record.preprocess.impute != "none"
+    n_features, n_missing = 0, np.zeros(len(work), dtype=np.int64)
+    for names, values in _feature_blocks(work):
+        is_missing = np.isnan(values)
+        n_features += len(names)
+        for column in np.flatnonzero(is_missing.any(axis=0)):
+            if imputes:
+                n_missing += is_missing[:, column]
+            else:
+                yield names[column], is_missing[:, column]
+    if not work.features:
+        work.optional.add(_EVERY_FEATURE)
+    yield _EVERY_FEATURE, n_missing >= max(n_features, 2)
 
 
-def impute(
-    X: Floats, names: list[str], method: str, weights: Floats | None, notes: Notes
-) -> Floats:
-    """Fill `X` in place, and give each feature's fill value, which new files get too."""
+def _feature_blocks(work: Work) -> Iterator[tuple[Sequence[str], Floats]]:
+    """Give all of the fit's features that the files have, since all decided which rows it used."""
+    for part in column_blocks(*work.X.shape):
+        yield work.features[part], work.X[:, part]
+    others = [
+        name for name in work.record.feature_names if not work.needs(name) and work.find(name)
+    ]
+    for block in work.reader.number_blocks([work.own(name) for name in others], strict=False):
+        yield others[block.span], block.values
+
+
+def refuse_too_few(work: Work) -> None:
+    if len(work) < _FEWEST_ROWS:
+        losses = "".join(f" Left out {loss.n_rows:,} {loss.reason}." for loss in work.losses)
+        raise L0FusionError(
+            f"Too few rows in {work.reader.samples.index.source}: {len(work)} usable, and a fit "
+            f"needs {_FEWEST_ROWS}.{losses}"
+        )
+
+
+def learn_fill_values(work: Work) -> Learned:
+    method = work.record.preprocess.impute
     if method == "none":
-        return np.empty(0)
-    fills = _fill_values(X, names, method, weights)
-    counts = fill_missing(X, fills)
-    notes.add(
-        f"Imputed {counted(int(counts.sum()), 'missing value')} ({counts.sum() / X.size:.1%}) in "
-        f"{counted(int(np.count_nonzero(counts)), 'feature')} by the {method.replace('_', '-')}."
-    )
-    return fills
+        return {}
+    return {"fill_values": _fill_values(work.X, work.features, method, work.weights).tolist()}
+
+
+def impute(work: Work) -> None:
+    X, fills = work.X, for_features(work, work.record.fill_values)
+    if not fills:
+        return
+    counts = np.zeros(len(fills), dtype=np.int64)
+    for part in column_blocks(*X.shape):
+        is_missing = np.isnan(X[:, part])
+        np.copyto(X[:, part], fills[part], where=is_missing)
+        counts[part] = is_missing.sum(axis=0)
+    total, method = int(counts.sum()), work.record.preprocess.impute.replace("_", "-")
+    if total or work.is_fit:
+        work.notes.add(
+            f"Imputed {counted(total, 'missing value')} ({total / X.size:.1%}) in "
+            f"{counted(int(np.count_nonzero(counts)), 'feature')} by the {method}"
+            + ("." if work.is_fit else " of the fit.")
+        )
 
 
 def _fill_values(X: Floats, names: list[str], method: str, weights: Floats | None) -> Floats:

@@ -1,24 +1,21 @@
 """Whether the rows in use leave something to explain, and what to tell about their outcome."""
 
-from typing import Any
-
 import numpy as np
 
 from l0fusion.data.notes import Notes
-from l0fusion.data.preparing.columns import ColumnReader
-from l0fusion.data.preparing.covariates import is_constant
+from l0fusion.data.preparing.terms import is_constant
+from l0fusion.data.preparing.work import Work
+from l0fusion.data.record import Preparation
 from l0fusion.data.table import number_text
 from l0fusion.data.wording import counted, shortened
 from l0fusion.errors import L0FusionError
 from l0fusion.numerics.arrays import Floats
 
 
-def check_outcome(
-    reader: ColumnReader, y: Floats, raw: dict[str, Floats], record: dict[str, Any], notes: Notes
-) -> None:
-    """Check the modelled outcome `y`. `raw` and `record` come from `read_outcome`."""
-    name, family = record["outcome"], record["family"]
-    subject = f"{reader.source(name)}: the outcome {name!r}"
+def check_outcome(work: Work) -> None:
+    record, notes, y, raw = work.record, work.notes, work.y, work.columns
+    name, family = record.outcome, record.family
+    subject = f"{work.reader.source(work.own(name))}: the outcome {name!r}"
     if family == "binomial":
         _check_cases(subject, y, raw["outcome"], record, notes)
     if is_constant(y):
@@ -32,19 +29,17 @@ def check_outcome(
             f"The outcome {name!r} has two values; the model {model}. "
             "For odds ratios, give `--family binomial`."
         )
-    if "event" in raw:
-        _check_events(reader.source(record["event"]), raw["event"], record, notes)
-    if "offset" in raw:
-        _warn_of_plain_exposure(y, raw["offset"], record["offset"], notes)
+    if record.event:
+        _check_events(work.reader.source(work.own(record.event)), raw["event"], record, notes)
+    if record.offset:
+        _warn_of_plain_exposure(y, raw["offset"], record.offset, notes)
 
 
-def _check_cases(
-    subject: str, y: Floats, raw: Floats, record: dict[str, Any], notes: Notes
-) -> None:
-    cutoff, n_cases = record["cutoff"], int(y.sum())
+def _check_cases(subject: str, y: Floats, raw: Floats, record: Preparation, notes: Notes) -> None:
+    cutoff, n_cases = record.cutoff, int(y.sum())
     if n_cases in (0, len(y)):
         if cutoff is None:
-            level = shortened(record["positive" if n_cases else "negative"])
+            level = shortened(str(record.positive if n_cases else record.negative))
             cure = f"they are all {level!r}. Check `--outcome`, and which rows were dropped"
         else:
             cure = f"set `data.cutoff` within their range, {raw.min():g} to {raw.max():g}"
@@ -53,27 +48,28 @@ def _check_cases(
             f"non-cases: {cure}."
         )
     if cutoff is None:
-        case, other = (repr(shortened(record[key])) for key in ("positive", "negative"))
+        case, other = (repr(shortened(str(level))) for level in (record.positive, record.negative))
     else:
         case, other = f"at least {number_text(cutoff)}", "lower"
     notes.add(
-        f"A case is a row whose {record['outcome']!r} is {case}: {n_cases:,} of {len(y):,}. "
+        f"A case is a row whose {record.outcome!r} is {case}: {n_cases:,} of {len(y):,}. "
         f"In the others it is {other}."
     )
 
 
-def _check_events(source: str, event: Floats, record: dict[str, Any], notes: Notes) -> None:
-    name, n_events = record["event"], int(event.sum())
+def _check_events(source: str, event: Floats, record: Preparation, notes: Notes) -> None:
+    name, n_events = record.event, int(event.sum())
+    positive, negative = shortened(str(record.positive)), shortened(str(record.negative))
     if not n_events:
         raise L0FusionError(
-            f"{source}: there are no events, as {name!r} is {shortened(record['negative'])!r} in "
+            f"{source}: there are no events, as {name!r} is {negative!r} in "
             f"all {len(event):,} rows in use. Check `--event` and `data.positive`."
         )
     notes.add(
-        f"An event is a row whose {name!r} is {shortened(record['positive'])!r}: {n_events:,} of "
+        f"An event is a row whose {name!r} is {positive!r}: {n_events:,} of "
         f"{len(event):,}, with {counted(len(event) - n_events, 'row')} censored."
     )
-    if n_events == len(event) and record["positive"] == "1":
+    if n_events == len(event) and record.positive == "1":
         notes.warn(f"{name!r} is 1 in every row. If it is coded 1/2, as in R, there are no events.")
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from l0fusion.data.notes import Notes
+from l0fusion.data.preparing.work import Work
 from l0fusion.data.table import number_text
 from l0fusion.data.wording import counted, listed
 from l0fusion.numerics.arrays import Floats
@@ -25,8 +25,12 @@ _FEWEST_ROWS, _FEWEST_FEATURES, _FEATURES_JUDGED, _CELLS_JUDGED = 10, 4, 300, 3_
 _FAR, _GAP = 4.0, 1.75
 
 
-def warn_of_codes(X: Floats, names: list[str], others: dict[str, Floats], notes: Notes) -> None:
-    """Warn of values such as -999 that stand apart from the rest of a feature or of `others`."""
+def warn_of_codes(work: Work) -> None:
+    """Warn of values such as -999 that stand apart from the rest of their column."""
+    X, names = work.X, work.features
+    parts = work.record.outcome_columns.items()
+    others = {name: work.columns[key] for key, name in parts if key in work.columns}
+    others |= {name: values for name, values in work.covariates.items() if values.dtype != object}
     if not len(X):
         return
     lowest, highest = _short(np.fmin.reduce(X)), _short(np.fmax.reduce(X))
@@ -34,16 +38,18 @@ def warn_of_codes(X: Floats, names: list[str], others: dict[str, Floats], notes:
     suspects = {names[column]: X[:, column] for column in np.flatnonzero(ends).tolist()}
     found: dict[str, list[str]] = {}
     for name, values in (others | suspects).items():
-        is_one_of_many = name not in others and len(names) > _MANY_FEATURES
+        is_one_of_many = name not in others and len(work.record.feature_names) > _MANY_FEATURES
         if codes := list(_codes(values[~np.isnan(values)], is_one_of_many)):
             found[name] = codes
-    if found:
-        shown = [f"{name} ({', '.join(codes)})" for name, codes in found.items()]
-        entries = [f"{name!r}: [{', '.join(codes)}]" for name, codes in found.items()]
-        notes.warn(
-            f"Used as numbers, but look like codes for missing: {listed(shown, 12)}. If they are, "
-            f"list them by name or glob, as in `data.missing_values: {{{', '.join(entries[:4])}}}`."
-        )
+    if not found:
+        return
+    shown = [f"{name} ({', '.join(codes)})" for name, codes in found.items()]
+    entries = [f"{name!r}: [{', '.join(codes)}]" for name, codes in found.items()]
+    cure = f"list them by name or glob, as in `data.missing_values: {{{', '.join(entries[:4])}}}`"
+    work.notes.warn(
+        f"Used as numbers, but look like codes for missing: {listed(shown, 12)}. If they are, "
+        f"{cure if work.is_fit else 'empty those cells'}."
+    )
 
 
 def _short(values: Floats) -> Floats:
@@ -74,12 +80,14 @@ def _codes(values: Floats, is_one_of_many: bool) -> Iterator[str]:
             yield number_text(level if level % 1 == 0 else round(level, 2))
 
 
-def warn_of_far_samples(ids: list[str], X: Floats, notes: Notes) -> None:
+def warn_of_far_samples(work: Work) -> None:
     """Warn of the few samples that lie far out in most features, with a gap before the next."""
+    X, ids = work.X, work.reader.samples.ids
     if len(X) < _FEWEST_ROWS:
         return
     most = max(_FEWEST_FEATURES, min(_FEATURES_JUDGED, _CELLS_JUDGED // len(X)))
-    columns = [z for column in X.T[:: 1 + X.shape[1] // most] if (z := _distances(column)).size]
+    judged = X.T[:: 1 + X.shape[1] // most]
+    columns = [distances for distances in map(_distances, judged) if distances.size]
     if len(columns) < _FEWEST_FEATURES:
         return
     distances = np.sort(np.column_stack(columns), axis=1)
@@ -88,13 +96,16 @@ def warn_of_far_samples(ids: list[str], X: Floats, notes: Notes) -> None:
     typical[n_known < max(_FEWEST_FEATURES, len(columns) / 2)] = 0
     order = np.argsort(-typical, kind="stable")[: 2 + len(X) // 5]
     top = typical[order]
-    if len(gaps := np.flatnonzero((top[:-1] > _FAR) & (top[:-1] > _GAP * top[1:]))):
-        far = [ids[row] or f"row {row + 1}" for row in np.sort(order[: gaps[-1] + 1]).tolist()]
-        notes.warn(
-            f"{counted(len(far), 'sample')} far from all others, by {top[gaps[-1]]:.0f} robust SDs "
-            f"or more in most features: {listed(far)}. Leave a blank, a standard or a row of "
-            f"limits out with `data.keep`, as in `['not {far[0]}']`; IDs need `--id`."
-        )
+    gaps = np.flatnonzero((top[:-1] > _FAR) & (top[:-1] > _GAP * top[1:]))
+    if not len(gaps):
+        return
+    far = [ids[row] or f"row {row + 1}" for row in np.sort(order[: gaps[-1] + 1]).tolist()]
+    how = f"with `data.keep`, as in `['not {far[0]}']`; IDs need `--id`"
+    work.notes.warn(
+        f"{counted(len(far), 'sample')} far from all others, by {top[gaps[-1]]:.0f} robust SDs "
+        f"or more in most features: {listed(far)}. Leave a blank, a standard or a row of "
+        f"limits out {how if work.is_fit else 'of the file'}."
+    )
 
 
 def _distances(values: Floats) -> Floats:

@@ -3,132 +3,141 @@
 The fitted rows are a domain. Every other row that has a cluster and a stratum stays in the design.
 """
 
-from typing import Any
-
 import numpy as np
 
-from l0fusion.data.notes import Notes
-from l0fusion.data.preparing.columns import ColumnReader
 from l0fusion.data.preparing.covariates import level_order
-from l0fusion.data.preparing.keeping import Choice
+from l0fusion.data.preparing.work import Work
 from l0fusion.data.record import Sampling
+from l0fusion.data.settings import ROLES
 from l0fusion.data.table import number_text
 from l0fusion.data.wording import counted, listed
 from l0fusion.errors import L0FusionError
 from l0fusion.numerics.arrays import Bools, Floats, Ints
 
-_NOUNS = {"weights": "weight", "cluster": "cluster", "strata": "stratum"}
+_ZERO_WEIGHT = "of weight 0"
 
 
-class Survey:
-    """The design's columns `names`, by role, in all samples. Rows of weight 0 leave `choice`."""
-
-    def __init__(
-        self, reader: ColumnReader, names: dict[str, str], choice: Choice, notes: Notes
-    ) -> None:
-        self._reader, self._names, self._notes = reader, names, notes
-        self._weights, self._n_zero = np.ones(len(choice.rows)), 0
-        if name := names.get("weights"):
-            self._weights[choice.rows] = reader.within(choice.rows).numbers([name])[:, 0]
-            self._n_zero = choice.narrow(self._weights != 0, "of weight 0")
-            if not choice.rows.any():
-                raise L0FusionError(
-                    f"{reader.source(name)}: every weight in {name!r} is 0. Check `--weights`."
-                )
-            if self._n_zero:
-                count = counted(self._n_zero, "row")
-                notes.add(f"Left out of the fit, but part of the design: {count} of weight 0.")
-
-    def of_rows(self, rows: Bools) -> tuple[dict[str, Any], Sampling | None]:
-        """Give the design's fields of `Dataset` for the fitted `rows`, and its counts."""
-        if not self._names:
-            return {}, None
-        weights = self._checked_weights(rows)
-        stratum, levels = self._codes("strata", rows, np.zeros(len(rows), dtype=np.int64))
-        cluster, _ = self._codes("cluster", rows, np.arange(len(rows)))
-        placed = (stratum >= 0) & (cluster >= 0)
-        # NHANES calls the clusters of every stratum 1 and 2.
-        nested = stratum * (cluster.max() + 1) + cluster
-        _, first = np.unique(nested[placed], return_index=True)
-        sizes = np.bincount(stratum[placed][first])
-        found = {
-            "weights": weights,
-            "cluster": _renumbered(nested[rows]),
-            "strata": _renumbered(stratum[rows]),
-        }
-        lonely = [code for code in np.unique(stratum[rows]).tolist() if sizes[code] == 1]
-        counts = Sampling(
-            n_clusters=int(found["cluster"].max()) + 1,
-            n_strata=int(found["strata"].max()) + 1,
-            n_rows_full=int(placed.sum()),
-            n_clusters_full=len(first),
-            n_strata_full=int(np.count_nonzero(sizes)),
-            n_zero_weight=self._n_zero,
-            n_lonely_strata=len(lonely),
-            effective_n=float(weights.sum() ** 2 / np.square(weights).sum()),
-        )
-        self._check_counts(counts, [levels[code] for code in lonely if levels])
-        self._note_overlap(cluster[placed], counts)
-        fields = {"stratum" if role == "strata" else role: found[role] for role in self._names}
-        return fields | {"stratum_size": sizes[stratum[rows]]}, counts
-
-    def _checked_weights(self, rows: Bools) -> Floats:
-        self._refuse("weights", rows & np.isnan(self._weights), "is missing")
-        self._refuse("weights", rows & (self._weights < 0), "is negative")
-        weights = self._weights[rows] / self._weights[rows].max()
-        return weights / weights.mean()
-
-    def _codes(self, role: str, rows: Bools, default: Ints) -> tuple[Ints, list[str]]:
-        """Number the levels in sorted order, so that the order of rows cannot change the folds."""
-        if role not in self._names:
-            return default, []
-        cells = self._reader.identifiers(self._names[role])
-        levels = sorted(set(cells) - {""}, key=level_order)
-        numbers = {level: number for number, level in enumerate(levels)}
-        codes = np.array([numbers.get(cell, -1) for cell in cells], dtype=np.int64)
-        self._refuse(role, rows & (codes < 0), "is missing")
-        return codes, levels
-
-    def _refuse(self, role: str, wrong: Bools, problem: str) -> None:
-        if not wrong.any():
-            return
-        name, row = self._names[role], int(wrong.argmax())
-        rule = f"{name} > 0" if role == "weights" else f"{name} is not missing"
-        value = f" ({number_text(self._weights[row])})" if "negative" in problem else ""
+def read_weights(work: Work) -> None:
+    """Read the weights, and leave out the rows of weight 0."""
+    name = work.record.weights and work.find(work.record.weights)
+    if not name:
+        return
+    weights = work.reader.numbers([name], strict=not work.is_prediction)[:, 0]
+    work.columns["weights"] = weights
+    n_zero = work.keep(weights != 0, _ZERO_WEIGHT)
+    if work.is_prediction:
+        work.counted &= weights > 0
+    elif not len(work):
         raise L0FusionError(
-            f"{self._reader.cell(name, row)}: the {_NOUNS[role]} {problem}{value}, as in "
-            f"{counted(int(wrong.sum()), 'row')} in use. Correct it or, if such rows are outside "
-            f"the sample, leave them out with `data.keep: [{rule!r}]`."
+            f"{work.reader.source(name)}: every weight in {name!r} is 0. Check `--weights`."
+        )
+    elif n_zero:
+        count = counted(n_zero, "row")
+        work.notes.add(f"Left out of the fit, but part of the design: {count} of weight 0.")
+
+
+def place_rows(work: Work) -> None:
+    """Give the rows their weights and the codes of their labels, and count the design."""
+    names = work.record.design_columns
+    if not names:
+        return
+    weights = _scaled_weights(work) if "weights" in names else np.ones(len(work))
+    n_all, rows = len(work.everyone.samples), work.rows
+    codes = {"strata": np.zeros(n_all, dtype=np.int64), "cluster": np.arange(n_all)}
+    levels: dict[str, list[str]] = {}
+    labelled = [key for key in names if key != "weights"]
+    for key in labelled:
+        codes[key], levels[key] = _codes(work, key)
+    stratum, cluster = codes["strata"], codes["cluster"]
+    placed = (stratum >= 0) & (cluster >= 0)
+    # NHANES calls the clusters of every stratum 1 and 2.
+    codes["cluster"] = nested = stratum * (cluster.max() + 1) + cluster
+    _, first = np.unique(nested[placed], return_index=True)
+    sizes = np.bincount(stratum[placed][first])
+    strata_in_use = np.unique(stratum[rows])
+    lonely = strata_in_use[sizes[strata_in_use] == 1]
+
+    work.columns |= {key: _renumbered(codes[key][rows]) for key in labelled}
+    work.columns["stratum_size"] = sizes[stratum[rows]]
+    work.sampling = Sampling(
+        n_clusters=len(np.unique(nested[rows])),
+        n_strata=len(strata_in_use),
+        n_rows_full=int(placed.sum()),
+        n_clusters_full=len(first),
+        n_strata_full=int(np.count_nonzero(sizes)),
+        n_zero_weight=sum(loss.n_rows for loss in work.losses if loss.reason == _ZERO_WEIGHT),
+        n_lonely_strata=len(lonely),
+        effective_n=float(weights.sum() ** 2 / np.square(weights).sum()),
+    )
+    lonely_names = [levels["strata"][code] for code in lonely] if "strata" in names else []
+    _check_counts(work, work.sampling, lonely_names)
+    n_names = len(np.unique(cluster[placed]))
+    if n_names < len(first):
+        work.notes.add(
+            f"Clusters are nested in strata: the {n_names:,} values of "
+            f"{names['cluster']!r} make {len(first):,} clusters."
         )
 
-    def _check_counts(self, counts: Sampling, lonely: list[str]) -> None:
-        unit = "cluster" if "cluster" in self._names else "row"
-        if counts.n_clusters == counts.n_strata == 1 and unit == "cluster":
-            raise L0FusionError(
-                f"{self._subject('cluster')} has one cluster in the rows in use, and a variance "
-                "needs more. Check `--cluster`."
-            )
-        if len(lonely) == counts.n_strata:
-            raise L0FusionError(
-                f"{self._subject('strata')} has one {unit} in every stratum, so no variance can be "
-                "estimated. Strata hold clusters: check `--strata` and `--cluster`."
-            )
-        if lonely:
-            self._notes.warn(
-                f"{self._subject('strata')} has strata with one {unit}: {listed(lonely)}. Such a "
-                f"{unit} is measured from zero, which tends to widen intervals (R's "
-                'survey.lonely.psu = "adjust"). Consider merging each with a like stratum.'
-            )
 
-    def _note_overlap(self, cluster: Ints, counts: Sampling) -> None:
-        if (n_names := len(np.unique(cluster))) < counts.n_clusters_full:
-            self._notes.add(
-                f"Clusters are nested in strata: the {n_names:,} values of "
-                f"{self._names['cluster']!r} make {counts.n_clusters_full:,} clusters."
-            )
+def _scaled_weights(work: Work) -> Floats:
+    weights = work.columns["weights"]
+    _refuse(work, "weights", np.isnan(weights), "is missing")
+    first_negative = number_text(weights[(weights < 0).argmax()])
+    _refuse(work, "weights", weights < 0, f"is negative ({first_negative})")
+    weights /= weights.max()
+    weights /= weights.mean()
+    return weights
 
-    def _subject(self, role: str) -> str:
-        return f"{self._reader.source(self._names[role])}: column {self._names[role]!r}"
+
+def _codes(work: Work, key: str) -> tuple[Ints, list[str]]:
+    """Number the levels in sorted order, so that the order of rows cannot change the folds."""
+    cells = work.everyone.identifiers(_column(work, key))
+    levels = sorted(set(cells) - {""}, key=level_order)
+    numbers = {level: number for number, level in enumerate(levels)}
+    codes = np.array([numbers.get(cell, -1) for cell in cells], dtype=np.int64)
+    _refuse(work, key, codes[work.rows] < 0, "is missing")
+    return codes, levels
+
+
+def _refuse(work: Work, key: str, wrong: Bools, problem: str) -> None:
+    if not wrong.any():
+        return
+    name = _column(work, key)
+    rule = f"{name} > 0" if key == "weights" else f"{name} is not missing"
+    raise L0FusionError(
+        f"{work.reader.cell(name, int(wrong.argmax()))}: the {ROLES[key].noun or key} {problem}, "
+        f"as in {counted(int(wrong.sum()), 'row')} in use. Correct it or, if such rows are outside "
+        f"the sample, leave them out with `data.keep: [{rule!r}]`."
+    )
+
+
+def _check_counts(work: Work, counts: Sampling, lonely: list[str]) -> None:
+    unit = "cluster" if work.record.cluster else "row"
+    if counts.n_clusters == counts.n_strata == 1 and unit == "cluster":
+        raise L0FusionError(
+            f"{_subject(work, 'cluster')} has one cluster in the rows in use, and a variance "
+            "needs more. Check `--cluster`."
+        )
+    if len(lonely) == counts.n_strata:
+        raise L0FusionError(
+            f"{_subject(work, 'strata')} has one {unit} in every stratum, so no variance can be "
+            "estimated. Strata hold clusters: check `--strata` and `--cluster`."
+        )
+    if lonely:
+        work.notes.warn(
+            f"{_subject(work, 'strata')} has strata with one {unit}: {listed(lonely)}. Such a "
+            f"{unit} is measured from zero, which tends to widen intervals (R's "
+            'survey.lonely.psu = "adjust"). Consider merging each with a like stratum.'
+        )
+
+
+def _column(work: Work, key: str) -> str:
+    return work.own(work.record.carried[key])
+
+
+def _subject(work: Work, key: str) -> str:
+    name = _column(work, key)
+    return f"{work.reader.source(name)}: column {name!r}"
 
 
 def _renumbered(codes: Ints) -> Ints:

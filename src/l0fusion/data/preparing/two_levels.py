@@ -35,7 +35,9 @@ def learn_pair(
             + _CURES[role]
         )
     if stated is not None:
-        positive = stated_level(stated, levels, numbers)
+        positive = stated_level(
+            stated, levels, {number_text(numbers[each]): each for each in levels}
+        )
         if positive is None:
             raise L0FusionError(
                 f"{subject} has no level {shortened(stated)!r} (`data.positive`). "

@@ -5,12 +5,10 @@ from collections import Counter
 
 import numpy as np
 
-from l0fusion.data.notes import Notes
-from l0fusion.data.preparing.columns import ColumnReader
-from l0fusion.data.preparing.roles import Roles
-from l0fusion.data.settings import DataSettings
+from l0fusion.data.preparing.naming import named_features
+from l0fusion.data.preparing.terms import matrix_of
+from l0fusion.data.preparing.work import Work
 from l0fusion.data.wording import counted, listed
-from l0fusion.numerics.arrays import Floats
 
 _UNIT = re.compile(
     r"(?i:(.*[ _.-])?id|seqn|eid|pid|(sample|subject|subj|patient|participant|person|individual|"
@@ -28,24 +26,23 @@ _COLUMNS_COMPARED, _RARE = 30, 0.1
 _HARM = "Rows that are not independent make noise look like signal"
 
 
-def warn_of_design_columns(
-    reader: ColumnReader, roles: Roles, data: DataSettings, notes: Notes
-) -> None:
+def warn_of_design_columns(work: Work) -> None:
     """Warn of NHANES's design columns and of IDs that repeat. An excluded column is known of."""
-    index, features = reader.samples.index, set(roles.features)
-    known = {*roles.outcome_columns.values(), *roles.design.values(), *roles.named_features}
-    known |= index.select(data.exclude, None) | set(roles.covariates)
+    reader, record, notes = work.reader, work.record, work.notes
+    index, features = reader.samples.index, set(record.feature_names)
+    known = (record.column_names - features) | named_features(work)
+    known |= index.select(record.data.exclude, None)
     names = [name for name in index.names if name not in known]
     for role, pattern in _NHANES.items():
         found = [name for name in names if pattern.fullmatch(name)]
         used = [name for name in found if name in features]
-        if used or (found and role not in roles.design):
+        if used or (found and role not in record.carried):
             notes.warn(
                 f"{'Used as a feature' if used else 'Not used'}, but looks like NHANES's {role}: "
                 f"{listed(used or found)}. Name the design's column with `--{role}`, or put it in "
                 "`data.exclude`."
             )
-    for name in [] if "cluster" in roles.design else filter(_UNIT.fullmatch, names):
+    for name in [] if record.cluster else filter(_UNIT.fullmatch, names):
         counts = Counter(filter(None, reader.categories(name)[0]))
         if _FEWEST_UNITS <= len(counts) <= 0.95 * counts.total():
             notes.warn(
@@ -54,8 +51,12 @@ def warn_of_design_columns(
             )
 
 
-def warn_of_copies(X: Floats, others: Floats, ids: list[str], notes: Notes) -> None:
-    """Warn of rows that are equal in `X` and `others`, unless coarse values explain it."""
+def warn_of_copies(work: Work) -> None:
+    """Warn of rows that are equal in every column, unless clusters or coarse values explain it."""
+    if work.record.cluster:
+        return
+    X, ids = work.X, work.reader.samples.ids
+    others = np.column_stack([*work.observed, matrix_of(work, work.record.covariate_names)])
     columns = [*others.T, *X.T[:: max(1, X.shape[1] // _COLUMNS_COMPARED)]]
     probes = np.random.default_rng(0).standard_normal(len(columns))
     prints = sum(probe * column for probe, column in zip(probes, columns, strict=True))
@@ -69,15 +70,13 @@ def warn_of_copies(X: Floats, others: Floats, ids: list[str], notes: Notes) -> N
         n_equal = np.searchsorted(ordered, values, "right") - np.searchsorted(ordered, values)
         # Common values, such as detection limits, come together.
         chance *= np.where(n_equal < _RARE * len(first), np.maximum(n_equal, 1) / len(first), 1.0)
-    pairs = [
-        f"{ids[row]} = {ids[original]}"
-        for row, original in zip(
-            copies[chance < 0.1], first[kind[copies[chance < 0.1]]], strict=True
-        )
-        if (X[row] == X[original]).all() and (others[row] == others[original]).all()
-    ]
+    pairs = []
+    for row in copies[chance < 0.1]:
+        original = first[kind[row]]
+        if (X[row] == X[original]).all() and (others[row] == others[original]).all():
+            pairs.append(f"{ids[row]} = {ids[original]}")
     if pairs:
-        notes.warn(
+        work.notes.warn(
             f"Copies of other rows: {counted(len(pairs), 'row')} ({listed(pairs, 3)}). {_HARM}: "
             "remove them, or name what they share with `--cluster`."
         )

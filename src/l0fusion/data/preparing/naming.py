@@ -1,76 +1,81 @@
 """Which column is the outcome, which are covariates and which are features."""
 
-from dataclasses import dataclass
-
 from l0fusion.data.names import folded
 from l0fusion.data.notes import Notes
 from l0fusion.data.preparing.columns import ColumnReader, Content
+from l0fusion.data.preparing.work import Learned, Work
+from l0fusion.data.reading.labels import find_labels
 from l0fusion.data.reading.samples import Samples
-from l0fusion.data.settings import DataSettings
+from l0fusion.data.record import Covariate
+from l0fusion.data.settings import ROLES, DataSettings
 from l0fusion.data.wording import counted, listed
 from l0fusion.errors import L0FusionError
 
 
-@dataclass(frozen=True)
-class Roles:
-    """Columns in their own spelling. `named_features` were asked for one by one.
-
-    `outcome_columns` and `design` hold the outcome and what its rows carry, by role.
-    """
-
-    outcome_columns: dict[str, str]
-    design: dict[str, str]
-    covariates: list[str]
-    categorical: set[str]
-    features: list[str]
-    named_features: set[str]
-
-    @property
-    def outcome(self) -> str:
-        return self.outcome_columns["outcome"]
+def name_roles(work: Work) -> Learned:
+    """Find the files' own spelling of each role's column, and of the covariates."""
+    samples, settings = work.everyone.samples, work.record.data
+    _refuse_id_in_role(samples, settings)
+    columns = {}
+    for key, name in settings.role_columns.items():
+        is_id = ROLES[key].may_be_id and samples.is_id(name)
+        columns[key] = name if is_id else samples.index.require(name, f"the {key}")
+    declared = samples.index.require_all(settings.categorical, "`data.categorical`")
+    names = samples.index.require_all(settings.covariates, "a covariate") + declared
+    covariates = [Covariate(name=name) for name in dict.fromkeys(names)]
+    return {"outcome": columns.pop("outcome"), "carried": columns, "covariates": covariates}
 
 
-def find_design(samples: Samples, settings: DataSettings) -> dict[str, str]:
-    """Resolve the design's columns. The cluster may be the ID."""
-    return {
-        role: name
-        if role == "cluster" and samples.is_id(name)
-        else samples.index.require(name, f"the {role}")
-        for role, name in settings.design_columns.items()
-    }
+def require_columns(work: Work) -> None:
+    """Stop if new files lack a column that their purpose needs. The fit's others are optional."""
+    record, index = work.record, work.everyone.samples.index
+    fitted = set(record.covariate_names)
+    needed = [*work.features]
+    needed += [each.name for each in record.covariates if fitted.intersection(each.terms)]
+    for key, name in record.role_columns.items():
+        if ROLES[key].predicts or not work.is_prediction:
+            needed.append(name)
+    work.optional = record.column_names - set(needed)
+    if absent := [name for name in needed if work.find(name) is None]:
+        raise L0FusionError(
+            f"The model needs {counted(len(absent), 'column')} missing from {index.source}: "
+            f"{listed(absent)}. The columns found are {listed(index.names, 5)}."
+        )
 
 
-def assign_roles(
-    reader: ColumnReader, settings: DataSettings, design: dict[str, str], notes: Notes
-) -> Roles:
-    """Resolve the names in `settings`. Features keep the order of the files."""
-    index = reader.samples.index
-    _refuse_id_in_role(reader.samples, settings)
-    outcome_columns = {
-        role: index.require(name, f"the {role}") for role, name in settings.outcome_columns.items()
-    }
-    declared = index.require_all(settings.categorical, "`data.categorical`")
-    covariates = list(
-        dict.fromkeys(index.require_all(settings.covariates, "a covariate") + declared)
-    )
+def name_features(work: Work) -> Learned:
+    """Choose the features among the columns without a role, in the order of the files."""
+    record, settings, index = work.record, work.record.data, work.reader.samples.index
     # A column of the design may also be adjusted for, as a site often is.
-    taken = _one_role_each(outcome_columns | design, [])
-    taken |= _one_role_each(outcome_columns, covariates)
-    named = {index.find(name) or "" for name in index.rejoined(settings.features)} - {""}
-    if clash := min(named & set(taken), default=None):
+    taken = _one_role_each(record.outcome_columns | record.design_columns, [])
+    taken |= _one_role_each(record.outcome_columns, [each.name for each in record.covariates])
+    named = named_features(work)
+    if clashes := sorted(named & set(taken)):
+        clash = clashes[0]
         raise L0FusionError(f"{clash!r} is both a feature and {taken[clash]}; choose one role.")
     wanted = index.select(settings.features or ["*"], "a feature") - set(taken)
-    wanted -= index.select(settings.exclude, "`data.exclude`") if settings.exclude else set()
+    wanted -= index.select(settings.exclude, "`data.exclude`")
     candidates = [name for name in index.names if name in wanted]
-    features = _numeric(reader, candidates, named, notes)
+    features = _numeric(work.reader, candidates, named, work.notes)
     if not features:
         raise L0FusionError(
             f"No numeric column of {index.source} is left as a feature. Check `--features`, "
             "`data.exclude` and, if numbers were read as text, `data.decimal`."
         )
-    contents = zip(covariates, reader.contents(covariates), strict=True)
-    text = {name for name, content in contents if content in (Content.TEXT, Content.MIXED)}
-    return Roles(outcome_columns, design, covariates, text | set(declared), features, named)
+    return {"feature_names": features}
+
+
+def named_features(work: Work) -> set[str]:
+    """Give the features that were asked for one by one, and so are never doubted."""
+    index = work.reader.samples.index
+    return set(filter(None, map(index.find, index.rejoined(work.record.data.features))))
+
+
+def learn_labels(work: Work) -> Learned:
+    record = work.record
+    in_use = [*record.outcome_columns.values(), *work.covariates, *work.features]
+    labels, file = find_labels(work.reader.samples.tables, record.data.labels, in_use, work.notes)
+    return {"labels": labels, "label_file": file}
 
 
 def _one_role_each(outcome_columns: dict[str, str], covariates: list[str]) -> dict[str, str]:

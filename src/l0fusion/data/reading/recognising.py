@@ -3,18 +3,16 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from l0fusion.data.limits import WIDEST_LONG
 from l0fusion.data.names import NameIndex, folded, repeated, unnumbered
-from l0fusion.data.preparing.keeping import passes_alone
 from l0fusion.data.reading import layout
 from l0fusion.data.reading.formats import check_file, check_header, read_table
 from l0fusion.data.reading.loading import ready_to_join
-from l0fusion.data.reading.pivoting import factorised, row_per_sample
+from l0fusion.data.reading.pivoting import RowTest, factorised, row_per_sample
 from l0fusion.data.reading.strays import without_strays
 from l0fusion.data.record import Preparation
 from l0fusion.data.rules import parse_rules
@@ -65,7 +63,9 @@ def _stored_options(
     return entries[widest] if widest and count == 1 else [preparation.data]
 
 
-def read_new_tables(preparation: Preparation, files: list[FileSettings]) -> list[Table]:
+def read_new_tables(
+    preparation: Preparation, files: list[FileSettings], wanted: RowTest
+) -> list[Table]:
     """Read each file to one row per sample."""
     roles = folded(preparation.column_names - set(preparation.feature_names))
     roles |= folded(rule.column for rule in parse_rules(preparation.data.keep) if rule.column)
@@ -79,7 +79,6 @@ def read_new_tables(preparation: Preparation, files: list[FileSettings]) -> list
     turned = [file for file in stored if file.layout == "samples_in_columns"]
     name_columns = [name for file in turned if (name := file.name_column)]
     expected = roles | features | folded(id_names + value_names + name_columns)
-    wanted = partial(passes_alone, data=preparation.data, preprocess=preparation.preprocess)
     tables = []
     for number, file in enumerate(files):
         table = layout.without_clutter(_read(file, expected, preparation), preparation.column_names)

@@ -1,0 +1,209 @@
+"""Opening files for a fit, a prediction or a confirmation, and collecting what the steps made."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from l0fusion.data.dataset import Dataset
+from l0fusion.data.fingerprint import find_overlap
+from l0fusion.data.paths import with_paths
+from l0fusion.data.preparing import steps
+from l0fusion.data.preparing.covariates import CategoryError
+from l0fusion.data.preparing.keeping import passes_alone
+from l0fusion.data.preparing.outcome import check_family
+from l0fusion.data.preparing.terms import matrix_of
+from l0fusion.data.preparing.work import Purpose, Work
+from l0fusion.data.reading.examples import example_table
+from l0fusion.data.reading.joining import join
+from l0fusion.data.reading.loading import check_files, load_tables
+from l0fusion.data.reading.recognising import read_new_tables, readings
+from l0fusion.data.record import InputFile, Preparation, RowLoss, Sampling
+from l0fusion.data.settings import ROLES, DataSettings, PreprocessSettings
+from l0fusion.data.table import HEADER, ROW_NAMES, Table
+from l0fusion.data.wording import listed
+from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Bools, Floats
+from l0fusion.numerics.parallel import serial_blas
+
+
+@dataclass(frozen=True)
+class NewData:
+    """Every sample of the new files, prepared as in the fit.
+
+    `problems[i]` is "" if sample i can be predicted, else the reason; its row then holds NaN.
+    `complete` marks the samples that a fit would keep: in its own files, exactly those it used.
+    `y` is the transformed outcome, or None if the files lack it. `carried` holds the outcome's
+    other parts and the unscaled weights, as far as the files have them.
+    """
+
+    sample_ids: list[str]
+    id_name: str | None
+    X: Floats
+    covariates: Floats
+    y: Floats | None
+    problems: list[str]
+    complete: Bools
+    notes: list[str]
+    carried: dict[str, Floats]
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """The complete rows of new files, on the stored scales and with their own design.
+
+    `dataset` leaves out covariate terms that are redundant in these rows; `covariates` has all of
+    the fit's, for its coefficients. `same_files` have the checksum of one of the fit's. `n_seen`
+    estimates how many rows were fitted, and is None if the model cannot tell.
+    """
+
+    dataset: Dataset
+    covariates: Floats
+    sampling: Sampling | None
+    row_losses: list[RowLoss]
+    same_files: list[str]
+    n_seen: int | None
+    notes: list[str]
+    warnings: list[str]
+
+
+def prepare(
+    data: DataSettings, preprocess: PreprocessSettings, family: str = "gaussian"
+) -> tuple[Dataset, Preparation]:
+    """Read, join, clean and scale the data, with the outcome as `family` takes it."""
+    check_files(data, in_memory=True)
+    check_family(data, preprocess, family)
+    try:
+        with serial_blas():
+            work = _open_to_fit(data, preprocess, family)
+            steps.run(steps.READING + steps.MODELLING, work)
+    except MemoryError as error:
+        raise L0FusionError("The data is too large for the free memory.") from error
+    account = {
+        "data": with_paths(work.record.data, lambda path: Path(path).name),
+        "n_rows_read": work.n_read,
+        "n_samples": len(work),
+        "row_losses": work.losses,
+        "sampling": work.sampling,
+        "notes": work.notes.notes,
+        "warnings": work.notes.warnings,
+    }
+    return _dataset(work), Preparation(**dict(work.record) | account)
+
+
+def apply_preparation(
+    preparation: Preparation, files: Sequence[Path], features: Sequence[str]
+) -> NewData:
+    """Prepare `features`, the covariates and any offset from new files; no more is required."""
+    work = _prepare_again(preparation, files, features, Purpose.PREDICT)
+    covariates = matrix_of(work, preparation.covariate_names)
+    unusable = work.problems.astype(bool)
+    work.X[unusable] = covariates[unusable] = np.nan
+    return NewData(
+        sample_ids=work.reader.samples.ids,
+        id_name=_id_name(work),
+        X=work.X,
+        covariates=covariates,
+        y=work.y if "outcome" in work.columns else None,
+        problems=work.problems.tolist(),
+        complete=work.counted,
+        notes=work.notes.notes + work.notes.warnings,
+        carried=_carried(work),
+    )
+
+
+def prepare_cohort(
+    preparation: Preparation, files: Sequence[Path], features: Sequence[str]
+) -> Cohort:
+    """Prepare `features` and every other column that the fit used, and apply `data.keep`."""
+    work = _prepare_again(preparation, files, features, Purpose.CONFIRM)
+    dataset, notes = _dataset(work), work.notes
+    covariates = matrix_of(work, preparation.covariate_names)
+    as_fitted = replace(dataset, covariates=covariates)
+    same_files, n_seen = find_overlap(preparation, files, as_fitted, notes)
+    told = notes.notes, notes.warnings
+    return Cohort(dataset, covariates, work.sampling, work.losses, same_files, n_seen, *told)
+
+
+def _open_to_fit(data: DataSettings, preprocess: PreprocessSettings, family: str) -> Work:
+    inputs: list[InputFile] = []
+    if data.files:
+        tables, inputs = load_tables(data, partial(passes_alone, data=data, preprocess=preprocess))
+        data = data.model_copy(update={"example": None})
+    else:
+        table, data = example_table(data)
+        tables = [table]
+    record = Preparation.model_construct(  # type: ignore[call-arg]
+        data=data,
+        preprocess=preprocess,
+        family=family,
+        cutoff=data.cutoff,
+        inputs=inputs,
+        simulated=data.example == "simulated",
+    )
+    return _joined(tables, record, Purpose.FIT, [])
+
+
+def _prepare_again(
+    record: Preparation, files: Sequence[Path], features: Sequence[str], purpose: Purpose
+) -> Work:
+    """Go on with the first way of reading the files that works."""
+    if not files:
+        raise L0FusionError("No data: name the files to predict from.")
+    wanted = partial(passes_alone, data=record.data, preprocess=record.preprocess)
+    errors = []
+    for options in readings(record, [Path(file) for file in files]):
+        try:
+            work = _joined(read_new_tables(record, options, wanted), record, purpose, features)
+            steps.run(steps.READING, work)
+        except L0FusionError as error:
+            errors.append(error)
+        else:
+            steps.run(steps.MODELLING, work)
+            return work
+    # If one reading found the columns, its complaint is the one that helps.
+    raise next((error for error in errors if isinstance(error, CategoryError)), errors[-1])
+
+
+def _joined(
+    tables: list[Table], record: Preparation, purpose: Purpose, features: Sequence[str]
+) -> Work:
+    samples, unmatched = join(tables, record.data, for_fitting=purpose is Purpose.FIT)
+    work = Work(samples, record, purpose, features)
+    for table in tables:
+        work.notes.notes += table.notes
+        work.notes.warnings += table.warnings
+        if table.row_names and work.is_fit:
+            columns = listed(sorted(table.row_names))
+            work.notes.add(f"{table.source}: row names are not a feature (column {columns}).")
+    work.notes.warnings += unmatched
+    return work
+
+
+def _dataset(work: Work) -> Dataset:
+    record = work.record
+    return Dataset(
+        X=work.X,
+        y=work.y,
+        covariates=matrix_of(work, record.covariate_names),
+        feature_names=work.features,
+        covariate_names=record.covariate_names,
+        sample_ids=work.reader.samples.ids,
+        family=record.family,
+        carried=_carried(work),
+    )
+
+
+def _carried(work: Work) -> dict[str, Floats]:
+    fields = {key: role.carried_as for key, role in ROLES.items()}
+    return {fields.get(key) or key: part for key, part in work.columns.items() if key != "outcome"}
+
+
+def _id_name(work: Work) -> str | None:
+    keyed = [table for table in work.reader.samples.tables if table.ids is not None]
+    for table in keyed:
+        if table.id_column not in (HEADER, ROW_NAMES):
+            return table.id_column
+    return (work.record.data.id or "id") if keyed else None

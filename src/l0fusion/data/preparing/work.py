@@ -1,0 +1,173 @@
+"""The rows on their way through the steps, and what becomes of those that cannot be used."""
+
+from collections.abc import Iterable, Sequence
+from enum import Flag, auto
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from l0fusion.data.limits import column_blocks
+from l0fusion.data.notes import Notes
+from l0fusion.data.preparing.columns import ColumnReader
+from l0fusion.data.reading.samples import Samples
+from l0fusion.data.record import Preparation, RowLoss, Sampling
+from l0fusion.data.settings import ROLES
+from l0fusion.data.wording import listed
+from l0fusion.numerics.arrays import Bools, Floats
+
+# Fields of `Preparation`, as a step's `fit` gives them.
+Learned = dict[str, Any]
+# A column's name, and the rows in which it is at fault.
+Fault = tuple[str, Bools]
+
+
+class Purpose(Flag):
+    """Why files are prepared. An estimate drops unusable rows, and a prediction marks them."""
+
+    FIT = auto()
+    CONFIRM = auto()
+    PREDICT = auto()
+    ESTIMATE = FIT | CONFIRM
+    NEW_FILES = CONFIRM | PREDICT
+    ANY = FIT | CONFIRM | PREDICT
+
+
+class Work:
+    """What the steps share. Columns go by the names that they had in the fit.
+
+    Attributes
+    ----------
+    record : the preparation; in a fit, as much of it as the steps so far have learned
+    everyone, reader : read all samples, and those still here, whose places are `rows`
+    optional : the fit's columns that this purpose can do without
+    counted, problems : whether an estimate would use each row, and why it has no prediction
+    columns, covariates, X : the values by role, by covariate and by `features`
+    y, terms : the modelled outcome and the covariates' columns, made once no more rows can go
+    """
+
+    def __init__(
+        self, samples: Samples, record: Preparation, purpose: Purpose, features: Sequence[str] = ()
+    ) -> None:
+        self.record, self.purpose, self.notes = record, purpose, Notes()
+        self.is_fit, self.is_prediction = purpose is Purpose.FIT, purpose is Purpose.PREDICT
+        self.everyone = ColumnReader(samples, record.data, record.preprocess, strict=self.is_fit)
+        self.reader = self.everyone
+        self._fitted_names = set() if self.is_fit else record.column_names
+        self.optional: set[str] = set()
+
+        self.rows = np.arange(len(samples))
+        self.counted = np.ones(len(samples), dtype=bool)
+        self.problems = np.full(len(samples), "", dtype=object)
+        earlier = {
+            "of units, limits or annotation": sum(table.n_strays for table in samples.tables),
+            "not in every file": samples.n_unmatched,
+        }
+        self.losses = [RowLoss(reason=reason, n_rows=n) for reason, n in earlier.items() if n]
+        self.n_read = len(samples) + sum(earlier.values())
+
+        self.columns: dict[str, Any] = {}
+        self.covariates: dict[str, Any] = {}
+        self.features = list(features)
+        self.X: Floats = np.empty((len(samples), 0), order="F")
+        self.y: Floats = np.empty(0)
+        self.terms: dict[str, Floats] = {}
+        self.sampling: Sampling | None = None
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def used(self) -> Bools:
+        """Mark the counted rows among all samples."""
+        used = np.zeros(len(self.everyone.samples), dtype=bool)
+        used[self.rows] = self.counted
+        return used
+
+    @property
+    def weights(self) -> Floats | None:
+        """Give the weights, unless they are all equal."""
+        weights = self.columns.get("weights")
+        return weights if weights is not None and np.ptp(weights) else None
+
+    @property
+    def observed(self) -> list[Floats]:
+        """Give the raw outcome, and its event if it has one."""
+        return [self.columns[key] for key in ("outcome", "event") if key in self.columns]
+
+    def find(self, name: str) -> str | None:
+        """Give the files' spelling of a column, but never its twin in another letter case."""
+        samples = self.everyone.samples
+        if self.is_fit:
+            return name
+        for key, column in self.record.carried.items():
+            if column == name and ROLES[key].may_be_id and samples.is_id(name):
+                return name
+        found = samples.index.find(name)
+        return None if found != name and found in self._fitted_names else found
+
+    def own(self, name: str) -> str:
+        """Give the files' spelling of a column that they are known to have."""
+        return self.find(name) or name
+
+    def needs(self, name: str) -> bool:
+        return name not in self.optional
+
+    def keep(self, passed: Bools, reason: str) -> int:
+        """Leave out the other rows, whose cells are then never an error, and count them."""
+        n_lost = int((self.counted & ~passed).sum())
+        if n_lost:
+            self.losses.append(RowLoss(reason=reason, n_rows=n_lost))
+        if self.is_prediction:
+            self.counted &= passed
+            self.reader.excused |= ~passed
+            return n_lost
+        self.reader = self.reader.within(passed)
+        self.rows, self.counted = self.rows[passed], self.counted[passed]
+        for values in (self.columns, self.covariates):
+            values.update({name: column[passed] for name, column in values.items()})
+        self.X = _compacted(self.X, passed, np.ones(self.X.shape[1], dtype=bool))
+        return n_lost
+
+    def keep_features(self, chosen: Bools) -> None:
+        self.X = _compacted(self.X, np.ones(len(self), dtype=bool), chosen)
+        self.features = list(compress(self.features, chosen))
+
+    def reject(self, faults: Iterable[Fault], problem: str, reason: str) -> str:
+        """Drop the rows at fault, or mark them in a prediction. Give the worst columns in words.
+
+        `problem` describes one row, with {} for the column; `reason` reads on from a count.
+        """
+        counts, lost = {}, np.zeros(len(self), dtype=bool)
+        for name, rows in faults:
+            if self.is_prediction:
+                self.counted &= ~rows
+            if not (self.needs(name) and rows.any()):
+                continue
+            if self.is_prediction:
+                self.problems[rows & ~self.problems.astype(bool)] = problem.format(name)
+            counts[name] = int(rows.sum())
+            lost |= rows
+        causes = worst(counts)
+        if counts and not self.is_prediction:
+            self.notes.warn(f"Dropped {lost.sum():,} of {len(self):,} rows {reason}, in {causes}.")
+            self.keep(~lost, reason)
+        return causes
+
+
+def worst(counts: dict[str, int]) -> str:
+    """List the columns with the most faults."""
+    names = sorted((name for name in counts if counts[name]), key=lambda name: -counts[name])
+    return listed([f"{name} ({counts[name]:,})" for name in names], 6)
+
+
+def _compacted(X: Floats, rows: Bools, columns: Bools) -> Floats:
+    """Move the kept cells to the front of `X`'s own memory, since a copy may not fit."""
+    if rows.all() and columns.all():
+        return X
+    flat, end = X.reshape(-1, order="F"), 0
+    for part in column_blocks(*X.shape):
+        cells = X[:, part].T[columns[part]][:, rows].ravel()
+        flat[end : end + cells.size] = cells
+        end += cells.size
+    return flat[:end].reshape((rows.sum(), columns.sum()), order="F")
