@@ -114,7 +114,7 @@ def _feature_gaps(work: Work) -> Iterator[Fault]:
     for names, values in _feature_blocks(work):
         is_missing = np.isnan(values)
         n_features += len(names)
-        for column in np.flatnonzero(is_missing.any(axis=0)):
+        for column in np.flatnonzero(is_missing.any(axis=0)).tolist():
             if imputes:
                 n_missing += is_missing[:, column]
             else:
