@@ -16,7 +16,7 @@ import pyreadstat
 import pytest
 
 from l0fusion import L0FusionError
-from l0fusion.data import apply_preparation, describe
+from l0fusion.data import apply_preparation, describe, prepare_cohort
 
 PLAIN = {"covariates": [], "scale": "none"}
 
@@ -130,8 +130,9 @@ def test_labels_of_the_design_stay_text(form, role, plain, fit, write, tmp_path)
         entry = {"layout": "long", "name_column": "variable", "value_column": "value"}
     else:
         WRITERS[form](plain, str(path := tmp_path / f"a.{form}"))
-    sampling = fit(path, **{role: "home"}, **entry, **PLAIN)[1].sampling
-    assert (sampling.n_clusters if role == "cluster" else sampling.n_strata) == 10
+    _, preparation = fit(path, **{role: "home"}, **entry, **PLAIN)
+    for sampling in (preparation.sampling, prepare_cohort(preparation, [path], ["a"]).sampling):
+        assert (sampling.n_clusters if role == "cluster" else sampling.n_strata) == 10
 
 
 def test_long_ids_stored_as_decimals(plain, fit, tmp_path):

@@ -59,6 +59,7 @@ def test_a_name_alone_removes_nobody(labels, is_turned, frame, fit, write):
     path = write(frame.set_index("id").T, index=True) if is_turned else write(frame)
     dataset, preparation = fit(path, layout=layout)
     assert dataset.sample_ids == list(frame.id)
+    assert apply_preparation(preparation, [path], ["2,4-D"]).sample_ids == list(frame.id)
     assert f"`data.keep: ['not {labels[0]}']`" in preparation.warnings[0]
     assert len(fit(path, layout=layout, keep=f"not {labels[0]}")[0].y) == 29
 

@@ -11,7 +11,7 @@ from l0fusion.data.limits import WIDEST_LONG
 from l0fusion.data.names import NameIndex, folded, repeated, unnumbered
 from l0fusion.data.reading import layout
 from l0fusion.data.reading.formats import check_file, check_header, read_table
-from l0fusion.data.reading.loading import ready_to_join
+from l0fusion.data.reading.loading import label_columns, ready_to_join
 from l0fusion.data.reading.pivoting import RowTest, factorised, row_per_sample
 from l0fusion.data.reading.strays import without_strays
 from l0fusion.data.record import Preparation
@@ -95,7 +95,7 @@ def read_new_tables(
             if file.layout == "samples_in_columns":  # Such a header is read in its own way.
                 table = layout.without_clutter(_read(file, expected, preparation), ())
         tables.append(layout.one_row_per_sample(table, file, roles, wanted))
-    tables = without_strays(tables, preparation.data.keep)
+    tables = without_strays(tables, preparation.data.keep, preparation.outcome)
     if len(tables) == 1:
         return tables
     return ready_to_join(tables, [preparation.data.id] * len(tables), preparation.cluster)
@@ -103,11 +103,13 @@ def read_new_tables(
 
 def _read(file: FileSettings, expected: set[str], preparation: Preparation) -> Table:
     """The fit's thousands separator may be the decimal mark of a file with another delimiter."""
-    table = read_table(file, expected)
+    as_text = label_columns(preparation.data)
+    table = read_table(file, expected, as_text)
     form = table.read_as[0]
     is_known = any(stored.read_as.startswith(form) for stored in preparation.inputs)
     if file.thousands and form.endswith(SEPARATED) and not is_known:
-        return read_table(file.model_copy(update={"thousands": None, "decimal": None}), expected)
+        plain = file.model_copy(update={"thousands": None, "decimal": None})
+        return read_table(plain, expected, as_text)
     return table
 
 
