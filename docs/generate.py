@@ -31,6 +31,7 @@ _OTHER_NAMES = (
     "l0fusion.inference.effect_records.GroupCount",
     "l0fusion.inference.records.Contrast",
     "l0fusion.posterior.records.Claim",
+    "l0fusion.results.model_file.Group",
     "l0fusion.solvers.projection.project",
     "l0fusion.solvers.warm_start.projected_gradient",
 )

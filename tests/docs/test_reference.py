@@ -12,7 +12,8 @@ from numpydoc.validate import validate
 
 from l0fusion.config import dotted_keys
 
-GENERATOR = runpy.run_path(str(Path(__file__).parents[2] / "docs" / "generate.py"))
+CHECKOUT = Path(__file__).parents[2]
+GENERATOR = runpy.run_path(str(CHECKOUT / "docs" / "generate.py"))
 OBJECTS = GENERATOR["public_objects"]()
 # A method that several estimators inherit is checked once.
 METHODS = {
@@ -22,12 +23,7 @@ METHODS = {
 }
 PUBLIC = OBJECTS | {name: method for method, name in METHODS.items()}
 # The docstrings under these names lack some of numpydoc's sections. Any examples still run.
-FREE_FORM = (
-    "l0fusion.results.",
-    "l0fusion.inference.records.",
-    "l0fusion.inference.posterior",
-    "l0fusion.posterior.",
-)
+FREE_FORM = ("l0fusion.results.Predictions.", "l0fusion.inference.posterior", "l0fusion.posterior.")
 IN_NUMPYDOC = [name for name in PUBLIC if not name.startswith(FREE_FORM)]
 WITH_EXAMPLES = [name for name, thing in PUBLIC.items() if ">>>" in (thing.__doc__ or "")]
 
@@ -53,8 +49,8 @@ def test_a_record_has_the_attributes_that_it_documents(name):
 
 
 @pytest.mark.parametrize("name", WITH_EXAMPLES)
-def test_the_example_gives_what_it_shows(name, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_the_example_gives_what_it_shows(name, monkeypatch):
+    monkeypatch.chdir(CHECKOUT)  # some examples open a stored result
     example = doctest.DocTestParser().get_doctest(inspect.getdoc(PUBLIC[name]), {}, name, None, 0)
     runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS)
     assert runner.run(example).failed == 0

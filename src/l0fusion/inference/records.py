@@ -36,13 +36,26 @@ class Analysis(Stored):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Stability(Analysis):
-    """The groupings of B subsamples, as a list of the non-zero labels.
+    """The groupings of the subsamples.
 
     Attributes
     ----------
-    n_rows : rows in each subsample; with clusters, in a typical one
-    n_subsamples : subsamples that were fitted
-    subsample, feature, label : arrays of one length; one entry for each selected feature
+    selection_frequency : ndarray of shape (p,)
+        The share of subsamples that selected each feature.
+    n_subsamples, n_rows : int
+        The subsamples that were fitted, and the rows in each; with clusters, in a typical one.
+    subsample, feature, label : ndarray
+        The groupings in long form, with one entry each time that a feature was selected.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from l0fusion import L0Fusion, inference
+    >>> X = np.random.default_rng(0).normal(size=(200, 3))
+    >>> y = X @ [1, 1, -1] + np.random.default_rng(1).normal(size=200)
+    >>> found = inference.stability(L0Fusion(n_groups=2).fit(X, y), X, y, subsamples=4)
+    >>> found.selection_frequency
+    array([1., 1., 1.])
     """
 
     n_features: int = 0
@@ -58,9 +71,27 @@ class Stability(Analysis):
         return np.bincount(self.feature, minlength=self.n_features) / max(self.n_subsamples, 1)
 
     def cogrouping(self, features: Sequence[int] | Ints) -> Floats:
-        """The share of subsamples in which two of `features` were in one non-zero group.
+        """Give the share of subsamples in which two features were in one non-zero group.
 
-        The diagonal is the selection frequency.
+        Parameters
+        ----------
+        features : sequence of int
+            The column numbers of m features.
+
+        Returns
+        -------
+        ndarray of shape (m, m)
+            The share for each pair. The diagonal is the selection frequency.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from l0fusion import L0Fusion, inference
+        >>> X = np.random.default_rng(0).normal(size=(200, 3))
+        >>> y = X @ [1, 1, -1] + np.random.default_rng(1).normal(size=200)
+        >>> found = inference.stability(L0Fusion(n_groups=2).fit(X, y), X, y, subsamples=4)
+        >>> found.cogrouping([0, 1, 2])[0]
+        array([1., 1., 0.])
         """
         position = np.full(self.n_features, -1)
         position[np.asarray(features, dtype=np.int64)] = np.arange(len(features))
@@ -71,7 +102,23 @@ class Stability(Analysis):
         return counts / max(self.n_subsamples, 1)
 
     def pairs(self) -> tuple[Ints, Ints, Floats]:
-        """List the pairs i < j that ever shared a non-zero group, and how often they did."""
+        """List the pairs of features that ever shared a non-zero group.
+
+        Returns
+        -------
+        tuple of three ndarrays
+            The lower column number, the higher one, and the share of subsamples.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from l0fusion import L0Fusion, inference
+        >>> X = np.random.default_rng(0).normal(size=(200, 3))
+        >>> y = X @ [1, 1, -1] + np.random.default_rng(1).normal(size=200)
+        >>> found = inference.stability(L0Fusion(n_groups=2).fit(X, y), X, y, subsamples=4)
+        >>> found.pairs()
+        (array([0]), array([1]), array([1.]))
+        """
         codes = [np.empty(0, np.int64)]
         for members in self._groups():
             first, second = np.triu_indices(len(members), 1)
@@ -88,14 +135,31 @@ class Stability(Analysis):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Margins(Analysis):
-    """One entry for each selected feature, in column order.
+    """The cost of moving each of the m selected features, in column order.
 
     Attributes
     ----------
-    next_group : the best other label, 0 being "left out"; NO_MOVE where constraints bar them all
-    rss_rise : the rise in deviance, or in a shrunk fit's distance, after that move; NaN for NO_MOVE
-    noise_variance : the fit's RSS over its residual degrees of freedom, or the nets' CV error.
-        In other families it is 1, or for counts at least 1.
+    feature, group : ndarray of shape (m,)
+        Each feature's column number and label.
+    next_group : ndarray of shape (m,)
+        Its best other label, where 0 is leaving it out; −1 if the constraints allow no move.
+    rss_rise : ndarray of shape (m,)
+        The rise in deviance, or in a shrunk fit's distance, after that move; NaN without one.
+    scaled_rise : ndarray of shape (m,)
+        That rise over `noise_variance`. Under about 4, a membership is fragile.
+    noise_variance : float
+        The fit's RSS over its residual degrees of freedom, or the elastic nets' CV error. In
+        other families it is 1, or for counts at least 1.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from l0fusion import L0Fusion, inference
+    >>> X = np.random.default_rng(0).normal(size=(200, 3))
+    >>> y = X @ [1, 1, -1] + np.random.default_rng(1).normal(size=200)
+    >>> found = inference.margins(L0Fusion(n_groups=2).fit(X, y), X, y)
+    >>> found.feature[found.scaled_rise > 4]
+    array([0, 1, 2])
     """
 
     feature: Ints = field(default_factory=_no_ints)
@@ -113,13 +177,33 @@ class Margins(Analysis):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Intervals(Analysis):
-    """A grouping chosen on some rows, and its effects estimated on `estimation_rows`.
+    """A grouping chosen on some rows, and its effects estimated on the others.
 
     Attributes
     ----------
-    labels : array of shape (p,); this grouping, which can differ from that of all rows
-    estimate, se, lower, upper : arrays of shape (K + c,): the shared coefficients of groups 1..K,
-        then the c covariates (no intercept). NaN where the rows do not determine the figure.
+    labels : ndarray of shape (p,)
+        The grouping, which can differ from that of all rows.
+    n_groups : int
+        Its number of groups, K.
+    sizes : ndarray of shape (K,)
+        Multiply a group's figures by its size to get those of its group effect.
+    estimate, se, lower, upper : ndarray of shape (K + q,)
+        The coefficients of groups 1 to K, and then of the covariates without the intercept. NaN
+        marks a figure that the rows do not determine.
+    level : float
+        The confidence level.
+    estimation_rows : ndarray of int
+        The rows that gave the estimates.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from l0fusion import L0FusionCV, inference
+    >>> X = np.random.default_rng(0).normal(size=(200, 3))
+    >>> y = X @ [1, 1, -1] + np.random.default_rng(1).normal(size=200)
+    >>> found = inference.intervals(L0FusionCV(n_groups=2), X, y, inner_folds=2)
+    >>> found.sizes, found.estimate.round()
+    (array([1, 2]), array([-1.,  1.]))
     """
 
     level: float = 0.95
@@ -155,7 +239,21 @@ def _skewed_quantiles(sample: Floats, normal: Floats) -> Floats:
 
 
 class Contrast(NamedTuple):
-    """A method's held-out error minus fusion's, with a 95% interval. Above 0 favours fusion."""
+    """A method's held-out error minus fusion's. Above 0 favours fusion.
+
+    Attributes
+    ----------
+    gain, lower, upper : float
+        The difference, and its 95% interval.
+    verdict : {"better", "worse", "unclear"}
+        How fusion fares, by whether that interval excludes 0.
+
+    Examples
+    --------
+    >>> from l0fusion.inference.records import Contrast
+    >>> Contrast(gain=0.2, lower=-0.1, upper=0.5).verdict
+    'unclear'
+    """
 
     gain: float
     lower: float
@@ -171,14 +269,34 @@ class Contrast(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Comparison(Analysis):
-    """Held-out predictions, each from a model that was tuned and fitted without its row.
+    """Held-out predictions of M methods, each from a model that never saw its row.
 
     Attributes
     ----------
-    rows, fold, y : arrays of shape (n,); `outcome` has all else that is known of those rows
-    predictions : array of shape (n, M), the linear predictors in the order of `methods`
-    errors : array of shape (n, M), what each weighted row adds to its training rows' deviance
-    n_nonzero : array of shape (folds, M); the features that each model used
+    methods : tuple of str
+        The methods' names, in the order of the arrays below.
+    mse, se, r2 : ndarray of shape (M,)
+        The mean held-out deviance, its standard error, and the share of deviance explained.
+    discrimination : ndarray of shape (M,) or None
+        The AUC or concordance, if the family has one.
+    verdict : {"better", "worse", "unclear"}
+        How fusion fares against the covariates alone.
+    rows, fold, y : ndarray of shape (n,)
+        Each row's number, fold and outcome.
+    predictions, errors : ndarray of shape (n, M)
+        The linear predictors, and what each weighted row adds to its training rows' deviance.
+    n_nonzero : ndarray of shape (folds, M)
+        The number of features that each model used.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from l0fusion import L0FusionCV, inference
+    >>> X = np.random.default_rng(0).normal(size=(200, 3))
+    >>> y = X @ [1, 1, -1] + np.random.default_rng(1).normal(size=200)
+    >>> found = inference.compare(L0FusionCV(n_groups=2), X, y, folds=2, inner_folds=2)
+    >>> found.methods[:2], found.verdict
+    (('fusion', 'covariates'), 'better')
     """
 
     family: str = "gaussian"
@@ -224,6 +342,26 @@ class Comparison(Analysis):
 
         Rows of a fold share one model, which a standard error over rows overlooks, and there are
         too few folds to rely on their spread alone. So take the larger standard error.
+
+        Parameters
+        ----------
+        method : str
+            One of `methods`.
+
+        Returns
+        -------
+        Contrast
+            Fusion's gain over it, with an interval.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from l0fusion import L0FusionCV, inference
+        >>> X = np.random.default_rng(0).normal(size=(200, 3))
+        >>> y = X @ [1, 1, -1] + np.random.default_rng(1).normal(size=200)
+        >>> found = inference.compare(L0FusionCV(n_groups=2), X, y, folds=2, inner_folds=2)
+        >>> found.against("covariates").lower > 0
+        True
         """
         errors, at = self.errors, self.methods.index(method)
         # One model reached by two routes differs by rounding, which a t statistic cannot tell.
