@@ -4,9 +4,9 @@
 #   pip install --no-deps .
 # conda supplies Python. The packages are the pinned ones, so both routes install the same versions.
 name: l0fusion
+# No `nodefaults` here: conda 26 takes it for a channel, and stops when it cannot find that.
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python=3.11
   - pip

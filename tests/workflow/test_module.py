@@ -160,3 +160,14 @@ def test_jobs_run_in_their_conda_environment(project, tmp_path):
     assert len(logs) == 2 and all(
         re.search(r"\.snakemake/conda/\w+/bin/python", log) for log in logs
     )
+
+
+def test_the_cause_of_a_failed_conda_environment_is_printed(project, tmp_path):
+    creating = "env) echo 'error: from pip'; seq 100; echo 'No room for scipy'; exit 1 ;;\nenv)"
+    conda = tmp_path / "conda"
+    conda.write_text(FAKE_CONDA.format(base=tmp_path).replace("env)", creating))
+    conda.chmod(0o755)
+    path = {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
+    told = run(project, "--", "--use-conda", env=os.environ | path, status=1).stderr
+    assert "Could not create conda environment" in told and "No room for scipy" in told
+    assert len(told.splitlines()) < 40

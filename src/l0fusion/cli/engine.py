@@ -9,11 +9,13 @@ import sys
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import takewhile
 from pathlib import Path
 from types import FrameType
 from typing import Literal, Self
 
 from l0fusion.cli.preloading import start_server
+from l0fusion.errors import ERROR
 from l0fusion.workflow import SNAKEFILE
 from l0fusion.workflow.process import prepare_for_jobs
 
@@ -21,7 +23,10 @@ Preload = Literal["nothing", "fits", "all"]
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _ERROR_LINE = re.compile(r"^\S*(error|exception)\b|^error in ", re.I)
-_COMPLAINT_LINES = 6
+_FAREWELL = re.compile(r"Shutting down, this might|Exiting because a job execution failed")
+# A long error starts with what failed, and ends with why.
+_FIRST_LINES = 5
+_LAST_LINES = 25
 
 
 class Engine:
@@ -86,13 +91,9 @@ class Engine:
         return "".join(self._lines)
 
     def complaint(self) -> str:
-        """Pick Snakemake's own error out of its output."""
         if self.status < 0:
             return f"Snakemake was killed by signal {-self.status}."
-        lines = [line.rstrip() for line in self._lines if line.strip()]
-        errors = [i for i, line in enumerate(lines) if _ERROR_LINE.search(line)]
-        first = errors[0] if errors else len(lines) - 1
-        return "\n".join(["Snakemake stopped:", *lines[first : first + _COMPLAINT_LINES]])
+        return error_in(self.output)
 
     def _stop(self, number: int, frame: FrameType | None) -> None:
         """Let Snakemake cancel its jobs. Asked a second time, do not wait for that."""
@@ -112,6 +113,20 @@ class Engine:
                     with self._log.open("a" if self._lines else "w", encoding="utf-8") as file:
                         file.write(line)
             self._lines.append(line)
+
+
+def error_in(output: str) -> str:
+    """Pick the first error out of Snakemake's output."""
+    lines = [line.rstrip() for line in output.splitlines() if line.strip()]
+    first = next((i for i, line in enumerate(lines) if _ERROR_LINE.search(line)), -1)
+    error = list(takewhile(lambda line: not _FAREWELL.match(line), lines[first:]))
+    left_out = len(error) - _FIRST_LINES - _LAST_LINES
+    if left_out > 1:
+        error[_FIRST_LINES:-_LAST_LINES] = [f"... {left_out} more lines ..."]
+    text = "\n".join(error)
+    if text.startswith(ERROR):  # one of our own, from the Snakefile
+        return text.removeprefix(ERROR)
+    return f"Snakemake stopped:\n{text}"
 
 
 def _die_with_launcher(lifeline: int) -> None:

@@ -93,7 +93,9 @@ def launch(config: Config, arguments: Sequence[str], cores: int | None, slurm: b
             return INTERRUPTED
         if engine.status:
             cause = f"{ERROR}{engine.complaint()}\n  log: {log}"
-            warn(summary.describe_failure(run.out, jobs, engine.output, cause))
+            # Before the first job, a line that looks like a job's error is conda's or pip's.
+            said_by_jobs = engine.output if jobs else ""
+            warn(summary.describe_failure(run.out, jobs, said_by_jobs, cause))
             return 1
         if request:
             write_text(run.folder / f"met-{request}", "")
