@@ -5,10 +5,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from l0fusion.errors import L0FusionError
 from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.solvers.budget import Budget
 from l0fusion.solvers.exact.tree import triangulate
+from l0fusion.solvers.gurobi.endings import stop_reason
 from l0fusion.solvers.gurobi.licence import gurobi_model
 from l0fusion.solvers.instance import Instance
 from l0fusion.solvers.problem import Options
@@ -50,8 +50,6 @@ class GurobiSearch:
         """Improve `labels`, `rss` and `bound`, and say why the search ended."""
         if self.rss <= self.floor * (1 + 1e-10) + 1e-24:
             return "proof"
-        from gurobipy import GRB
-
         with gurobi_model(self.instance.n_units, self.instance.rules.n_groups) as model:
             member = self._formulate(model, use_start)
             model.Params.MIPGap = _PROOF_GAP / 10
@@ -63,18 +61,12 @@ class GurobiSearch:
             # Gurobi's path depends on its threads, so a run that must repeat gets one.
             model.Params.Threads = options.threads if math.isinf(work) else 1
             model.optimize(self._callback(member, options, budget) if options.on_progress else None)
-            if model.Status == GRB.INTERRUPTED:
-                raise KeyboardInterrupt
-            if model.Status not in (GRB.OPTIMAL, GRB.TIME_LIMIT, GRB.WORK_LIMIT):
-                raise L0FusionError(
-                    f"Gurobi ended with status {model.Status}, which points to numerical trouble. "
-                    "Z-score the features, or use the native solver (solver.name: native)."
-                )
-            self._take(member.X if model.SolCount else None, model.ObjBound)
-            if model.Status == GRB.OPTIMAL:
-                closed = self.rss - self.bound <= _PROOF_GAP * max(self.rss, 1e-6)
-                return "proof" if closed else "heuristic"
-            return "time_limit" if model.Status == GRB.TIME_LIMIT else "work_limit"
+            stopped_by = stop_reason(model.Status)
+            # A search that stopped before its first relaxation has no bound.
+            bound = getattr(model, "ObjBound", -math.inf)
+            self._take(member.X if model.SolCount else None, bound)
+        is_closed = self.rss - self.bound <= _PROOF_GAP * max(self.rss, 1e-6)
+        return "heuristic" if stopped_by == "proof" and not is_closed else stopped_by
 
     def solution(self, stopped_by: StopReason) -> Solution:
         return self.instance.solution(self.labels, self.bound, stopped_by)
