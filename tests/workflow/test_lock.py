@@ -1,5 +1,8 @@
 import errno
 import fcntl
+import os
+import shutil
+import socket
 import subprocess
 import sys
 
@@ -13,6 +16,7 @@ from l0fusion.workflow.lock import live_run, lock_folder
 HOLD = """
 import pathlib, sys
 from l0fusion.workflow import lock
+lock._PULSE_SECONDS = 0.01
 held = lock.lock_folder(pathlib.Path(sys.argv[1]))
 lock.sign(held)
 print(flush=True)
@@ -48,3 +52,28 @@ def test_a_run_that_is_starting_is_not_given_a_dead_runs_number(tmp_path, holder
     holder.wait()
     with lock_folder(tmp_path):
         assert live_run(tmp_path) == "it is just starting"
+
+
+@pytest.fixture
+def other_host(monkeypatch):
+    """A second host, on a file system that keeps each lock to the host that took it."""
+    monkeypatch.setattr(socket, "gethostname", lambda: "another-login-node")
+    monkeypatch.setattr(fcntl, "flock", lambda *_: None)
+
+
+def test_another_host_sees_a_run_until_it_falls_silent(tmp_path, holder, other_host):
+    file = tmp_path / "cache" / "lock"
+    os.utime(file, (0, 0))
+    wait_until(lambda: file.stat().st_mtime > 0)
+    assert f"process {holder.pid}" in live_run(tmp_path)
+    holder.kill()
+    holder.wait()
+    os.utime(file, (0, 0))
+    assert live_run(tmp_path) is None
+
+
+def test_another_host_sees_no_run_in_a_copy_or_after_its_end(tmp_path, holder, other_host):
+    shutil.copytree(tmp_path / "cache", tmp_path / "copy" / "cache")
+    assert live_run(tmp_path) and live_run(tmp_path / "copy") is None
+    holder.communicate()
+    assert live_run(tmp_path) is None

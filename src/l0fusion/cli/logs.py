@@ -55,6 +55,11 @@ class JobRecord:
             return None
 
     @property
+    def slurm_id(self) -> str | None:
+        found = re.match(r"Started on .*, SLURM job (\d+),", self.read_log() or "")
+        return found[1] if found else None
+
+    @property
     def is_done(self) -> bool:
         return self.cached or has_finished(self.read_log())
 

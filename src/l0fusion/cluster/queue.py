@@ -57,16 +57,29 @@ def record_run(out: Path, job_name: str) -> None:
     write_text(out / _RECORD, job_name + "\n")
 
 
+def _recorded_name(out: Path) -> str | None:
+    """Give the job name of the last run in `out`, if that may have jobs in the queue."""
+    with suppress(FileNotFoundError):
+        job_name = (out / _RECORD).read_text(encoding="utf-8").strip()
+        if job_name.startswith(job_name_prefix(out)):
+            return job_name
+    return None
+
+
+def queued_jobs(out: Path) -> dict[str, str]:
+    """Give the state of each of that run's jobs in the queue. Raises one of `UNANSWERED`."""
+    job_name = _recorded_name(out)
+    rows = squeue("T", f"--name={job_name}") if job_name else []
+    return {row[0]: row[1] for row in rows}
+
+
 def cancel_leftover_jobs(out: Path) -> None:
     """Cancel the jobs of the last run in `out`, and wait until none can write any more.
 
     The caller must hold the folder's lock, or this would cancel a live run's jobs.
     """
     record = out / _RECORD
-    if not record.exists():
-        return
-    job_name = record.read_text(encoding="utf-8").strip()
-    if job_name.startswith(job_name_prefix(out)):
+    if job_name := _recorded_name(out):
         try:
             _drain(job_name)
         except UNANSWERED as error:

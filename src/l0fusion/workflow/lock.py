@@ -1,10 +1,12 @@
 """One run per result folder. The operating system lifts the lock when its holder dies."""
 
+import atexit
 import errno
 import fcntl
 import json
 import os
 import socket
+import threading
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -16,6 +18,10 @@ from l0fusion.errors import L0FusionError
 
 # `l0fusion status` holds the lock for a moment, and a killed run needs one to go.
 _PATIENCE_SECONDS = 1.0
+# Some cluster file systems have no locks, or keep them to one host. So the holder also touches the
+# file, and counts as alive elsewhere until it has missed several turns.
+_PULSE_SECONDS = 10
+_SILENCE_SECONDS = 60
 
 
 def lock_folder(out: Path) -> IO[str]:
@@ -40,16 +46,33 @@ def lock_folder(out: Path) -> IO[str]:
 
 
 def sign(lock: IO[str]) -> None:
-    """Record who holds the lock, for the message that a second run gets."""
+    """Record who holds the lock, and keep up signs of life for other hosts."""
+    path = Path(lock.name).resolve()
     me = {"host": socket.gethostname(), "pid": os.getpid(), "born": psutil.Process().create_time()}
+    signature = json.dumps(me | {"path": str(path)})
     lock.truncate(0)
-    os.write(lock.fileno(), json.dumps(me).encode())
+    os.write(lock.fileno(), signature.encode())
+    threading.Thread(target=_pulse, args=[lock], daemon=True).start()
+    atexit.register(_sign_off, path, signature)
+
+
+def _pulse(lock: IO[str]) -> None:
+    while not lock.closed:
+        with suppress(OSError, ValueError):
+            os.utime(lock.fileno())
+        time.sleep(_PULSE_SECONDS)
+
+
+def _sign_off(path: Path, signature: str) -> None:
+    with suppress(OSError):
+        if path.read_text(encoding="utf-8") == signature:
+            os.truncate(path, 0)
 
 
 def live_run(out: Path) -> str | None:
     """Describe the process that is working in the folder, if there is one."""
     with suppress(OSError), (out / "cache" / "lock").open(encoding="utf-8") as file:
-        if not _try_lock(file, fcntl.LOCK_SH):
+        if not _try_lock(file, fcntl.LOCK_SH) or _lives_elsewhere(file):
             return _describe(file)
     return None
 
@@ -60,9 +83,16 @@ def _try_lock(file: IO[str], kind: int) -> bool:
     except OSError as error:
         if error.errno in (errno.EAGAIN, errno.EACCES):
             return False
-        # Some cluster file systems have no locks. The signature still shows a run on this host.
-        return not _lives_here(_signature(file))
+        return not (_lives_here(_signature(file)) or _lives_elsewhere(file))
     return True
+
+
+def _lives_elsewhere(file: IO[str]) -> bool:
+    holder = _signature(file)
+    is_copy = holder.get("path") != str(Path(file.name).resolve())
+    if is_copy or holder["host"] == socket.gethostname():
+        return False
+    return time.time() - os.fstat(file.fileno()).st_mtime < _SILENCE_SECONDS
 
 
 def _signature(file: IO[str]) -> dict[str, Any]:
