@@ -9,6 +9,7 @@ from l0fusion.cluster import queue as slurm
 from l0fusion.cluster import reasons
 from l0fusion.cluster.client import neutral
 from l0fusion.cluster.limits import job_deadline, parse_duration, time_allowance
+from l0fusion.cluster.options import unheeded
 from l0fusion.cluster.settings import ResourceSettings, SlurmSettings
 from l0fusion.errors import L0FusionError
 from l0fusion.workflow import store
@@ -103,11 +104,39 @@ def test_a_hopeless_wait_names_its_cure(reason, cure):
         ("AssocGrpCpuLimit", "p"),
         ("ReqNodeNotAvail, Reserved for maintenance", "p"),
         ("JobHeldUser", "p"),
+        ("InvalidAccount", "p"),
+        ("InvalidQOS", "p"),
         ("PartitionTimeLimit", "short,long"),
     ],
 )
 def test_other_waits_may_end(reason, partitions):
     assert reasons.why_hopeless("1", reason, partitions) is None
+
+
+def test_a_wait_for_the_database_says_what_to_do_if_it_lasts():
+    assert "slurm.account" in reasons.describe_wait("InvalidAccount")
+    assert "slurm.qos" in reasons.describe_wait("InvalidQOS")
+
+
+@pytest.mark.parametrize(
+    ("said", "is_passing"),
+    [
+        ("Unable to contact slurm controller (connect failure)", True),
+        ("Socket timed out on send/recv operation", True),
+        ("Invalid account or account/partition combination specified", False),
+    ],
+)
+def test_settings_are_not_blamed_while_slurm_is_away(said, is_passing):
+    told = reasons.why_refused(f"The error message was 'sbatch: error: {said}'.\n")
+    assert said in told
+    assert ("same command" in told, "settings" in told) == (is_passing, not is_passing)
+
+
+def test_options_that_do_nothing_are_named():
+    given = ["--slurm-array-jobs", "cv", "--slurm-qos=x", "--slurm-status-command=sacct"]
+    arrays, status = unheeded(given)
+    assert arrays.startswith("--slurm-array-jobs has no effect") and "one by one" in arrays
+    assert status.startswith("--slurm-status-command has no effect") and "squeue" in status
 
 
 def test_a_forgotten_job_is_explained_by_slurms_log(tmp_path):

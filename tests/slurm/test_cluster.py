@@ -74,6 +74,7 @@ def history(cluster, tmp_path_factory):
         )
         with cluster.closed("other"):
             run.kill()
+            told_of_arrays = run.output
             waiting = cluster.jobs("PENDING")
             cluster.ask("scontrol", "hold", ",".join(job.id for job in waiting))
     submitted = len(cluster.jobs())
@@ -95,6 +96,7 @@ def history(cluster, tmp_path_factory):
         folder=folder,
         out=out,
         status=status,
+        told_of_arrays=told_of_arrays,
         cancelled=cancelled,
         waiting=waiting,
         jobs=[job for job in jobs[earlier:] if job.name.startswith("l0fusion")],
@@ -141,6 +143,10 @@ def test_a_cancelled_job_is_retried_with_more_and_a_preempted_one_as_it_was(hist
 
 def test_no_job_fails_from_inside_an_allocation_or_on_a_late_file(history):
     assert {job.state for job in history.resumed_run} == {"COMPLETED"}
+
+
+def test_the_user_is_told_that_there_are_no_arrays(history):
+    assert "--slurm-array-jobs has no effect" in history.told_of_arrays
 
 
 def test_status_says_why_jobs_wait(history):
@@ -226,3 +232,26 @@ def test_a_job_knows_when_its_time_ends(cluster):
     command = ("env", "SQUEUE_PARTITION=other", "srun", "--quiet", "--time=5", sys.executable)
     left = float(cluster.ask(*command, "-c", code))
     assert 200 < left <= 280
+
+
+def test_the_limit_on_jobs_holds_and_status_sees_a_killed_runs_job_at_work(cluster, history):
+    write_analysis(history.folder, slurm={"jobs": 1}, seed=1)
+    out = history.folder / "orphan"
+    with cluster.start(*L0FUSION, "--slurm", "--out", out, cwd=history.folder) as run:
+        most = 0
+
+        def cv_has_begun():
+            nonlocal most
+            most = max(most, len(cluster.jobs("PENDING", "RUNNING")))
+            return has_line(out, "logs/cv/*.log", "Started on")
+
+        run.wait_for(cv_has_begun)
+        (job,) = cluster.jobs("RUNNING")
+        cluster.ask("scontrol", "suspend", job.id)
+        run.kill()
+    try:
+        status = cluster.ask(L0FUSION[0], "status", out)
+    finally:
+        cluster.ask("scancel", job.id)
+    assert most == 1
+    assert re.search(r"^cv +1 running", status, re.M) and "failed" not in status.lower(), status

@@ -12,6 +12,7 @@ from l0fusion.cli.engine import Engine, Preload
 from l0fusion.cli.logs import JobRecord
 from l0fusion.cli.progress import show_progress
 from l0fusion.cli.terminal import INTERRUPTED, say, warn
+from l0fusion.cluster.options import unheeded
 from l0fusion.cluster.queue import cancel_leftover_jobs, snakemake_arguments
 from l0fusion.config import EXAMPLE, Config, Override, read_config, resolve
 from l0fusion.errors import ERROR, L0FusionError
@@ -74,6 +75,8 @@ def preview(config: Config, arguments: Sequence[str]) -> None:
 def launch(config: Config, arguments: Sequence[str], cores: int | None, slurm: bool) -> int:
     """Run the workflow, with the user's Snakemake `arguments`. Give the exit status."""
     options = [*_executor_arguments(cores, slurm), *arguments]
+    for sentence in unheeded(arguments):
+        warn(f"warning: {sentence}")
     run = _frozen(config, arguments, slurm).timed(submits=slurm)
     with lock_folder(run.out) as lock:
         # Snakemake takes seconds to find that the latest run was this very one.

@@ -5,28 +5,30 @@ The plugin still submits the jobs, and Snakemake retries them.
 
 import os
 import shlex
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from contextvars import ContextVar
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 from snakemake_executor_plugin_slurm.utils import get_job_wildcards
 from snakemake_interface_executor_plugins import utils as plugin_utils
-from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
 
-from l0fusion.cluster.client import neutral
+from l0fusion.cluster.options import WorkflowView, unheeded
 from l0fusion.cluster.partitions import fit
-from l0fusion.cluster.queue import cancel_leftover_jobs, job_name_prefix, record_run
+from l0fusion.cluster.queue import cancel_leftover_jobs, record_run
 from l0fusion.cluster.settings import SlurmSettings
 from l0fusion.cluster.watching import WatchingExecutor
 from l0fusion.errors import L0FusionError
 
 _format_value = plugin_utils.format_cli_value
+_writes_our_command = ContextVar("writes_our_command", default=False)
 
 
 def _quote_value(value: Any, quote: bool = False, base64_encode: bool = False) -> str:
     """Quote for the shell. Snakemake uses repr(), under which a path with a ' can run commands."""
-    if isinstance(value, str) and quote and not base64_encode:
+    if _writes_our_command.get() and isinstance(value, str) and quote and not base64_encode:
         return shlex.quote(value)
     return _format_value(value, quote=quote, base64_encode=base64_encode)
 
@@ -37,40 +39,21 @@ def _literal_path(path: Path) -> str:
     return text.replace("\\", "\\\\") if "\\" in text else text.replace("%", "%%")
 
 
-class _Executor(WatchingExecutor):
-    """Submits jobs from the login node."""
+class Executor(WatchingExecutor):
+    """Submits the jobs of one analysis from the login node."""
 
-    settings: ClassVar[SlurmSettings]
-    out: ClassVar[Path]
-
-    def __init__(self, workflow: Any, logger: Any) -> None:
-        # The plugin's commands take this environment. Inside a job, it would drop SLURM_CONF.
-        environment = neutral(os.environ)
-        for name in os.environ.keys() - environment.keys():
-            del os.environ[name]
-        os.environ.update(environment)
-        super().__init__(workflow, logger)
-
-    def __post_init__(self, test_mode: bool = False) -> None:
-        self.workflow.executor_settings.jobname_prefix = job_name_prefix(self.out)
-        super().__post_init__(test_mode)
-        self._recorded = False
-        if self.workflow.executor_settings.array_jobs:
-            # Given its command as a script, the plugin has each task of an array do the first job.
-            self.logger.warning("Jobs are submitted one by one, and not as arrays.")
-            self.array_jobs: set[str] = set()
+    def __init__(
+        self, workflow: Any, logger: Any, settings: SlurmSettings, out: Path, run_folder: Path
+    ) -> None:
+        self.settings, self.out = settings, out
+        plugin_utils.format_cli_value = _quote_value
+        from_profile = ["--slurm-array-jobs"] if workflow.executor_settings.array_jobs else []
+        for sentence in unheeded([*sys.argv, *from_profile]):
+            logger.warning(sentence)
+        super().__init__(WorkflowView(workflow, out), logger, run_folder)
         # Unset, this has the plugin name the cluster's default partition.
         self._fallback_partition = os.environ.get("SBATCH_PARTITION", "")
-        if not self.workflow.execution_settings.retries:
-            for rule in self.workflow.rules:
-                if not self.workflow.is_local(rule):
-                    rule.restart_times = self.settings.retries
-
-    def run_jobs(self, jobs: list[Any]) -> None:
-        if jobs and not self._recorded:
-            record_run(self.out, self.run_uuid)
-            self._recorded = True
-        super().run_jobs(jobs)
+        record_run(out, self.run_uuid)
 
     def run_job(self, job: Any) -> None:
         # Nothing would report an exception in this thread, and the job would never end.
@@ -91,6 +74,13 @@ class _Executor(WatchingExecutor):
                     f"{value}."
                 )
                 setattr(job.resources, name, value)
+
+    def format_job_exec(self, job: Any) -> str:
+        before = _writes_our_command.set(True)
+        try:
+            return super().format_job_exec(job)
+        finally:
+            _writes_our_command.reset(before)
 
     def additional_general_args(self) -> str:
         """Run the job in its batch script.
@@ -131,21 +121,11 @@ class _Executor(WatchingExecutor):
     def shutdown(self) -> None:
         """Leave the queue empty. On Ctrl-C the plugin misses jobs that it is just submitting."""
         super().shutdown()
-        if self._recorded:
-            try:
-                cancel_leftover_jobs(self.out)
-            except L0FusionError as error:
-                self.logger.warning(str(error))
+        try:
+            cancel_leftover_jobs(self.out)
+        except L0FusionError as error:
+            self.logger.warning(str(error))
 
 
 def _option(name: str, value: object) -> str:
     return f" --{name}={shlex.quote(str(value))}" if value else ""
-
-
-def install(workflow: Any, settings: SlurmSettings, out: Path, run_folder: Path) -> None:
-    """Put the adapted executor in place, before Snakemake starts it."""
-    _Executor.settings, _Executor.out, _Executor.run_folder = settings, out.resolve(), run_folder
-    ExecutorPluginRegistry().get_plugin("slurm").executor = _Executor
-    plugin_utils.format_cli_value = _quote_value
-    if not workflow.remote_exec:
-        workflow.register_resource("_nodes", min(workflow.resource_settings.nodes, settings.jobs))

@@ -23,9 +23,9 @@ _HOPELESS = {
     f"PartitionTimeLimit|{_PER_JOB.format('(WallDuration|.*Minutes)')}": "Lower resources.minutes",
     f"MaxMemPerLimit|{_PER_JOB.format('Mem(ory)?')}": "Lower resources.memory_mb",
     _PER_JOB.format("Cpu"): "Lower resources.threads",
-    "InvalidAccount|AccountNotAllowed|Job's account not .*": "Change slurm.account",
+    "AccountNotAllowed|Job's account not .*": "Change slurm.account",
     "Job's QOS not .*|.* not permitted to use this partition": "Change slurm.partition",
-    f"InvalidQOS|QOSNotAllowed|QOSMin.*|{_PER_JOB.format('.*')}": "Change slurm.qos",
+    f"QOSNotAllowed|QOSMin.*|{_PER_JOB.format('.*')}": "Change slurm.qos",
     "BadConstraints": "Change slurm.constraint or lower the resources",
     "Partition(Config|NodeLimit|MinNodes|MaxNodes)": "Check the settings under slurm and resources",
     "ReservationDeleted": "Leave out the reservation",
@@ -34,7 +34,11 @@ _HOPELESS = {
 }
 # A job that may go to several partitions shows the objection of any one of them.
 _OF_ONE_PARTITION = re.compile("[Pp]artition|MaxMemPerLimit|QOS|NotAllowed|BadConstraints")
+# sbatch refuses a wrong account or QOS. For a job that it took, these clear once SLURM knows them.
+_OF_THE_DATABASE = "SLURM's database may be away; if this lasts, stop the run and change slurm.{}"
 _MEANINGS = {
+    "InvalidAccount": _OF_THE_DATABASE.format("account"),
+    "InvalidQOS": _OF_THE_DATABASE.format("qos"),
     "Priority": "other jobs come first",
     "Resources": "the nodes are busy",
     "Partition(Down|Inactive)": "the partition is closed",
@@ -46,6 +50,7 @@ _MEANINGS = {
     "SUSPENDED": "it has to pause for another job",
 }
 _TROUBLE = re.compile(r"error|fatal|exception|not found|no such|denied|no module|missing", re.I)
+_AWAY = re.compile(r"unable to contact|timed out|temporarily|try again", re.I)
 _QUOTED_LINES = 3
 
 
@@ -90,5 +95,7 @@ def why_refused(message: str) -> str:
     """Pick sbatch's words out of the plugin's message."""
     if refusal := re.search(r"The error message was '(.*?)'\.\n", message, re.DOTALL):
         cause = "; ".join(refusal[1].replace("sbatch: error: ", "").splitlines())
+        if _AWAY.search(cause):
+            return f"SLURM could not take the job just now: {cause}. {_GO_ON}."
         return f"SLURM refused the job: {cause}. Check the settings under slurm and resources."
     return message

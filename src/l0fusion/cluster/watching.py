@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import AsyncIterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import snakemake_executor_plugin_slurm as slurm_plugin
 
@@ -20,8 +20,8 @@ from l0fusion.errors import ERROR
 _POLL_SECONDS = (2.0, 20.0)
 _TICK_SECONDS = 0.2
 _EPILOG_SECONDS = 60
-# SLURM may give a wrong reason for a moment, as when its accounting database restarts.
-_SIGHTINGS = 4
+# A reason for waiting may be stale until the scheduler's next full pass, by default one a minute.
+_HOPELESS_SECONDS = 75
 # Preemption is no fault of the job, so this many cost it no attempt.
 _FREE_PREEMPTIONS = 5
 
@@ -35,11 +35,11 @@ class _Listed(NamedTuple):
 class WatchingExecutor(slurm_plugin.Executor):
     """The plugin waits for ever on a job that is preempted, unlisted, or unable to start."""
 
-    run_folder: ClassVar[Path]
     next_seconds_between_status_checks: float
 
-    def __init__(self, workflow: Any, logger: Any) -> None:
+    def __init__(self, workflow: Any, logger: Any, run_folder: Path) -> None:
         # The base class starts the thread that reads these.
+        self.run_folder = run_folder
         self._preemptions: Counter[Any] = Counter()
         self._waits: dict[str, str] = {}
         super().__init__(workflow, logger)
@@ -85,7 +85,7 @@ class WatchingExecutor(slurm_plugin.Executor):
             return dict.fromkeys(ids, _Listed("UNANSWERED", "", complaint(error)))
 
     def _clusters(self) -> list[str]:
-        """A user's rule may name another cluster."""
+        """A rule's resources may name another cluster."""
         return ["--clusters=all"] if self._submitted_job_clusters else []
 
     def _settle(self, info: Any, seen: _Listed, seconds: float) -> bool:
@@ -98,8 +98,7 @@ class WatchingExecutor(slurm_plugin.Executor):
             self.report_job_success(info)
         elif state == "PENDING":
             cause = reasons.why_hopeless(info.external_jobid, seen.reason, seen.partition)
-            info.aux["hopeless"] = info.aux.get("hopeless", 0) + bool(cause)
-            if info.aux["hopeless"] < _SIGHTINGS:
+            if cause is None or seconds < _HOPELESS_SECONDS:
                 return False
             self._cancel(info)
             job.attempt = job.restart_times + 1  # a retry would ask for still more

@@ -64,10 +64,6 @@ class Session:
             self.run = self.run.timed(submits=on_cluster(workflow))
         self._out = self._enter()
         self.graph = Graph(self.run, workflow, self.place)
-        if on_cluster(workflow):
-            from l0fusion.cluster import executor
-
-            executor.install(workflow, self.run.config.slurm, self.run.out, self.run.folder)
         # Only from this call on does Snakemake tell its targets, and whether it will run any job.
         prepare_dag = workflow._prepare_dag
         workflow._prepare_dag = lambda **options: self._prepare_dag(prepare_dag, options)
@@ -103,6 +99,11 @@ class Session:
     def _prepare_dag(self, prepare_dag: Any, options: dict[str, Any]) -> None:
         workflow, graph = self.workflow, self.graph
         graph.find_rules()
+        if workflow.is_main_process and on_cluster(workflow):
+            from l0fusion.cluster.routing import adopt
+
+            run = self.run
+            adopt(workflow, graph.rules.values(), run.config.slurm, run.out, run.folder)
         asked = workflow.dag_settings
         with short_errors():
             to_come = self._sort_data_files()
