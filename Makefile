@@ -9,7 +9,7 @@ RUNTIME := $(VENV)/.installed
 DEVELOPMENT := $(VENV)/.installed-dev
 BENCHMARKS := $(sort $(wildcard benchmarks/[!_]*.py))
 
-.PHONY: run test lint docs reference test-engine test-wheel test-slurm bench studies install-dev
+.PHONY: run test lint docs reference test-engine test-wheel test-slurm test-conda bench studies install-dev
 .NOTPARALLEL:
 
 run: $(RUNTIME)
@@ -44,6 +44,10 @@ test-wheel: $(DEVELOPMENT)
 # Needs root on Debian.
 test-slurm: $(DEVELOPMENT)
 	$(BIN)/python -m pytest -m slurm --durations 0 tests/slurm
+
+# Needs conda on the PATH, and downloads every pin.
+test-conda: $(DEVELOPMENT)
+	$(BIN)/python -m pytest -m conda tests/workflow/test_conda.py
 
 # A benchmark that fails does not keep the others from running. BENCH_ARGS=--quick is a smoke test.
 bench: $(DEVELOPMENT)

@@ -1,4 +1,4 @@
-# L0-Fusion from a user's table to fused groups and a report. See docs/workflow.md.
+# L0-Fusion from a user's table to fused groups and a report. See docs/reference/workflow.md.
 #
 #     snakemake --cores 2 [--configfile FILE] [TARGET]
 

@@ -148,6 +148,20 @@ model:
   # Extend cannot_link to the zero group.
   cannot_link_zero: false
 
+# Claims with a false discovery rate, and one effect for each reported group.
+findings:
+  # Write findings.csv, claims.csv and evidence.csv.
+  enabled: true
+  # The share of the claims that may be false. No claim has a higher chance of being false than
+  # this.
+  false_discovery_rate: 0.1
+  # Level of the groups' intervals.
+  level: 0.95
+  # Markov chains. Half start from the fit, and half from no effects.
+  chains: 4
+  # Multiplies the length of each chain.
+  effort: 1.0
+
 # Intervals for the overall effect and the reported groups, and the test of their number.
 effects:
   # Write effects.csv.

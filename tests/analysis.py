@@ -1,6 +1,8 @@
 """A whole analysis in one process, for tests of the tables and the report."""
 
 from l0fusion.chain import run_chain
+from l0fusion.chain.graph import run_stages
+from l0fusion.config import Config
 from l0fusion.data import prepare
 from l0fusion.inference import holdout, moves, splitting, subsampling
 from l0fusion.inference.estimation import find_effects
@@ -10,6 +12,7 @@ from l0fusion.inference.settings import (
     PredictionSettings,
     StabilitySettings,
 )
+from l0fusion.inference.stages import analysis_stages
 from l0fusion.jobs.inputs import design_from
 from l0fusion.results import Results
 
@@ -33,4 +36,11 @@ def results_of(roles, preprocess, settings, subsamples=0, folds=0):
         splitting.split_intervals(design, settings, IntervalSettings()),
         holdout.predict_folds(design, settings, PredictionSettings(folds=folds), range(folds)),
         effects=find_effects(design, result.fit.labels, settings, EffectSettings()),
+        posterior=posterior_of(design, settings, result),
     )
+
+
+def posterior_of(design, settings, result):
+    config = Config(model=settings.model, seed=settings.seed, findings={"chains": 2, "effort": 0.2})
+    stages = analysis_stages(config)[:3]
+    return run_stages(stages, design, config, known={"refit": {(): result}})["findings"][()]

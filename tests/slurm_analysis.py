@@ -23,6 +23,7 @@ def write_analysis(folder, **sections):
         "data": {"files": ["table.csv"], "outcome": "y"},
         "cv": {"groups": [1, 2, 3], "folds": 3},
         "stability": {"subsamples": 4},
+        "findings": {"enabled": False},
         "margins": {"enabled": False},
         "intervals": {"enabled": False},
         "prediction": {"enabled": False},

@@ -27,6 +27,7 @@ from l0fusion.inference.settings import (
     PredictionSettings,
     StabilitySettings,
 )
+from l0fusion.posterior.settings import FindingsSettings
 from l0fusion.report.settings import ReportSettings
 from l0fusion.schema.section import Section, section_of
 from l0fusion.schema.yaml_text import commented_lines, parse_yaml
@@ -52,6 +53,7 @@ class Config(Section):
     cv: CVSettings = Field(default_factory=CVSettings)
     solver: SolverSettings = Field(default_factory=SolverSettings)
     model: ModelSettings = Field(default_factory=ModelSettings)
+    findings: FindingsSettings = Field(default_factory=FindingsSettings)
     effects: EffectSettings = Field(default_factory=EffectSettings)
     stability: StabilitySettings = Field(default_factory=StabilitySettings)
     margins: MarginSettings = Field(default_factory=MarginSettings)
@@ -127,10 +129,11 @@ def resolve(
 def _check_size(config: Config) -> None:
     cv = config.cv
     tasks = len(cv.groups) * cv.folds + config.stability.subsamples + config.prediction.folds
+    tasks += config.findings.chains
     if tasks > _MOST_TASKS:
         raise L0FusionError(
             f"These settings make {tasks:,} tasks, and the limit is {_MOST_TASKS:,}. "
-            "Lower cv.folds, cv.groups, stability.subsamples or prediction.folds."
+            "Lower cv.folds, cv.groups, stability.subsamples, prediction.folds or findings.chains."
         )
 
 

@@ -1,4 +1,4 @@
-"""The forest plot, Table 1's intervals and the test of K, and what is said when they are absent."""
+"""The forest plot, the model's intervals, the test of K, and what is said in their absence."""
 
 import re
 from dataclasses import replace
@@ -23,7 +23,7 @@ def with_effects(results, **parts):
     return replace(results, effects=replace(results.effects, **parts))
 
 
-def test_table_1_has_the_sums_of_unfused_coefficients(awkward, awkward_page):
+def test_the_models_table_has_the_sums_of_unfused_coefficients(awkward, awkward_page):
     data, effects = awkward.dataset, awkward.effects
     unfused = np.linalg.lstsq(np.column_stack([data.X, data.covariates, data.y**0]), data.y)[0][:8]
     rows = {row[0]: row for row in awkward_page.rows["groups"]}
@@ -34,18 +34,9 @@ def test_table_1_has_the_sums_of_unfused_coefficients(awkward, awkward_page):
         assert numbers(rows[name][-1]) == pytest.approx(figures, abs=0.006)
     finding = awkward_page.sections["finding"]
     assert f"+{unfused.sum():.2f} (95% interval" in finding
-    assert "2 groups’ intervals exclude 0, led by Group 2" in finding
-    assert "At least 2 distinct effects are needed" in finding
+    assert "At least 2 distinct non-zero effects are needed" in awkward_page.sections["groups"]
     assert "close to normal" in awkward_page.sections["groups"]
     assert "all subsets of the features" in awkward_page.sections["methods"]
-
-
-def test_wide_intervals_are_set_beside_those_of_the_split(awkward, read):
-    figures = awkward.effects.figures + np.array([0, 0, -50, 50, 0])[:, None]
-    finding = read(with_effects(awkward, figures=figures)).sections["finding"]
-    assert re.search(
-        r"each group’s interval includes 0; in a split sample, 2 of \d exclude", finding
-    )
 
 
 @pytest.mark.parametrize(
@@ -68,7 +59,8 @@ def test_each_end_of_the_test_of_k_is_told(awkward, read, count, words):
 def test_empty_cells_come_with_their_reason(awkward, read):
     empty = Effects.empty(2, 0.95, "Too <many>. Run `l0fusion confirm`.")
     empty = replace(empty, group_count=GroupCount(skipped="Too <many>."))
-    page = read(replace(awkward, effects=empty, intervals=Intervals(skipped="Too few rows.")))
+    skipped = Intervals(skipped="Too few rows.")
+    page = read(replace(awkward, posterior=None, effects=empty, intervals=skipped))
     assert "Too &lt;many&gt;. Run <code>l0fusion confirm</code>." in page.html
     assert "No group has an interval" in page.sections["finding"]
     assert "could not be made" in page.sections["groups"]
@@ -90,7 +82,7 @@ def test_reserved_rows_are_stated_and_are_not_called_lost(awkward, read, overall
     assert ("every selected feature" in text["finding"]) == (overall == "reserved")
     assert "refitted on the 50 reserved samples" in text["groups"]
     assert "members’ unfused coefficients" not in text["groups"] + text["methods"]
-    assert "170 read − 50 reserved for the intervals of Table 1 = 120 fitted" in text["data"]
+    assert "170 read − 50 reserved for the fitted model’s intervals = 120 fitted" in text["data"]
     assert "reserved 50 of the 170" in text["methods"] and "left out" not in text["methods"]
 
 
@@ -107,6 +99,7 @@ def test_the_forest_plot_draws_each_interval_and_keeps_its_text_inside(are_ratio
         figure = forest_figure(terms, names, "Effect", "Estimate", are_ratios, lettering)
         figure.set_dpi(300)
         [axes], renderer = figure.axes, FigureCanvasAgg(figure).get_renderer()
+        assert axes.texts
         for box in (text.get_window_extent(renderer) for text in axes.texts):
             assert figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max)
     shown = np.exp if are_ratios else np.asarray

@@ -87,15 +87,20 @@ def test_ratios_agree_everywhere_and_with_the_truth(fitted, read, tmp_path, fami
     terms = pd.read_csv(tmp_path / "coefficients.csv")
     np.testing.assert_allclose(terms.ratio_raw, [np.nan, *np.exp(terms.coefficient_raw[1:])])
 
-    # The terminal falls back on a split's groups where the reported ones have no intervals.
-    assert "on the rest:" not in describe_results(tmp_path)
-    write_results(replace(results, effects=None), tmp_path)
-    split, terminal = pd.read_csv(tmp_path / "intervals.csv").iloc[0], describe_results(tmp_path)
-    figures = np.exp([split.group_effect, split.effect_lower, split.effect_upper])
-    line = terminal.split("on the rest:\n")[1].splitlines()[0]
-    for text in (page.rows["intervals"][1][4], line):
-        assert [float(x) for x in re.findall(r"[\d.]+", text)] == pytest.approx(figures, abs=0.006)
-    assert f"{groups.group_ratio[1]:.4g}  =a, b" in terminal and "'=a" not in terminal
+    split = pd.read_csv(tmp_path / "intervals.csv").iloc[0]
+    quoted = pd.read_csv(tmp_path / "findings.csv").iloc[1]
+    line = describe_results(tmp_path).split("group_2")[1].splitlines()[0]
+    for text, logs in (
+        (
+            page.rows["intervals"][1][4],
+            [split.group_effect, split.effect_lower, split.effect_upper],
+        ),
+        (page.rows["quote"][2][1], [quoted.effect, quoted.lower, quoted.upper]),
+        (line, [quoted.effect, quoted.lower, quoted.upper]),
+    ):
+        shown = [float(number) for number in re.findall(r"[\d.]+", text)]
+        assert shown == pytest.approx(np.exp(logs), abs=0.006)
+    assert line.endswith("sure: =a, b")
 
 
 @pytest.mark.parametrize("family", ["binomial", "poisson"])
@@ -114,7 +119,9 @@ def test_cases_and_events_are_counted_and_ranked(fitted, read, tmp_path, family,
     assert "state = <b>ill</b>" in finding
     fusion, covariates = pd.read_csv(tmp_path / "comparison.csv")[word.lower()][:2]
     assert fusion > 0.65 > covariates
-    assert f"{word} is {fusion:.3f} against {covariates:.3f}" in finding
+    assert (
+        f"{word} is {fusion:.3f} against {covariates:.3f}" in read(results).sections["prediction"]
+    )
     assert f"{word} {fusion:.3f}, and {covariates:.3f}" in describe_results(tmp_path)
 
 
@@ -140,13 +147,6 @@ def test_separation_heads_the_page_and_its_ratios_may_overflow(fitted, read, tmp
     assert page.sections["finding"].startswith("Warning. <Separated>.")
     assert [row[5] for row in page.rows["groups"][1:3]] == ["<10⁻⁶", ">10⁶"]
     assert "warning: <Separated>." in describe_results(tmp_path)
-
-
-def test_a_group_without_an_interval_is_said_to_have_none(fitted, tmp_path):
-    results = replace(fitted("binomial"), effects=None)
-    unknown = np.append(np.nan, results.intervals.lower[1:])
-    write_results(replace(results, intervals=replace(results.intervals, lower=unknown)), tmp_path)
-    assert "No interval for 1 group:" in describe_results(tmp_path)
 
 
 @each_family

@@ -27,8 +27,8 @@ def predicting(results, predictions):
 
 
 def test_the_finding_comes_first_and_the_groups_next(awkward_page):
-    assert list(awkward_page.sections)[:3] == ["finding", "groups", "coefficients"]
-    assert "predicts better than the covariates alone" in awkward_page.sections["finding"]
+    assert list(awkward_page.sections)[:3] == ["finding", "quote", "claims"]
+    assert "predicts better than the covariates alone" in awkward_page.sections["prediction"]
     assert "Supervised homogeneity fusion" in awkward_page.sections["methods"]
 
 
@@ -55,7 +55,7 @@ def test_names_stay_text(awkward, awkward_page):
 def test_the_page_needs_no_other_file(awkward_page):
     targets = [a[key] for _, a in awkward_page.tags for key in ("src", "href") if key in a]
     anchors = {f"#{a['id']}" for _, a in awkward_page.tags if "id" in a}
-    assert sum(target.startswith("data:image/png") for target in targets) == 6
+    assert sum(target.startswith("data:image/png") for target in targets) == 7
     assert {target for target in targets if not target.startswith("data:")} <= anchors
 
 
@@ -71,7 +71,7 @@ def test_provenance_and_the_datas_story_are_shown(awkward, read):
 
 
 def test_optimal_is_said_only_of_a_proof(awkward, awkward_page, read):
-    assert "proven optimal" in awkward_page.sections["finding"]
+    assert "proven optimal" in awkward_page.sections["solver"]
     fit = awkward.fit
     unproven = replace(
         fit.solution, stopped_by="work_limit", lower_bound=0.9 * fit.solution.deviance
@@ -120,7 +120,6 @@ def test_analyses_that_did_not_run_say_why(awkward, read):
     for key in ("stability", "margins", "intervals"):
         assert f"switched off ({key}.enabled)" in " ".join(page.sections.values())
     assert "skipped. Too few rows." in page.sections["prediction"]
-    assert "was not compared" in page.sections["finding"]
     assert "subsample" not in page.sections["methods"]
 
 
@@ -183,21 +182,24 @@ def test_a_gain_that_chance_could_explain_is_no_win(awkward, read):
     finding = text["finding"]
     assert "does not beat the covariates alone" in finding
     assert "chance could explain" in text["prediction"]
-    assert "clearly worse than the screened fit without fusion, MCP and the lasso" in finding
+    assert (
+        "clearly worse than the screened fit without fusion, MCP and the lasso"
+        in text["prediction"]
+    )
 
 
 def test_beating_the_covariates_is_not_passed_off_as_a_gain_from_fusing(awkward, read):
     predictions = awkward.comparison.predictions.copy()
     predictions[:, 2:] = predictions[:, :1]
-    finding = read(predicting(awkward, predictions)).sections["finding"]
-    assert "predicts better than the covariates alone" in finding
-    assert "no clear advantage over the other methods" in finding
+    text = read(predicting(awkward, predictions)).sections["prediction"]
+    assert "predicts better than the covariates alone" in text
+    assert "no clear advantage over the other methods" in text
 
 
 def test_a_proof_without_a_zero_group_is_qualified(awkward, read):
     selection = replace(awkward.chain.selection, no_zero=True)
     text = read(with_chain(awkward, selection=selection)).sections
-    assert "proven optimal within its limits" in text["finding"]
+    assert "among groupings with no zero coefficient" in text["methods"]
     assert "only of groupings that leave none out" in text["solver"]
 
 

@@ -17,6 +17,10 @@ from l0fusion.results import RESULT_FILES, load_model, predict, write_results
 from l0fusion.results.csv_text import member_list, to_csv
 
 HEADERS = {
+    "findings.csv": "term,size,members,effect,lower,upper,sure,in_blocks,candidates",
+    "claims.csv": "claim,sign,size,members,probability",
+    "evidence.csv": "feature,group,p_positive,p_negative",
+    "pairs.csv": "feature_1,feature_2,p_same_group",
     "coefficients.csv": "term,role,group,coefficient,coefficient_raw",
     "groups.csv": "group,size,coefficient,group_effect,members",
     "effects.csv": "term,size,members,effect,se,lower,upper,method",
@@ -115,14 +119,14 @@ def test_model_file_has_the_summary_and_provenance(finished):
     assert str(folder) not in text
 
 
-def test_the_terminal_gives_the_overall_effect_and_the_number_of_groups(finished):
+def test_the_terminal_ends_with_the_overall_effect_and_the_groups_are_counted(finished):
     told, overall = describe_results(finished[0]), pd.read_csv(finished[0] / "effects.csv").iloc[0]
-    line = next(line for line in told.splitlines() if line.startswith("overall"))
+    line = told.splitlines()[-1]
     shown = [float(x) for x in re.findall(r"-?\d+\.\d+", line)]
     assert shown == pytest.approx([overall.effect, overall.lower, overall.upper], rel=1e-3)
     test = load_model(finished[0]).effects.group_count
     assert test.fewest == 2 and test.p_values[1] < 0.05 < test.p_values[2]
-    assert "At least 2 distinct effects" in told and "rise by one SD after the log" in told
+    assert "every feature rises by one SD after the log" in line
 
 
 @pytest.mark.parametrize(("scale", "unit"), [("quantile", "quartile"), ("iqr", "IQR")])
@@ -132,7 +136,7 @@ def test_other_scales_are_named_and_need_format_2(finished, tmp_path, scale, uni
     chain = ChainSettings(cv={"groups": [2], "folds": 3})
     write_results(results_of(data, PreprocessSettings(scale=scale), chain), tmp_path)
     model = load_model(tmp_path)
-    assert model.format_version == 2 and f"Per {unit}:" in describe_results(tmp_path)
+    assert model.format_version == 2 and f"rise by one {unit}" in describe_results(tmp_path)
     assert predict(tmp_path, study).rss == pytest.approx(model.rss)
     # A score is no linear function of the column, so it has no effect per unit.
     terms = pd.read_csv(tmp_path / "coefficients.csv").query("role != 'covariate'")
@@ -167,7 +171,7 @@ def test_a_second_run_elsewhere_gives_the_same_bytes(finished, analyse, table, t
 
 def test_tables_of_analyses_switched_off_are_removed(finished, tmp_path):
     write_results(finished[1], tmp_path)
-    analyses = ("effects", "stability", "margins", "intervals", "comparison")
+    analyses = ("posterior", "effects", "stability", "margins", "intervals", "comparison")
     bare = replace(finished[1], **dict.fromkeys(analyses))
     assert sorted(write_results(bare, tmp_path)) == sorted(tmp_path.iterdir())
     assert len(list(tmp_path.iterdir())) == 6

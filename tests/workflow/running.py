@@ -13,7 +13,7 @@ import yaml
 CHECKOUT = Path(__file__).resolve().parents[2]
 L0FUSION = [sys.executable, "-m", "l0fusion"]
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "--snakefile", str(CHECKOUT / "Snakefile")]
-ANALYSES = ("effects", "stability", "margins", "intervals", "prediction")
+ANALYSES = ("findings", "effects", "stability", "margins", "intervals", "prediction")
 QUICK = {
     "cv": {"groups": [1, 2], "folds": 3},
     "report": {"dpi": 50},

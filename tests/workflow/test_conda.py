@@ -1,6 +1,5 @@
 """`--use-conda` with the real conda, which downloads Python and every pin: `make test-conda`."""
 
-import os
 import re
 import shutil
 
@@ -8,10 +7,7 @@ import pandas as pd
 import pytest
 from workflow.running import run, write_project
 
-pytestmark = [
-    pytest.mark.conda,
-    pytest.mark.skipif("L0FUSION_TEST_CONDA" not in os.environ, reason="run by make test-conda"),
-]
+pytestmark = pytest.mark.conda
 
 
 def test_an_analysis_runs_in_the_environment_that_conda_makes(finished, tmp_path):

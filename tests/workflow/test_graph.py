@@ -10,7 +10,8 @@ from l0fusion.storage.sources import PACKAGE, reachable
 from l0fusion.workflow.batches import batch_named, name_of, spell, tasks_of, values_in
 
 WRITING = {"tables", "report", "publish"}
-ANALYSES = {"effects", "stability", "margins", "intervals", "prediction"}
+POSTERIOR = {"condense", "chains", "findings"}
+ANALYSES = POSTERIOR | {"effects", "stability", "margins", "intervals", "prediction"}
 AFTER_CV = {"selection", "kind", "fusing", "refit"} | ANALYSES | WRITING
 FITS = {"cv"} | AFTER_CV
 SCREENS = {"screen"} | FITS
@@ -37,6 +38,10 @@ EFFECTS = {
     "model.must_link": ([["a", "b"]], {"check"} | SCREENS),
     "model.cannot_link": ([["a", "b"]], {"check"} | SCREENS),
     "model.cannot_link_zero": (True, {"check"} | TESTS),
+    "findings.level": (0.9, {"findings"} | WRITING),
+    "findings.false_discovery_rate": (0.05, {"findings"} | WRITING),
+    "findings.chains": (6, {"chains", "findings"} | WRITING),
+    "findings.effort": (2, {"chains", "findings"} | WRITING),
     "effects.level": (0.9, {"effects"} | WRITING),
     "effects.reserve": (0.3, {"reserve", "check"} | TESTS),
     "stability.fraction": (0.6, {"stability"} | WRITING),
@@ -149,6 +154,14 @@ def test_cv_fans_out_over_k_and_folds(dag_with):
     assert len(jobs_of(dag_with(), "cv")) == 4
     fine = dag_with(("resources.groups_per_job", 1), ("resources.folds_per_job", 6))
     assert [len(tasks_in(job)) for job in jobs_of(fine, "cv")] == [6, 5] * 10
+
+
+def test_the_chains_fan_out(dag_with):
+    assert [tasks_in(job) for job in jobs_of(dag_with(), "chains")] == [
+        ["chain=1", "chain=2"],
+        ["chain=3", "chain=4"],
+    ]
+    assert len(jobs_of(dag_with(("findings.effort", 5)), "chains")) == 4
 
 
 def test_batching_changes_the_studies_jobs_and_not_their_tasks(dag_with):

@@ -8,6 +8,7 @@ import pytest
 from workflow.running import run, write_project
 
 from l0fusion import L0FusionCV
+from l0fusion.inference import posterior
 from l0fusion.results import predict
 
 
@@ -23,6 +24,7 @@ def test_a_shrunk_fit_is_the_estimators_and_says_what_it_is(tmp_path):
     analyses = {
         "stability": {"subsamples": 3},
         "prediction": {"folds": 2},
+        "findings": {},
         "margins": {},
         "intervals": {},
     }
@@ -41,7 +43,13 @@ def test_a_shrunk_fit_is_the_estimators_and_says_what_it_is(tmp_path):
         stored["tuning"]["n_groups"],
         model.max_nonzero_,
     )
-    assert lines[-1].startswith("Held-out error") and "better than the covariates" in lines[-1]
+    assert any(line.startswith("Held-out error") and "better than the" in line for line in lines)
+    # The rules and the function for an estimator sample the same posterior.
+    found = posterior(model, (X - X.mean()) / X.std(ddof=0), data.y, data.age)
+    quoted = pd.read_csv(out / "findings.csv")
+    np.testing.assert_allclose(
+        quoted.effect, found.effect, atol=0.1 * min(found.upper - found.lower)
+    )
     groups = [line for line in lines if "a rather long name" in line]
     assert max(map(len, groups)) <= 100 and any(line.endswith(" more") for line in groups)
     page = (out / "report.html").read_text()
@@ -55,7 +63,7 @@ def test_noise_ends_with_the_reason_and_advice_that_works(tmp_path):
     assert not stored["groups"] and f"p = {stored['signal']['p_value']:.3g}" in told
     assert (
         "cv.signal_level" in told
-        and "did not reject" in (tmp_path / "results/report.html").read_text()
+        and "None was found" in (tmp_path / "results/report.html").read_text()
     )
-    assert "group  size" in run(tmp_path, "--set", "cv.signal_level=1").stdout
-    assert "these groups may be noise" in (tmp_path / "results/report.html").read_text()
+    assert "group_1" in run(tmp_path, "--set", "cv.signal_level=1").stdout
+    assert "These groups may be noise" in (tmp_path / "results/report.html").read_text()

@@ -46,8 +46,11 @@ def test_one_part_is_fitted_and_the_other_gives_the_intervals(reserved):
     assert np.sum(misses[~kept] ** 2) == pytest.approx(model.rss)
     np.testing.assert_allclose(effects.effect[1:], group_effects(kept))
     assert effects.method.tolist() == ["robust", "reserved", "reserved"]
-    assert "140 rows and 60 reserved (100 clusters)" in told and "on the reserved rows" in told
-    assert model.effects.group_count.fewest == 2 and "At least 2 distinct effects" in told
+    assert (
+        "140 rows and 60 reserved (100 clusters)" in told
+        and "from the reserved rows" in " ".join(told.split())
+    )
+    assert model.effects.group_count.fewest == 2
 
 
 def test_the_reserved_outcomes_reach_only_the_effects(reserved, tmp_path):

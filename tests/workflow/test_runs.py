@@ -31,9 +31,8 @@ def test_a_run_ends_with_the_groups_and_the_report(finished):
     groups = pd.read_csv(out / "groups.csv")
     assert groups["size"].tolist() == [2, 2]
     lines = (finished / "terminal.txt").read_text().splitlines()
-    assert lines[-1] == f"Report: {out / 'report.html'}"
-    table = [line.split()[:2] for line in lines if "'" in line or ", " in line]
-    assert ["1", "2"] in table and ["2", "2"] in table
+    assert f"Report: {out / 'report.html'}" in lines
+    assert [line.split("candidates: ")[1] for line in lines if "group_" in line] == ["c, d", "a, b"]
     assert {"coefficients.csv", "cv.csv", "model.json", "report.html"} <= results(out).keys()
     assert command(finished, "status", "results").stdout.startswith("Finished")
 

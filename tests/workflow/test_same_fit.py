@@ -69,6 +69,7 @@ def test_one_feature_with_all_analyses(tmp_path):
     on = {
         "stability": {"subsamples": 2},
         "prediction": {"folds": 2},
+        "findings": {},
         "margins": {},
         "intervals": {},
     }
@@ -85,6 +86,7 @@ def test_cores_batches_launcher_and_odd_names_change_no_byte(tmp_path):
         "screening": {"enabled": True},
         "stability": {"subsamples": 4},
         "prediction": {"folds": 2},
+        "findings": {},
         "margins": {},
         "intervals": {},
         "report": {"dpi": 50, "title": f"{{title}} {trap}"},
@@ -98,6 +100,8 @@ def test_cores_batches_launcher_and_odd_names_change_no_byte(tmp_path):
     batches = ("folds_per_job=3", "groups_per_job=2", "subsamples_per_job=3", "threads=2")
     run(odd, "--out", out, *(f"--set=resources.{batch}" for batch in batches))
     assert len(list(out.glob("logs/cv/*"))) == 2
-    assert {"stability.csv", "margins.csv", "intervals.csv", "comparison.csv"} < results(out).keys()
+    assert {"findings.csv", "stability.csv", "intervals.csv", "comparison.csv"} < results(
+        out
+    ).keys()
     assert results(out) == results(plain / "results")
     assert not list(tmp_path.rglob("hacked"))

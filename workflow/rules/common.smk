@@ -1,4 +1,4 @@
-# The words in which the rules are written. docs/workflow.md explains them.
+# The words in which the rules are written. docs/reference/workflow.md explains them.
 
 from l0fusion.chain.graph import EVERY_ROW, FITTED_ROWS
 from l0fusion.chain.stages import chain_stages

@@ -1,8 +1,70 @@
 # How sure the grouping is, how large its effects are, and whether it predicts better.
 
+CHAINS_ARE_SLOW = SESSION.run.is_large or CONFIG.findings.effort > 1
+CHAIN_JOBS = jobs_of("chains", chain=1 if CHAINS_ARE_SLOW else 2)
 STABILITY_JOBS = jobs_of("stability", subsample=CONFIG.resources.subsamples_per_job)
 OUTER_FOLDS_PER_JOB = 1 if FITS_ARE_SLOW or SESSION.run.is_large else 3
 PREDICTION_JOBS = jobs_of("prediction", fold=FOLDS_PER_JOB or OUTER_FOLDS_PER_JOB)
+
+
+rule condense:
+    """Cut the data down to what the sampler needs."""
+    input:
+        inputs_of("condense"),
+    output:
+        cached("condense/{key}/condense.npz"),
+    log:
+        logged("condense/{key}.log"),
+    conda:
+        ENVIRONMENT
+    threads: share_of_cores("condense")
+    resources:
+        **needs(copies=2, minutes_per_10m_cells=2, minutes=1),
+    params:
+        script=script("scripts/analysis.py"),
+        settings=STAGES["condense"].settings,
+    shell:
+        RUN_SCRIPT
+
+
+rule chains:
+    """Sample the posterior in a batch of Markov chains."""
+    input:
+        inputs_of("chains"),
+    output:
+        batches("chains/{key}/chain={chain}", CHAIN_JOBS),
+    log:
+        logged("chains/chain={chain}.{key}.log"),
+    conda:
+        ENVIRONMENT
+    threads: share_of_cores("chains")
+    resources:
+        **needs(minutes=CONFIG.findings.effort),
+    params:
+        script=script("scripts/analysis.py"),
+        settings=STAGES["chains"].settings,
+    shell:
+        RUN_SCRIPT
+
+
+rule findings:
+    """Pool the chains into claims and the groups' effects. Chains that disagree go on here."""
+    input:
+        inputs_of("findings"),
+    output:
+        cached("findings/{key}/findings.npz"),
+    log:
+        logged("findings/{key}.log"),
+    conda:
+        ENVIRONMENT
+    threads: share_of_cores("findings")
+    resources:
+        **needs(minutes=3 * CONFIG.findings.effort * CONFIG.findings.chains),
+    params:
+        script=script("scripts/analysis.py"),
+        settings=STAGES["findings"].settings,
+    shell:
+        RUN_SCRIPT
 
 
 rule effects:

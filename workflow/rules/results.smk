@@ -1,6 +1,8 @@
 # The files that the user reads.
 
-RECORDED = ["data", "preprocess", *CONFIG.chain.model_dump(), *(stage.name for stage in ANALYSES)]
+# An analysis has a config section of its name. The other stages only lead up to one.
+REPORTED = [stage for stage in ANALYSES if stage.name in type(CONFIG).model_fields]
+RECORDED = ["data", "preprocess", *CONFIG.chain.model_dump(), *(stage.name for stage in REPORTED)]
 # Every run has these. The analyses' tables and the figures depend on what was found.
 TABLES = ["coefficients.csv", "groups.csv", "cv.csv", "scores.csv", "unfused.csv", "model.json"]
 RESULTS = [*TABLES, "report.html", "config.resolved.yaml"]
@@ -12,7 +14,7 @@ rule tables:
         made_by("prepare"),
         made_by("reserve", when=RESERVES),
         made_by("refit"),
-        *(made_by(stage.name) for stage in ANALYSES if stage.enabled),
+        *(made_by(stage.name) for stage in REPORTED if stage.enabled),
     output:
         [cached("tables/{key}", name) for name in TABLES],
     log:
@@ -35,7 +37,7 @@ rule report:
         made_by("prepare"),
         made_by("reserve", when=RESERVES),
         made_by("refit"),
-        *(made_by(stage.name) for stage in ANALYSES if stage.enabled),
+        *(made_by(stage.name) for stage in REPORTED if stage.enabled),
     output:
         page=cached("report/{key}/report.html"),
         figures=directory(cached("report/{key}/figures")),
@@ -80,7 +82,7 @@ rule publish_optional:
         rules.publish.output,
     output:
         published(
-            r"{file,(effects|stability|cogrouping|margins|intervals|comparison)\.csv|figures/.+}"
+            r"{file,(findings|claims|evidence|pairs|effects|stability|cogrouping|margins|intervals|comparison)\.csv|figures/.+}"
         ),
     log:
         logged("publish_optional/{file}.log"),

@@ -1,4 +1,4 @@
-# The simulation studies: `snakemake --cores 2 studies`. See docs/studies.md.
+# The simulation studies: `snakemake --cores 2 studies`. See benchmarks/studies.md.
 
 DESIGNS = ["studies.size", "studies.effort", "seed"]
 TIMED = ["studies.timed_solvers", "studies.timed_seconds"]

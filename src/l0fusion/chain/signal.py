@@ -18,6 +18,11 @@ _FLIPS_BELOW_LEVEL = 25
 _FEWEST_FLIPS = 499
 
 
+def is_doubtful(p_value: float, level: float) -> bool:
+    """A lax level lets the fit go on, but makes its groups no likelier."""
+    return p_value > min(level, 0.05)
+
+
 @dataclass(frozen=True)
 class Signal(Stored):
     """The test of "no feature matters".
@@ -35,8 +40,7 @@ class Signal(Stored):
 
     @property
     def is_doubtful(self) -> bool:
-        """A lax level lets the fit go on, but makes its groups no likelier."""
-        return self.p_value > min(self.level, 0.05)
+        return is_doubtful(self.p_value, self.level)
 
     @property
     def note(self) -> str:

@@ -45,7 +45,7 @@ def _loading(for_report: bool) -> Iterator[object]:
     for module in ("jobs.running", "jobs.inputs", "jobs.result_inputs"):
         yield importlib.import_module(f"l0fusion.{module}")
     yield (jit := importlib.import_module("l0fusion.numerics.jit"))
-    for package in ("screening", "solvers"):
+    for package in ("screening", "solvers", "posterior"):
         if jit.is_compiled(package):
             yield importlib.import_module(f"l0fusion.{package}").compile_kernels()
     if for_report:

@@ -47,24 +47,20 @@ def describe_success(root: Path, jobs: list[JobRecord]) -> str:
 
 
 def describe_results(root: Path) -> str:
+    from l0fusion.cli.answers import answer_lines
     from l0fusion.families.wording import WORDING
     from l0fusion.results import load_model
 
     model = load_model(root)
     words = WORDING[model.family]
-    effects = _rows(root / "effects.csv")
-    # A ratio is not quoted without an interval. Where the groups have none, those of a split do.
-    needs_split = words.ratio and not any(row["lower"] for row in effects[1:])
-    split = _rows(root / "intervals.csv") if needs_split else []
     lines = [
         *_model_lines(model, words),
         *_checks(model, words),
         *[_OUT_OF_TIME] * was_cut_short(root),
-        *effect_text.effect_lines(effects, model, words),
-        *effect_text.split_lines(split, model, words),
-        "",
-        f"Report: {root / 'report.html'}",
         *_verdict(_rows(root / "comparison.csv"), words),
+        f"Report: {root / 'report.html'}",
+        "",
+        *answer_lines(model, _rows(root / "effects.csv"), words),
     ]
     return "\n".join(lines)
 
@@ -99,16 +95,21 @@ def _rows(table: Path) -> list[dict[str, str]]:
         return list(csv.DictReader(file))
 
 
-def _model_lines(model: "StoredModel", words: "Wording") -> Iterator[str]:
+def _words_of_kind(model: "StoredModel") -> "KindWords":
     from l0fusion.chain.kinds.deciding import KINDS
-    from l0fusion.results.bundle import as_ratio
 
-    preparation, kind = model.preparation, KINDS[model.tuning.kind].words
+    return KINDS[model.tuning.kind].words
+
+
+def _model_lines(model: "StoredModel", words: "Wording") -> Iterator[str]:
+    preparation = model.preparation
     if preparation.simulated:
         yield "These data are SIMULATED."
     yield from (f"note: {note}" for note in preparation.notes)
     yield from (f"warning: {warning}" for warning in preparation.warnings)
-    yield from (f"note: {name} was skipped. {why}" for name, why in model.skipped.items())
+    for name, why in model.skipped.items():
+        if name != "findings":  # the last lines say that
+            yield f"note: {name} was skipped. {why}"
     yield ""
     about = f"{preparation.outcome_label}, {counted(model.n_samples, 'row')}"
     if reserved := model.effects and model.effects.n_reserved:
@@ -117,27 +118,14 @@ def _model_lines(model: "StoredModel", words: "Wording") -> Iterator[str]:
     if not model.groups:
         rest = "intercept and covariates" if words.has_intercept else "covariates"
         yield f"{about}: no feature was selected, so the model has only {rest}."
-        if model.signal and not kind.summary:
-            yield model.signal.note
         return
     groups = counted(model.n_groups, "group")
     yield f"{about}: {model.n_nonzero} of {counted(model.n_features, 'feature')} in {groups}."
     if model.signal:
-        yield f"{kind.summary.format(method=words.method)} {model.signal.note}"
+        yield _words_of_kind(model).summary.format(method=words.method)
     if model.tuning.criterion == "evidence":
         yield _BY_EVIDENCE
-    yield ""
-    yield f"Per {effect_text.unit(preparation).removeprefix('one ')}:"
-    each, whole = words.ratio or "coefficient", f"group {words.ratio or 'effect'}"
-    shown = as_ratio if words.ratio else float
-    yield f"group  size  {each}  {whole}  members"
-    for group in model.groups:
-        yield (
-            f"{group.label:>5}  {group.size:>4}  {shown(group.coefficient):>{len(each)}.4g}  "
-            f"{shown(group.group_effect):>{len(whole)}.4g}  " + effect_text.members(group.members)
-        )
-    yield ""
-    yield _solver_line(model, words, kind)
+    yield _solver_line(model, words)
     if model.tuning.warning:
         yield f"warning: {model.tuning.warning}"
     if model.tuning.timed_out:
@@ -158,8 +146,8 @@ def _checks(model: "StoredModel", words: "Wording") -> Iterator[str]:
         yield f"Dispersion: {model.dispersion:.2f}, where Poisson counts have 1."
 
 
-def _solver_line(model: "StoredModel", words: "Wording", kind: "KindWords") -> str:
-    scope = "at the chosen K and s"
+def _solver_line(model: "StoredModel", words: "Wording") -> str:
+    kind, scope = _words_of_kind(model), "at the chosen K and s"
     if model.tuning.no_zero:
         scope = "at the chosen K, with every feature in a group"
     elif model.tuning.n_screened < model.n_features:
@@ -195,7 +183,7 @@ def _verdict(rows: list[dict[str, str]], words: "Wording") -> list[str]:
         f"{_VERDICTS[row['fusion_is']]} {name} ({figure(row):.4g})" for name, row in rivals.items()
     )
     error = words.error if words.ratio else "error"
-    lines = ["", f"Held-out {error} {figure(fusion):.4g}: {'; '.join(against)}."]
+    lines = [f"Held-out {error} {figure(fusion):.4g}: {'; '.join(against)}."]
     if name := words.discrimination:
         ours, theirs = (figure(row, name.lower()) for row in (fusion, covariates))
         lines.append(f"Held-out {name} {ours:.3f}, and {theirs:.3f} for the covariates alone.")

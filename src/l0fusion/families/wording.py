@@ -55,6 +55,10 @@ class Wording:
     error_column: str = "deviance"
     explained_column: str = "deviance_explained"
 
+    def raised(self, outcome: str) -> str:
+        """Name what a positive effect raises, such as "odds"."""
+        return self.ratio.removesuffix(" ratio") or outcome
+
 
 WORDING = {
     "gaussian": Wording(

@@ -7,6 +7,7 @@ from l0fusion.inference.effect_records import Effects
 from l0fusion.inference.records import Comparison, Intervals, Margins, Stability
 from l0fusion.jobs.inputs import fitted_folder
 from l0fusion.jobs.task import Task
+from l0fusion.posterior.records import Posterior
 from l0fusion.results import Results
 
 
@@ -27,4 +28,5 @@ def results_of(task: Task) -> Results:
         comparison=holdout.combine(comparisons) if comparisons else None,
         recorded=task.recorded,
         effects=task.load(Effects, "effects") if settings.effects.enabled else None,
+        posterior=task.load(Posterior, "findings") if settings.findings.enabled else None,
     )

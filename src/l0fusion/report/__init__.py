@@ -6,6 +6,7 @@ if TYPE_CHECKING:
     from l0fusion.report.page import write_report
 
 FIGURES = (
+    "findings",
     "effects",
     "coefficients",
     "cogrouping",

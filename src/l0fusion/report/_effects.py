@@ -1,4 +1,4 @@
-"""The rows of the forest plot and of Table 1: each term's fused effect beside its interval."""
+"""The rows of the forest plots and their tables: each term's fused effect beside an interval."""
 
 import math
 from typing import NamedTuple
@@ -31,9 +31,13 @@ class Term(NamedTuple):
         return self.lower > 0 or self.upper < 0
 
 
-def largest(terms: list[Term]) -> Term:
-    """Judge by the figure that the page quotes, which is the fused one only for want of another."""
-    return max(terms, key=lambda term: abs(term.estimate if term.has_interval else term.fused))
+class QuotedGroup(NamedTuple):
+    """A group with the one effect to quote, and its members by what may be said of them."""
+
+    term: Term
+    sure: list[str]
+    in_blocks: list[str]
+    candidates: list[str]
 
 
 def terms_of(results: Results) -> list[Term]:
@@ -48,3 +52,16 @@ def terms_of(results: Results) -> list[Term]:
         Term(*term, found.methods[at], found.estimate[at], found.lower[at], found.upper[at])
         for at, term in enumerate(fused)
     ]
+
+
+def quoted_groups(results: Results) -> list[QuotedGroup]:
+    """Without a posterior, every member is a candidate and the effects are those of `terms_of`."""
+    terms = terms_of(results)[1:]
+    if not (results.posterior and results.findings):
+        return [QuotedGroup(term, [], [], term.members) for term in terms]
+    posterior, quoted = results.posterior, []
+    for at, (term, found) in enumerate(zip(terms, results.findings.groups, strict=True)):
+        figures = posterior.effect[at], posterior.lower[at], posterior.upper[at]
+        term = Term(term.label, term.size, term.members, term.fused, "posterior", *figures)
+        quoted.append(QuotedGroup(term, found.sure, found.in_blocks, found.candidates))
+    return quoted

@@ -9,7 +9,7 @@ import numpy as np
 from l0fusion.chain.sparsity import reason_to_skip
 from l0fusion.inference.records import NO_MOVE, Analysis, Verdict
 from l0fusion.numerics.arrays import Floats, Ints
-from l0fusion.report._effects import Term, terms_of
+from l0fusion.report._effects import QuotedGroup, Term, quoted_groups, terms_of
 from l0fusion.report._names import Names
 from l0fusion.results.bundle import Results
 
@@ -87,6 +87,16 @@ class Facts:
         return terms_of(self.results)
 
     @cached_property
+    def quoted(self) -> list[QuotedGroup]:
+        return quoted_groups(self.results)
+
+    def groups_of(self, names: list[str]) -> list[int]:
+        """Give the groups that these features are in, and last 0 if any was left out."""
+        label = {name: group.label for group in self.results.groups for name in group.members}
+        found = {label.get(name, 0) for name in names}
+        return sorted(found - {0}) + [0] * (0 in found)
+
+    @cached_property
     def selected(self) -> Ints:
         """The selected columns, by group and then by unfused estimate."""
         fit = self.results.fit
@@ -154,12 +164,6 @@ class Facts:
     @property
     def n_fragile(self) -> int:
         return sum(feature.fragile for feature in self.features)
-
-    @property
-    def n_clear_in_split(self) -> int:
-        """The groups of the split sample whose interval excludes zero."""
-        split = ran(self.results.intervals)
-        return int(np.sum((split.lower * split.upper)[: split.n_groups] > 0)) if split else 0
 
     def methods_where(self, verdict: Verdict) -> list[str]:
         """The other methods with features against which fusion has this verdict."""

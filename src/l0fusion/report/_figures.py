@@ -15,7 +15,7 @@ from l0fusion.report._effects import Term
 from l0fusion.report._facts import METHOD_NAMES, Facts, Feature, ran
 from l0fusion.report._format import capital
 from l0fusion.report._labels import Lettering
-from l0fusion.report._plot_effects import forest_figure
+from l0fusion.report._plot_effects import findings_figure, forest_figure
 from l0fusion.report._plot_errors import comparison_figure, residual_figure, tuning_figure
 from l0fusion.report._plot_features import coefficient_figure, cogrouping_figure
 from l0fusion.report._plot_outcomes import calibration_figure, survival_figure
@@ -53,6 +53,18 @@ def _figures(facts: Facts, lettering: Lettering) -> Iterator[tuple[str, Figure]]
     """Draw them in the page's order."""
     results, fit, words = facts.results, facts.results.fit, facts.results.words
     unit = f"per {facts.names.short_unit}"
+    if any(group.term.has_interval for group in facts.quoted):
+        measure, is_ratio = f"{capital(words.ratio or 'effect')} {unit}", bool(words.ratio)
+        yield (
+            "findings",
+            findings_figure(facts.quoted, facts.names.titled, measure, is_ratio, lettering),
+        )
+    if comparison := ran(results.comparison):
+        methods = [METHOD_NAMES[method] for method in comparison.methods]
+        baseline = comparison.mse[comparison.methods.index("covariates")]
+        errors = comparison.mse, comparison.se, baseline
+        yield "comparison", comparison_figure(methods, *errors, words.error)
+    yield words.diagnostic, _DIAGNOSTICS[words.diagnostic](facts)
     if any(term.has_interval for term in facts.terms):
         yield "effects", _forest(facts, unit, lettering)
     if features := facts.selected_and(facts.plotted_zeros):
@@ -73,12 +85,6 @@ def _figures(facts: Facts, lettering: Lettering) -> Iterator[tuple[str, Figure]]
         names, at = _names_and_columns(facts, features)
         shares = stability.cogrouping(at), facts.frequency[at]
         yield "cogrouping", cogrouping_figure(names, fit.labels[at], *shares, lettering)
-    if comparison := ran(results.comparison):
-        methods = [METHOD_NAMES[method] for method in comparison.methods]
-        baseline = comparison.mse[comparison.methods.index("covariates")]
-        errors = comparison.mse, comparison.se, baseline
-        yield "comparison", comparison_figure(methods, *errors, words.error)
-    yield words.diagnostic, _DIAGNOSTICS[words.diagnostic](facts)
     if len(fit.support):
         yield "cv", _tuning(facts)
 

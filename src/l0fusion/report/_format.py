@@ -105,11 +105,11 @@ def in_words(items: Sequence[str], most: int = 4) -> str:
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
-def head_length(names: Sequence[str]) -> int:
-    """Count the names that fit on about six lines of a table cell; all, if few would be left."""
+def head_length(names: Sequence[str], letters: int = 300, few: int = 5) -> int:
+    """Count the names that fit in so many `letters`; all, if only `few` would be left."""
     widths = accumulate(len(name) + 3 for name in names)
-    fitting = max(sum(width <= 300 for width in widths), 3)
-    return fitting if len(names) - fitting > 5 else len(names)
+    fitting = max(sum(width <= letters for width in widths), 3)
+    return fitting if len(names) - fitting > few else len(names)
 
 
 def span(values: Sequence[int]) -> str:

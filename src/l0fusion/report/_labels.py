@@ -27,7 +27,7 @@ class Lettering:
     @classmethod
     def for_names(cls, names: Iterable[str]) -> Self:
         """Add installed fonts to the base font until the names are covered, or none helps."""
-        wanted = set("".join(names) + string.printable[:95] + "…·")
+        wanted = set("".join(names) + string.printable[:95] + "…·●◐○")
         base = FT2Font(font_manager.findfont(font_manager.FontProperties(family=[_BASE_FAMILY])))
         base.set_size(100, 72)
         widths = {

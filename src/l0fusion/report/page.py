@@ -18,7 +18,6 @@ from l0fusion.families.wording import OVER_DISPERSED
 from l0fusion.numerics.parallel import serial_blas
 from l0fusion.report import _format
 from l0fusion.report._canvas import group_colour
-from l0fusion.report._effects import largest
 from l0fusion.report._facts import FRAGILE_BELOW, METHOD_NAMES, Facts, ran
 from l0fusion.report._figures import write_figures
 from l0fusion.report._plot_errors import MOST_POINTS
@@ -67,7 +66,6 @@ def _environment(facts: Facts) -> Environment:
     )
     environment.globals.update(
         group_colour=group_colour,
-        largest=largest,
         members_of=members_of,
         fragile_below=f"{FRAGILE_BELOW:g}",
         method_names=METHOD_NAMES,
@@ -99,6 +97,8 @@ def _context(facts: Facts) -> dict[str, Any]:
         "kind_words": kind.words,
         "silent": bool(kind.choice.signal and kind.choice.signal.is_silent),
         "unscreened": kind.is_unscreened(results.chain),
+        "posterior": results.posterior,
+        "findings": results.findings,
         "effects": effects,
         "overall": facts.terms[0],
         "group_terms": facts.terms[1:],

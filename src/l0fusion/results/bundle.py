@@ -19,8 +19,10 @@ from l0fusion.data.dataset import Dataset
 from l0fusion.data.record import Preparation
 from l0fusion.families.wording import WORDING, Wording
 from l0fusion.inference.effect_records import Effects
-from l0fusion.inference.records import Comparison, Intervals, Margins, Stability
+from l0fusion.inference.records import Analysis, Comparison, Intervals, Margins, Stability
 from l0fusion.numerics.arrays import Floats, Ints
+from l0fusion.posterior.records import Posterior
+from l0fusion.results.findings import Findings
 from l0fusion.results.model_file import Group, Provenance
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "snakemake")
@@ -59,6 +61,7 @@ class Results:
     comparison: Comparison | None = None
     recorded: dict[str, Any] = field(default_factory=dict)
     effects: Effects | None = None
+    posterior: Posterior | None = None
 
     @property
     def fit(self) -> Fit:
@@ -107,6 +110,13 @@ class Results:
             for label, value in enumerate(self.fit.solution.values.tolist(), start=1)
         ]
 
+    @cached_property
+    def findings(self) -> Findings | None:
+        if self.posterior is None or self.posterior.skipped:
+            return None
+        groups = [(group.coefficient, group.members) for group in self.groups]
+        return Findings.of(self.posterior, self.dataset.feature_names, groups)
+
     @property
     def overall_size(self) -> int:
         """The features that the overall effect raises: on reserved rows, only the selected."""
@@ -146,7 +156,8 @@ class Results:
     @property
     def skipped(self) -> dict[str, str]:
         """Why analyses that were switched on could not run, by config section."""
-        analyses = {
+        analyses: dict[str, Analysis | Posterior | None] = {
+            "findings": self.posterior,
             "stability": self.stability,
             "margins": self.margins,
             "intervals": self.intervals,

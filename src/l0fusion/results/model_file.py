@@ -8,9 +8,11 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from l0fusion import __version__
 from l0fusion.chain.settings import FamilyName
+from l0fusion.chain.signal import is_doubtful
 from l0fusion.data.record import Preparation
 from l0fusion.errors import L0FusionError
 from l0fusion.numerics.arrays import Floats
+from l0fusion.results.findings import Findings
 from l0fusion.storage.files import write_text
 
 # The latest format. A model is written in the earliest one whose readers predict it rightly.
@@ -86,6 +88,10 @@ class SignalTest(_Record):
     level: float
     note: str
 
+    @property
+    def is_doubtful(self) -> bool:
+        return is_doubtful(self.p_value, self.level)
+
 
 class Shrinkage(_Record):
     """The elastic nets, and the CV errors that decided between them and the sparse fit."""
@@ -155,6 +161,8 @@ class StoredModel(_Record):
         The limits of the final fit, such as `n_groups` and `max_nonzero`, and its `kind`.
     signal : SignalTest or None
         The `p_value` and `level` of the test that no feature matters.
+    findings : Findings or None
+        The `claims`, and for each of the `groups` its effect, interval and sure members.
     shrinkage : Shrinkage or None
         The elastic nets' `mixings` and `weights`, and their cross-validated error.
     effects : EffectNotes or None
@@ -203,6 +211,7 @@ class StoredModel(_Record):
     dispersion: float | None = None
     warning: str = ""
     effects: EffectNotes | None = None
+    findings: Findings | None = None
 
     @model_validator(mode="after")
     def _matches_preparation(self) -> Self:

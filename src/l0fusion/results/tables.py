@@ -7,8 +7,10 @@ import numpy as np
 
 from l0fusion.inference.effect_records import Effects
 from l0fusion.inference.records import NO_MOVE, Comparison, Intervals, Margins, Stability
+from l0fusion.posterior.records import Posterior
 from l0fusion.results.bundle import Results, as_ratio, members_of
 from l0fusion.results.csv_text import Row, member_list
+from l0fusion.results.findings import Findings
 from l0fusion.results.model_file import Group
 
 _SHOWN_ROLES = ("event", "offset", "weights")
@@ -36,6 +38,11 @@ def all_tables(results: Results) -> dict[str, Iterator[Row]]:
         "scores.csv": _scores(results),
         "unfused.csv": _unfused(results),
     }
+    if results.posterior and results.findings:
+        tables["findings.csv"] = _findings(results.groups, results.findings)
+        tables["claims.csv"] = _claims(results.findings)
+        tables["evidence.csv"] = _evidence(results, results.posterior)
+        tables["pairs.csv"] = _pairs(results, results.posterior)
     if results.effects:
         tables["effects.csv"] = effect_rows(results.effects, results.groups, results.overall_size)
     if results.stability and not results.stability.skipped:
@@ -83,6 +90,34 @@ def _groups(results: Results) -> Iterator[Row]:
     for group in results.groups:
         members = member_list(group.members)
         yield group.label, group.size, group.coefficient, group.group_effect, members
+
+
+def _findings(groups: Sequence[Group], findings: Findings) -> Iterator[Row]:
+    yield "term", "size", "members", "effect", "lower", "upper", "sure", "in_blocks", "candidates"
+    for group, found in zip(groups, findings.groups, strict=True):
+        term = f"group_{group.label}", group.size, member_list(group.members)
+        parts = found.sure, found.in_blocks, found.candidates
+        lists = (member_list(names) if names else None for names in parts)
+        yield *term, found.effect, found.lower, found.upper, *lists
+
+
+def _claims(findings: Findings) -> Iterator[Row]:
+    yield "claim", "sign", "size", "members", "probability"
+    for number, claim in enumerate(findings.claims, start=1):
+        yield number, claim.sign, len(claim.members), member_list(claim.members), claim.probability
+
+
+def _evidence(results: Results, posterior: Posterior) -> Iterator[Row]:
+    yield "feature", "group", "p_positive", "p_negative"
+    names = results.dataset.feature_names
+    yield from zip(names, results.labels, posterior.p_positive, posterior.p_negative, strict=True)
+
+
+def _pairs(results: Results, posterior: Posterior) -> Iterator[Row]:
+    names = results.dataset.feature_names
+    yield "feature_1", "feature_2", "p_same_group"
+    for first, second, probability in zip(*posterior.pairs(), strict=True):
+        yield names[first], names[second], probability
 
 
 def effect_rows(effects: Effects, groups: Sequence[Group], overall_size: int) -> Iterator[Row]:

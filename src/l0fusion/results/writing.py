@@ -21,6 +21,10 @@ from l0fusion.results.tables import all_tables
 from l0fusion.storage.files import write_text
 
 RESULT_FILES = (
+    "findings.csv",
+    "claims.csv",
+    "evidence.csv",
+    "pairs.csv",
     "coefficients.csv",
     "groups.csv",
     "effects.csv",
@@ -105,6 +109,7 @@ def _stored_model(results: Results) -> StoredModel:
         if target
         else None,
         effects=_notes_on(results.effects) if results.effects else None,
+        findings=results.findings,
     )
 
 

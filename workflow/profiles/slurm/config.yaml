@@ -1,5 +1,5 @@
 # Sends the workflow's jobs to SLURM: snakemake --profile workflow/profiles/slurm
-# Partition, account, time, memory and threads come from the analysis's config; see docs/cluster.md.
+# Partition, account, time, memory and threads come from the analysis's config; see docs/how-to/cluster.md.
 # These lines also hold for the rules of a Snakefile that uses the workflow as a module.
 executor: slurm
 
