@@ -60,7 +60,7 @@ def test_only_a_claim_of_its_own_and_of_the_groups_sign_makes_a_member_sure(
     write_results(results, tmp_path)
     lower, higher = load_model(tmp_path).findings.groups
     assert (lower.sure, lower.in_blocks, lower.candidates) == ([], [], names[3:6])
-    assert (higher.sure, higher.in_blocks, higher.candidates) == ([[name] for name in names[:3]])
+    assert [higher.sure, higher.in_blocks, higher.candidates] == [[name] for name in names[:3]]
     page = read(results)
     assert page.rows["quote"][2][2:] == names[:3]
     assert page.rows["claims"][3][1:] == ["f6", "negative", "95%", "Left out"]
