@@ -17,7 +17,7 @@ from l0fusion.studies.designs import ultra_high
 
 ROOT = Path(__file__).resolve().parents[1]
 CORES = 2
-ANALYSES = ("stability", "margins", "intervals", "prediction")
+ANALYSES = ("findings", "stability", "margins", "intervals", "prediction")
 WITHOUT_ANALYSES = [f"--set={name}.enabled=false" for name in ANALYSES]
 WITHOUT_DESIGN = [f"--set=data.{role}=null" for role in ("weights", "cluster", "strata")]
 WITH_DESIGNS = (
@@ -88,10 +88,27 @@ def public_examples(folder: Path, data: Path) -> None:
         row(f"{name}, over no design", took / seconds(name, *WITHOUT_DESIGN), "times", 1.5)
 
 
+def cost_of_findings(folder: Path, runs: dict[str, list[str]], repeats: int) -> None:
+    """Run with and without the posterior in turn, and give the ratios of the medians."""
+    for name, words in runs.items():
+        found: dict[bool, list[tuple[float, float]]] = {True: [], False: []}
+        for _ in range(repeats):
+            for is_on, figures in found.items():
+                figures.append(
+                    measure(folder / "cost", [*words, f"--set=findings.enabled={is_on}"])
+                )
+                shutil.rmtree(folder / "cost")
+        on, off = (np.median(found[is_on], axis=0) for is_on in (True, False))
+        row(f"{name}: time", on[0], "s")
+        row(f"{name}: time added by the findings", 100 * (on[0] / off[0] - 1), "%", 25)
+        row(f"{name}: memory added by the findings", 100 * (on[1] / off[1] - 1), "%", 10)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="small sizes, to check the script")
     parser.add_argument("--data", type=Path, default=ROOT.parent / "shared" / "data")
+    parser.add_argument("--findings", action="store_true", help="only what the posterior costs")
     given = parser.parse_args()
     quick = given.quick
     scale, p = (QUICK, 1000) if quick else ([], 20_000)
@@ -99,16 +116,21 @@ def main() -> None:
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:CORES])
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        measure(folder / "compiling", [*QUICK, *WITHOUT_ANALYSES])
+        measure(folder / "compiling", QUICK)
         if quick:
             print("Reduced sizes: the floors are those of the full run.\n")
         print("| Run on 2 cores, kernels compiled | Figure | Floor | |\n|---|---|---|---|")
+        wide = [*write_wide_data(folder, p), *scale]
+        diabetes = [f"--config={ROOT / 'examples' / 'diabetes.yaml'}", *scale]
+        cost_of_findings(folder, {"442 × 8": diabetes, "397 × 234": scale}, 1 if quick else 3)
+        cost_of_findings(folder, {f"1,188 × {p:,}": wide}, 1)
+        if given.findings:
+            return
         seconds, _ = measure(folder / "fit", [*scale, *WITHOUT_ANALYSES])
-        row("Example, without the four analyses", seconds, "s", 30)
+        row("Example, without the five analyses", seconds, "s", 30)
         row("Example, with the defaults", measure(folder / "all", scale)[0], "s", 60)
         row("The same command again", measure(folder / "all", scale)[0], "s")
-        wide = [*write_wide_data(folder, p), *scale]
-        for which, off in (("without the four analyses", WITHOUT_ANALYSES), ("defaults", [])):
+        for which, off in (("without the five analyses", WITHOUT_ANALYSES), ("defaults", [])):
             seconds, megabytes = measure(folder / which, [*wide, *off])
             about = f"p = {p:,}, {which} (K = {load_model(folder / which).n_groups})"
             row(f"{about}: time", seconds, "s", 60)

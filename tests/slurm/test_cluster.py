@@ -54,7 +54,7 @@ def history(cluster, tmp_path_factory):
     It is started again from inside an allocation, and its jobs see two files late.
     """
     folder = tmp_path_factory.mktemp("analysis")
-    write_analysis(folder)
+    write_analysis(folder, findings={})
     subprocess.run([*L0FUSION, "--out", "local", "--cores", "1"], cwd=folder, check=True)
     out, earlier = folder / ODD_FOLDER, len(cluster.jobs())
 
@@ -107,7 +107,7 @@ def history(cluster, tmp_path_factory):
 
 def test_tables_equal_the_local_runs_byte_for_byte(history):
     local = tables(history.folder / "local")
-    assert {"coefficients.csv", "groups.csv", "cv.csv"} <= set(local)
+    assert {"findings.csv", "groups.csv", "cv.csv"} <= set(local)
     assert local["groups.csv"].count(b"\n") >= 3
     assert tables(history.out) == local
 
@@ -122,9 +122,11 @@ def test_trivial_rules_stay_on_the_login_node(history):
     rules = {job.rule for job in history.jobs}
     assert {"screen", "cv", "refit"} <= rules
     assert not rules & {"selection", "publish"}
+    assert len(of_rule("chains", history.jobs)) == 2
 
 
 def test_jobs_follow_the_config_and_not_the_login_nodes_one_core(history):
+    assert of_rule("cv", history.jobs)
     for job in of_rule("cv", history.jobs):
         assert (job.partition, job.account, job.features) == ("other", "lab:omics", "toy")
         assert (job.cpus, job.memory, job.time) == ("2", "1500M", "30:00")

@@ -43,7 +43,7 @@ def test_the_shipped_config_lists_every_key_with_its_default_and_a_comment():
 @pytest.mark.parametrize("example", sorted(CHECKOUT.glob("examples/*.yaml")), ids=lambda p: p.stem)
 def test_the_examples_are_valid(example):
     data = resolve(read_config(example), source=example).data
-    assert data.files or data.example
+    assert data.outcome and (data.files or data.example == example.stem)
 
 
 @pytest.mark.parametrize(
