@@ -31,7 +31,7 @@ def posterior(model: Model, X: Any, y: Any, covariates: Any = None, **options: A
     sample_weight, groups, offset : array-like of shape (n,), optional
         As in `fit`.
     false_discovery_rate : float, default=0.1
-        Each claim has a posterior probability of at least 1 minus this.
+        Each claim has a posterior probability of at least 1 minus this, and a block has more.
     level : float, default=0.95
         The level of the groups' intervals.
     chains : int, default=4

@@ -16,4 +16,4 @@ def compile_kernels() -> None:
 
     X = np.random.default_rng(0).standard_normal((20, 3))
     condense(Design.build(X[:, 1:], X[:, 0]), np.zeros(2, np.int64), ModelSettings(), seed=0)
-    grow_block(np.ones((1, 1), np.float32), np.ones((1, 1)), np.zeros(1, np.int64), 0, 1, 0.9)
+    grow_block(np.ones((1, 1), np.float32), np.ones((1, 1)), np.zeros(1, np.int64), 0, 1, 0.1)

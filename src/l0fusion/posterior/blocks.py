@@ -1,6 +1,11 @@
-"""Choosing the claims: single features first, then the smallest blocks of correlated ones."""
+"""Choosing the claims: single features first, then the smallest blocks of correlated ones.
+
+A claim on k features may be false with the chance rate / √k. Blocks need the higher bar, since they
+are the best of many: at the single features' bar, a fifth of them were false under sparse effects.
+"""
 
 import heapq
+import math
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +27,7 @@ _LEANING = 0.03
 
 @vector_kernel
 def _grow(
-    draws: Singles, correlation: Floats, order: Ints, sign: float, wanted: float, total: Singles
+    draws: Singles, correlation: Floats, order: Ints, sign: float, rate: float, total: Singles
 ) -> int:
     """Move the best additions to the front of `order`, and count them; 0 if they fall short.
 
@@ -45,7 +50,7 @@ def _grow(
         if best == 0:
             return 0
         order[size], order[best] = order[best], order[size]
-        if reached >= wanted * len(total):
+        if reached >= (1 - rate / math.sqrt(size + 1)) * len(total):
             return size + 1
         for draw in range(len(total)):
             total[draw] += draws[order[size], draw]
@@ -53,16 +58,16 @@ def _grow(
 
 
 def grow_block(
-    draws: Singles, correlation: Floats, free: Ints, first: int, sign: int, wanted: float
+    draws: Singles, correlation: Floats, free: Ints, first: int, sign: int, rate: float
 ) -> Ints:
-    """Add `free` features to the `first`, until their sum has the sign in a share of the draws.
+    """Add `free` features to the `first`, until their sum has the sign in enough of the draws.
 
-    Each step takes the feature that raises that share most. An empty block means failure.
+    Each step takes the feature that adds most such draws. An empty block means failure.
     """
     near = free[(correlation[first, free] >= LEAST_CORRELATION) & (free != first)]
     near = near[np.argsort(-correlation[first, near], kind="stable")[:_NEIGHBOURS]]
     order = np.append(first, near)
-    size = _grow(draws, correlation, order, float(sign), wanted, draws[first].copy())
+    size = _grow(draws, correlation, order, float(sign), rate, draws[first].copy())
     return np.sort(order[:size])
 
 
@@ -71,14 +76,14 @@ def has_sign(coef: Singles, members: Ints, sign: int) -> NDArray[np.bool_]:
     return np.asarray(sign * coef[..., members].sum(axis=-1) > 0)
 
 
-def find_claims(coef: Singles, correlation: Floats, wanted: float) -> list[Claim]:
-    """Give disjoint claims that hold in the share `wanted` of the draws `coef` (D, m).
+def find_claims(coef: Singles, correlation: Floats, rate: float) -> list[Claim]:
+    """Give disjoint claims that hold in enough of the draws `coef` (D, m).
 
     The search sees only some of the draws, so that luck in those is not enough for a claim.
     """
     positive, negative = np.mean(coef > 0, axis=0), np.mean(coef < 0, axis=0)
     signs, chances = np.where(positive >= negative, 1, -1), np.maximum(positive, negative)
-    is_free = chances < wanted
+    is_free = chances < 1 - rate
     claims = [
         Claim(np.array([feature]), int(signs[feature]), float(chances[feature]))
         for feature in np.flatnonzero(~is_free)
@@ -89,12 +94,12 @@ def find_claims(coef: Singles, correlation: Floats, wanted: float) -> list[Claim
     def offer(first: int) -> None:
         sign, free = int(signs[first]), np.flatnonzero(is_free)
         # A block that falls short on all draws gets one more try, with a higher aim.
-        for aim in (wanted, wanted + (1 - wanted) / 5):
+        for aim in (rate, 0.75 * rate):
             members = grow_block(searched, correlation, free, first, sign, aim)
             if not len(members):
                 return
             chance = float(has_sign(coef, members, sign).mean())
-            if chance >= wanted:
+            if chance >= 1 - rate / math.sqrt(len(members)):
                 heapq.heappush(queue, (len(members), -chance, first, Claim(members, sign, chance)))
                 return
 

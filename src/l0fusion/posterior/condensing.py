@@ -4,6 +4,7 @@ Short pilot chains settle three things: where the likelihood is expanded, how th
 differ, and, among very many units, which ones the chains sample.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ _MOST_FORCED = 1500
 _FEWEST_FREE_ROWS = 5
 _PILOT_DRAWS = 200
 _RESIDUAL_DRAWS = 50
-_FEWEST_PILOTS, _MOST_PILOTS = 2, 6
+_MOST_PILOTS = 6
 # The pilots end when the rows' curvatures move by less than this share.
 _SETTLED = 0.1
 # They go on while a unit outside has these log odds of belonging to a group.
@@ -61,7 +62,6 @@ class _Condenser:
             tied = list(self.links.rivals) if model.cannot_link_zero else []
             self.forced = np.intersect1d(self.varying, np.array(tied, np.int64))
         self.has_background = min(design.n_samples, len(self.varying)) <= MOST_RANK
-        self._span: Span | None = None
 
     def reason_to_decline(self) -> str:
         if not len(self.varying):
@@ -97,21 +97,24 @@ class _Condenser:
             priority[members] = np.inf
         return self.choose(priority)
 
-    def span_of(self, taken: Floats) -> Span:
-        if not self.has_background:
-            return Span.of_columns(taken)
-        if self._span is None and len(self.varying) > max(len(taken), MOST_SAMPLED):
-            self._span = Span.of_wide(self.columns)
-        if self._span is None:
-            self._span = Span.of_columns(self.columns.take(self.varying))
-        return self._span
+    @cached_property
+    def whole_span(self) -> Span:
+        if len(self.varying) > max(self.design.n_samples, MOST_SAMPLED):
+            return Span.of_wide(self.columns)
+        return Span.of_columns(self.columns.take(self.varying))
+
+    def span_of(self, units: Ints) -> Span:
+        return self.whole_span if self.has_background else Span.of_columns(self.columns.take(units))
 
     def expand(self, units: Ints, centre: Floats, deviations: Floats) -> _Round:
-        taken = self.columns.take(units)
-        span = self.span_of(taken)
-        coordinates = span.basis @ taken
+        span = self.span_of(units)
         centre = span.basis @ centre @ span.basis
-        normal = approximate(self.design, self.columns.covariates, span, centre, deviations)
+        covariates, features = self.columns.covariates, self.columns.take(units)
+        normal = approximate(self.design, covariates, features, span, centre, deviations)
+        return self.for_units(units, span, centre, normal)
+
+    def for_units(self, units: Ints, span: Span, centre: Floats, normal: Normal) -> _Round:
+        coordinates = span.basis @ self.columns.take(units)
         regression = Regression(
             normal.rotation @ coordinates,
             normal.response,
@@ -169,7 +172,7 @@ class _Condenser:
 
 
 def _predictors(found: _Round, trace: Trace, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """Give the features' mean part of the linear predictor, and some draws' deviations from it."""
+    """Give the features' part of the linear predictor: its mean, and some draws."""
     sampled, root, rotation = found.sampled, found.span.root, found.normal.rotation
     t = sampled.prior.backgrounds[trace.grid_points[:, 0], None]
     weights = t * sampled.weights[trace.grid_points[:, 0]]
@@ -184,17 +187,26 @@ def _predictors(found: _Round, trace: Trace, rng: np.random.Generator) -> tuple[
     sigma = trace.sigma[few, None]
     own = sigma * np.sqrt(t[few]) * rng.standard_normal((len(sigma), root.shape[1])) @ root.T
     own -= update(own @ rotation.T + sigma * rng.standard_normal(own.shape), few)
-    mean = means.mean(axis=0)
-    return mean @ found.span.basis, (means[few] + own - mean) @ found.span.basis
+    return means.mean(axis=0) @ found.span.basis, (means[few] + own) @ found.span.basis
 
 
-def _has_settled(before: Normal, after: Normal) -> bool:
-    old, new = before.point.curvature, after.point.curvature
+def _damped(mean: Floats, draws: Floats) -> Floats:
+    """Keep the share of the mean that the data determine.
+
+    The rest is each row's own error, and curvatures that follow the errors lead to overfitting.
+    """
+    known, unknown = mean @ mean, np.square(draws - mean).sum(axis=1).mean()
+    return mean * known / max(known + unknown, np.finfo(float).tiny)
+
+
+def _has_settled(design: Design, normal: Normal, centre: Floats) -> bool:
+    old = normal.point.curvature
+    new = design.family.expand(design.outcome, predictor_at(design, centre)).curvature
     return bool(np.abs(new - old).sum() <= _SETTLED * old.sum())
 
 
 def _run_pilots(condenser: _Condenser, seed: int) -> Condensed:
-    n, columns = condenser.design.n_samples, condenser.columns
+    design, columns, n = condenser.design, condenser.columns, condenser.design.n_samples
     found = condenser.expand(condenser.first_units(), np.zeros(n), np.zeros((1, n)))
     labels, grid_points = condenser.fit_labels().copy(), first_grid_points(found.sampled)
     chances = np.zeros((2, len(labels)))
@@ -203,7 +215,7 @@ def _run_pilots(condenser: _Condenser, seed: int) -> Condensed:
         trace = run(found.sampled, labels[units], grid_points, _PILOT_DRAWS, 1, pilot_seed)
         labels[:], grid_points = 0, trace.grid_points[-1]
         labels[units] = trace.labels[-1]
-        centre, deviations = _predictors(found, trace, np.random.default_rng(pilot_seed))
+        mean, draws = _predictors(found, trace, np.random.default_rng(pilot_seed))
         has_missed = False
         if len(units) < len(condenser.varying):
             log_odds, chances = weigh_all(
@@ -215,9 +227,15 @@ def _run_pilots(condenser: _Condenser, seed: int) -> Condensed:
                 log_odds[units], np.log(np.where(seen > 0.02, seen, 1e-300))
             )
             units = condenser.choose(log_odds)
-        before = found.normal
-        found = condenser.expand(units, condenser.towards(found.centre, centre), deviations)
-        if pilot >= _FEWEST_PILOTS and not has_missed and _has_settled(before, found.normal):
+        centre = condenser.towards(found.centre, _damped(mean, draws))
+        # The first correlation within clusters came from residuals that still held the signal.
+        is_rough = pilot == 1 and design.outcome.cluster is not None
+        has_settled = not is_rough and _has_settled(design, found.normal, centre)
+        if has_settled and has_missed and condenser.has_background and pilot < _MOST_PILOTS:
+            found = condenser.for_units(units, found.span, found.centre, found.normal)
+        else:
+            found = condenser.expand(units, centre, draws - centre)
+        if has_settled and not has_missed:
             break
     return condenser.finish(found, chances)
 

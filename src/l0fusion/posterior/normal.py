@@ -14,10 +14,10 @@ from l0fusion.chain.design import Design
 from l0fusion.families.likelihood import Point, weighted_gram
 from l0fusion.families.variance import DesignVariance
 from l0fusion.numerics.arrays import Floats
+from l0fusion.posterior.scatter import variance_shape
 from l0fusion.posterior.span import Span
 
-# A row's variance is raised until its residual is within so many standard deviations.
-_OUTLYING = 2.5
+_LONGEST_STEP = 3.0
 # The residuals' own covariance counts only with more than so many units for each coordinate.
 _UNITS_PER_COORDINATE = 5
 _MOST_EMPIRICAL = 0.9
@@ -59,26 +59,44 @@ def _inverse(information: Floats) -> Floats:
     return np.asarray(np.linalg.pinv(information, 1e-12, hermitian=True))
 
 
-def _row_variances(design: Design, point: Point, errors: Floats) -> tuple[Floats, float]:
+def _steadying(design: Design, point: Point, rank: int) -> Floats:
+    """Give further curvature for the rows whose own Newton step would be far too long.
+
+    An unexpected event has almost no curvature. With few events for each coordinate, the
+    quadratic would gain without bound from fitting it.
+    """
+    if not design.family.fixes_dispersion:
+        return np.zeros(design.n_samples)
+    freedom = min(rank / design.family.n_informative(design.outcome), 1.0)
+    return freedom * np.maximum(np.abs(point.score) / _LONGEST_STEP - point.curvature, 0.0)
+
+
+def _row_variances(
+    design: Design, point: Point, errors: Floats, features: Floats
+) -> tuple[Floats, float]:
     """Give each row's variance over its curvature, as a multiple of σ², and an estimate of σ²."""
     weights = design.outcome.weights_of()
     if design.family.fixes_dispersion:
         return weights, 1.0
     squares = np.mean(errors**2, axis=0) / np.maximum(point.curvature * weights, 1e-100)
-    raised, variance = np.ones(len(weights)), 1.0
-    for _ in range(3):
-        variance = max(float(weights @ squares / (weights @ raised)), 1e-300)
-        raised = np.maximum(squares / (_OUTLYING**2 * variance), 1.0)
-        variance = float(np.mean(squares / raised)) or variance
-    return weights * raised, variance
+    shape = variance_shape(squares, point.curvature / weights, features)
+    return weights * shape, max(float(np.average(squares / shape, weights=weights * shape)), 1e-300)
 
 
 def _working(
-    design: Design, point: Point, columns: Floats, variances: Floats, errors: Floats
+    design: Design,
+    point: Point,
+    columns: Floats,
+    information: Floats,
+    variances: Floats,
+    errors: Floats,
 ) -> Floats:
     """Give the score's covariance if the rows of a cluster have one correlation."""
     outcome = design.outcome
-    covariance = point.information(columns * np.sqrt(variances))
+    least = variances.min()
+    covariance = least * information
+    if variances.max() > least:
+        covariance += weighted_gram(columns, point.curvature * (variances - least))
     if outcome.cluster is None:
         return covariance
     estimate = DesignVariance(outcome).correlation
@@ -88,36 +106,61 @@ def _working(
     return (1 - correlation) * covariance + correlation * totals @ totals.T
 
 
-def _empirical_share(design: Design, rank: int) -> float:
-    units = min(design.outcome.n_units, design.family.n_informative(design.outcome))
-    return float(np.clip(1 - _UNITS_PER_COORDINATE * rank / units, 0, _MOST_EMPIRICAL))
+def _towards_sandwich(
+    design: Design, point: Point, basis: Floats, errors: Floats, variance: float, working: Floats
+) -> Floats:
+    """Move the working covariance towards the scores' own, by Ledoit and Wolf's share.
 
-
-def _empirical(design: Design, point: Point, basis: Floats, errors: Floats) -> Floats:
-    """Give the sandwich's filling. The draws' spread makes up for what the fit took from it."""
-    covariance = DesignVariance(design.outcome).covariance(point.scores(basis))
-    return covariance + weighted_gram(basis, np.mean((errors - point.score) ** 2, axis=0))
+    That is the part of their squared distance which the scores' sampling noise does not explain.
+    """
+    outcome, rank = design.outcome, len(basis)
+    units = min(outcome.n_units, design.family.n_informative(outcome))
+    most = min(1 - _UNITS_PER_COORDINATE * rank / units, _MOST_EMPIRICAL)
+    if most <= 0:
+        return working
+    factor = np.linalg.cholesky(working)
+    whitened = solve_triangular(factor, basis, lower=True) / np.sqrt(variance)
+    scores = point.scores(whitened)
+    own = DesignVariance(outcome).covariance(scores)
+    noise = np.sum(np.square(outcome.totals(scores)).sum(axis=0) ** 2) - np.sum(own**2) / units
+    # The draws' spread makes up for what the fit took from the residuals.
+    own += weighted_gram(whitened, errors.var(axis=0))
+    distance = np.sum((own - np.eye(rank)) ** 2)
+    share = np.clip(1 - noise / max(distance, 1e-300), 0, most)
+    return np.asarray((1 - share) * working + share * factor @ own @ factor.T)
 
 
 def approximate(
-    design: Design, covariates: Floats, span: Span, centre: Floats, deviations: Floats
+    design: Design,
+    covariates: Floats,
+    features: Floats,
+    span: Span,
+    centre: Floats,
+    deviations: Floats,
 ) -> Normal:
     """Expand the likelihood where the features' part of the linear predictor is `centre` (n,).
 
     `deviations` (D, n) are those of some posterior draws from there. Their residuals tell of the
-    errors' variances. `covariates` (q, n) is an orthonormal basis.
+    errors' variances, which may follow the `features` (n, m). `covariates` (q, n) is an orthonormal
+    basis.
     """
     family, q, rank = design.family, len(covariates), len(span.basis)
     point = family.expand(design.outcome, predictor_at(design, centre))
-    joint = point.information(np.vstack([covariates, span.basis]))
-    of_covariates = _inverse(joint[:q, :q] + _JITTER * np.trace(joint) / len(joint) * np.eye(q))
-    on_covariates = joint[q:, :q] @ of_covariates
+    columns = np.vstack([covariates, span.basis])
+    joint = point.information(columns)
+    # Where the level of η is free, this trace of the curvature still centres the basis.
+    overlap = joint[:, :q] + 1e-6 * columns @ (covariates * point.curvature).T
+    of_covariates = _inverse(overlap[:q])
+    on_covariates = overlap[q:] @ of_covariates
     basis = span.basis - on_covariates @ covariates
     information = joint[q:, q:] - on_covariates @ joint[:q, q:]
+    steadying = _steadying(design, point, rank)
+    if steadying.any():
+        information += weighted_gram(basis, steadying)
     jitter = _JITTER * np.trace(information) / rank * np.eye(rank)
     errors = point.score - point.curvature * (deviations @ span.basis.T @ basis)
-    variances, variance = _row_variances(design, point, errors)
-    covariance = _working(design, point, basis, variances, errors)
+    variances, variance = _row_variances(design, point, errors, features)
+    covariance = _working(design, point, basis, information, variances, errors)
 
     score = basis @ point.score
     step = np.linalg.solve(information + jitter, score)
@@ -128,18 +171,16 @@ def approximate(
     elif freedom > 0:
         # The mean variance of the directions that are left, as a multiple of σ².
         used = np.trace(np.linalg.solve(information + jitter, covariance))
-        used += np.sum(of_covariates * _working(design, point, covariates, variances, errors))
+        theirs = _working(design, point, covariates, joint[:q, :q], variances, errors)
+        used += np.sum(of_covariates * theirs)
         left = max((variances.sum() - used) / freedom, (1 - _MOST_CORRELATION) * variances.min())
         rest = float(np.sum(unexplained**2 / np.maximum(point.curvature, 1e-100)) / left)
 
-    share = _empirical_share(design, rank)
-    if share > 0:
-        empirical = _empirical(design, point, basis, errors) / variance
-        covariance = (1 - share) * covariance + share * empirical
+    covariance = _towards_sandwich(design, point, basis, errors, variance, covariance + jitter)
     return Normal(
         point,
         basis,
-        *_whitened(information, score, covariance + jitter, span, centre),
+        *_whitened(information, score, covariance, span, centre),
         unexplained / np.mean(variances),
         rest,
         freedom,

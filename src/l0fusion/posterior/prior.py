@@ -9,6 +9,8 @@ from l0fusion.solvers.links import Units
 from l0fusion.solvers.problem import Constraints
 
 MOST_GROUPS = 10
+# Up to so many components are equally likely, and each further one has these odds.
+_FREE_COMPONENTS, _FURTHER_ODDS = 3, 0.25
 _SLABS = 16
 _BACKGROUNDS = 12
 _BACKGROUND_CHANCE = 0.5
@@ -27,6 +29,7 @@ def log_count_prior(n_units: int, n_sampled: int, most_groups: int) -> Floats:
     components = np.arange(1, most_groups + 1)
     # gammaln is infinite where more groups are filled than there are components.
     ways = gammaln(components + 1) - gammaln(np.maximum(components - filled + 1, 0))
+    ways += np.maximum(components - _FREE_COMPONENTS, 0) * np.log(_FURTHER_ODDS)
     partitions = logsumexp(ways + gammaln(components) - gammaln(components + s), axis=2)
     s = s[:, 0]
     sets = gammaln(n_units + 1) - gammaln(s + 1) - gammaln(n_units - s + 1)
@@ -42,11 +45,14 @@ def _rivals(units: Units, sampled: Ints) -> Ints:
     return rivals
 
 
-def _backgrounds(regression: Regression, n_rows: int) -> Floats:
-    """Start from the weakest background that the rows could tell from none."""
+def _backgrounds(regression: Regression, n_rows: int) -> tuple[Floats, Floats]:
+    """Give the variances and their chances, from the weakest that the rows could tell from none."""
     weakest = 2 * np.sqrt(len(regression.spectrum)) / n_rows
     strengths = np.geomspace(weakest, _STRONGEST_BACKGROUND, _BACKGROUNDS)
-    return strengths * n_rows / regression.spectrum.sum()
+    chances = 1 / (1 + strengths)
+    chances *= _BACKGROUND_CHANCE / chances.sum()
+    variances = strengths * n_rows / regression.spectrum.sum()
+    return np.append(0.0, variances), np.append(1 - _BACKGROUND_CHANCE, chances)
 
 
 def make_prior(
@@ -63,9 +69,7 @@ def make_prior(
     short, typical = np.quantile(squares[squares > 0], [0.05, 0.5])
     backgrounds, chances = np.zeros(1), np.ones(1)
     if has_background:
-        backgrounds = np.append(0.0, _backgrounds(regression, n_rows))
-        each = _BACKGROUND_CHANCE / _BACKGROUNDS
-        chances = np.append(1 - _BACKGROUND_CHANCE, np.full(_BACKGROUNDS, each))
+        backgrounds, chances = _backgrounds(regression, n_rows)
     most_groups = max(MOST_GROUPS, int(units.sparsest.max()))
     return Prior(
         of_counts=log_count_prior(n_units, len(sampled), most_groups),

@@ -130,7 +130,7 @@ class Draws(Stored):
     ----------
     labels, coef : arrays of shape (D, m); a label of 0 is no group
     effects : array of shape (D, K), for the reported groups
-    grid_points : the last draw's background and slab, from which the chain can go on
+    grid_points : array of shape (D, 2), the numbers of the background and of the slab
     """
 
     labels: NDArray[np.int16]

@@ -105,7 +105,7 @@ def _draw(condensed: Condensed, labels: Ints, grid_points: Ints, effort: float, 
     # Only signs of sums are asked of these, so one scale keeps them within single precision.
     coef /= np.abs(coef).max() or 1.0
     return Draws(
-        trace.labels.astype(np.int16), coef.astype(np.float32), effects, trace.grid_points[-1], seed
+        trace.labels.astype(np.int16), coef.astype(np.float32), effects, trace.grid_points, seed
     )
 
 
@@ -123,4 +123,4 @@ def sample_chain(
 def run_longer(condensed: Condensed, draws: Draws, effort: float) -> Draws:
     """Go on from a chain's last draw. All before it then counts as warm-up."""
     seed = derive_seed(draws.seed, "longer")
-    return _draw(condensed, draws.labels[-1].astype(np.int64), draws.grid_points, effort, seed)
+    return _draw(condensed, draws.labels[-1].astype(np.int64), draws.grid_points[-1], effort, seed)

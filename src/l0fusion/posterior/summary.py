@@ -21,6 +21,7 @@ LEAST_EFFECTIVE_SIZE = 100
 _LONGER = (3, 9)
 # A feature's sign is checked if some chain gives it this chance.
 _LIKELY = 0.5
+_RULED_OUT = 0.02
 
 
 class _Checked(NamedTuple):
@@ -35,12 +36,12 @@ class _Checked(NamedTuple):
         return (self.r_hat <= MOST_R_HAT) & (self.effective_size >= LEAST_EFFECTIVE_SIZE)
 
 
-def _check(condensed: Condensed, chains: Sequence[Draws], wanted: float) -> _Checked:
-    """Find the claims, with members numbered among the sampled features."""
+def _check(condensed: Condensed, chains: Sequence[Draws], rate: float | None) -> _Checked:
+    """Find the claims, if there is a `rate`. Members are numbered among the sampled features."""
     units = condensed.position[condensed.position >= 0]
     coef = np.array([chain.coef[:, units] for chain in chains])
     correlation = np.ascontiguousarray(condensed.correlation[np.ix_(units, units)])
-    claims = find_claims(coef.reshape(-1, len(units)), correlation, wanted)
+    claims = find_claims(coef.reshape(-1, len(units)), correlation, rate) if rate else []
     watched = [has_sign(coef, claim.members, claim.sign) for claim in claims]
     effects = np.array([chain.effects for chain in chains])
     for effect in np.moveaxis(effects, 2, 0):
@@ -64,6 +65,19 @@ def _sharing(chains: Sequence[Draws], units: Ints) -> Floats:
             is_member = (labels == group).astype(np.float64)
             shared += is_member.T @ is_member
     return shared / sum(len(chain.labels) for chain in chains)
+
+
+def _intervals(chains: Sequence[Draws], level: float) -> tuple[Floats, Floats, Floats]:
+    """Give the lower ends, the medians and the upper ends.
+
+    An interval holds both with a background and without, unless the data rule out one of the two.
+    """
+    effects = np.concatenate([chain.effects for chain in chains])
+    is_sparse = np.concatenate([chain.grid_points[:, 0] == 0 for chain in chains])
+    parts = [effects[kind] for kind in (is_sparse, ~is_sparse) if kind.mean() >= _RULED_OUT]
+    tail = (1 - level) / 2
+    ends = np.array([np.quantile(part, [tail, 1 - tail], axis=0) for part in [effects, *parts]])
+    return ends[:, 0].min(axis=0), np.median(effects, axis=0), ends[:, 1].max(axis=0)
 
 
 def _warning(checked: _Checked, withheld: int) -> str:
@@ -93,14 +107,14 @@ def summarise(
     if isinstance(condensed, Declined):
         return replace(empty, skipped=condensed.reason)
     draws = [chain for chain in chains if isinstance(chain, Draws)]
-    wanted = 1 - settings.false_discovery_rate if has_signal else np.inf
-    checked = _check(condensed, draws, wanted)
+    rate = settings.false_discovery_rate if has_signal else None
+    checked = _check(condensed, draws, rate)
     for factor in _LONGER:
         if checked.agreed.all():
             break
         longer = partial(run_longer, condensed, effort=factor * settings.effort)
         draws = thread_map(longer, draws, threads)
-        checked = _check(condensed, draws, wanted)
+        checked = _check(condensed, draws, rate)
 
     features = np.flatnonzero(condensed.position >= 0)
     claims = tuple(
@@ -111,8 +125,7 @@ def summarise(
     coef = np.concatenate([chain.coef for chain in draws])
     chances = condensed.outside.copy()
     chances[:, features] = np.mean([coef > 0, coef < 0], axis=1)[:, condensed.position[features]]
-    effects, tail = np.concatenate([chain.effects for chain in draws]), (1 - settings.level) / 2
-    lower, effect, upper = np.quantile(effects, [tail, 0.5, 1 - tail], axis=0)
+    lower, effect, upper = _intervals(draws, settings.level)
     found = replace(
         empty,
         p_positive=chances[0],
