@@ -28,7 +28,7 @@ def prior_chance(labels):
     p, sizes = len(labels), np.bincount(labels)[1:].tolist()
     s, k = sum(sizes), len(sizes)
     partition = sum(
-        comb(c, k) * factorial(k) * factorial(c - 1) / factorial(c + s - 1) / 4 ** max(c - 3, 0)
+        comb(c, k) * factorial(k) * factorial(c - 1) / factorial(c + s - 1) / 4 ** abs(c - 3)
         for c in range(max(k, 1), MOST_GROUPS + 1)
     )
     return partition * prod(map(factorial, sizes)) / comb(p, s) / (s + 1)

@@ -29,6 +29,8 @@ MOST_SAMPLED = 600
 MOST_RANK = 2500
 _MOST_FORCED = 1500
 _FEWEST_FREE_ROWS = 5
+_FEWEST_INFORMATIVE = 15
+_FEWEST_CLUSTERS = 6
 _PILOT_DRAWS = 200
 _RESIDUAL_DRAWS = 50
 _MOST_PILOTS = 6
@@ -68,12 +70,29 @@ class _Condenser:
             return "No feature varies beyond the covariates, so there is nothing to claim."
         if self.design.n_samples - len(self.columns.covariates) < _FEWEST_FREE_ROWS:
             return "There are too few rows, beside the covariates, to tell effects from noise."
+        family, outcome = self.design.family, self.design.outcome
+        if family.n_informative(outcome) < _FEWEST_INFORMATIVE:
+            return (
+                f"Claims need at least {_FEWEST_INFORMATIVE} {family.informative}, and there are "
+                f"{family.n_informative(outcome)}. With so few, the intervals are too narrow."
+            )
+        if outcome.n_units < _FEWEST_CLUSTERS:
+            return (
+                f"Claims need at least {_FEWEST_CLUSTERS} clusters, and there are "
+                f"{outcome.n_units}. Make the cluster a covariate instead."
+            )
         if len(self.forced) > _MOST_FORCED:
             return (
                 f"The model keeps {len(self.forced):,} features from being zero, and the sampler "
                 f"can hold {_MOST_FORCED:,}. Set allow_zero to true, or remove some links."
             )
         return ""
+
+    def background_chance(self) -> float:
+        """With σ² fixed, whatever scatter the expansion adds would be read as a background."""
+        if not self.has_background:
+            return 0.0
+        return 0.2 if self.design.family.fixes_dispersion else 0.5
 
     def fit_labels(self) -> Ints:
         """Give the fit's labels by unit, if the prior allows so many groups."""
@@ -129,7 +148,7 @@ class _Condenser:
             self.links,
             units,
             self.constraints,
-            self.has_background,
+            self.background_chance(),
         )
         return _Round(units, span, coordinates, centre, normal, Sampled(regression, prior))
 

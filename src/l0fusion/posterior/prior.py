@@ -9,11 +9,10 @@ from l0fusion.solvers.links import Units
 from l0fusion.solvers.problem import Constraints
 
 MOST_GROUPS = 10
-# Up to so many components are equally likely, and each further one has these odds.
-_FREE_COMPONENTS, _FURTHER_ODDS = 3, 0.25
+# Each component more or fewer than the likeliest number multiplies the chance by these odds.
+_LIKELIEST_COMPONENTS, _FURTHER_ODDS = 3, 0.25
 _SLABS = 16
 _BACKGROUNDS = 12
-_BACKGROUND_CHANCE = 0.5
 # The most variance that the background explains, over that of the noise.
 _STRONGEST_BACKGROUND = 30.0
 
@@ -29,7 +28,7 @@ def log_count_prior(n_units: int, n_sampled: int, most_groups: int) -> Floats:
     components = np.arange(1, most_groups + 1)
     # gammaln is infinite where more groups are filled than there are components.
     ways = gammaln(components + 1) - gammaln(np.maximum(components - filled + 1, 0))
-    ways += np.maximum(components - _FREE_COMPONENTS, 0) * np.log(_FURTHER_ODDS)
+    ways += np.abs(components - _LIKELIEST_COMPONENTS) * np.log(_FURTHER_ODDS)
     partitions = logsumexp(ways + gammaln(components) - gammaln(components + s), axis=2)
     s = s[:, 0]
     sets = gammaln(n_units + 1) - gammaln(s + 1) - gammaln(n_units - s + 1)
@@ -45,14 +44,14 @@ def _rivals(units: Units, sampled: Ints) -> Ints:
     return rivals
 
 
-def _backgrounds(regression: Regression, n_rows: int) -> tuple[Floats, Floats]:
+def _backgrounds(regression: Regression, n_rows: int, chance: float) -> tuple[Floats, Floats]:
     """Give the variances and their chances, from the weakest that the rows could tell from none."""
     weakest = 2 * np.sqrt(len(regression.spectrum)) / n_rows
     strengths = np.geomspace(weakest, _STRONGEST_BACKGROUND, _BACKGROUNDS)
     chances = 1 / (1 + strengths)
-    chances *= _BACKGROUND_CHANCE / chances.sum()
+    chances *= chance / chances.sum()
     variances = strengths * n_rows / regression.spectrum.sum()
-    return np.append(0.0, variances), np.append(1 - _BACKGROUND_CHANCE, chances)
+    return np.append(0.0, variances), np.append(1 - chance, chances)
 
 
 def make_prior(
@@ -62,14 +61,14 @@ def make_prior(
     units: Units,
     sampled: Ints,
     constraints: Constraints,
-    has_background: bool,
+    background_chance: float,
 ) -> Prior:
     """Scale the variances' grids to the columns, so that the data's units do not matter."""
     squares = np.square(regression.columns).sum(axis=0)
     short, typical = np.quantile(squares[squares > 0], [0.05, 0.5])
     backgrounds, chances = np.zeros(1), np.ones(1)
-    if has_background:
-        backgrounds, chances = _backgrounds(regression, n_rows)
+    if background_chance:
+        backgrounds, chances = _backgrounds(regression, n_rows, background_chance)
     most_groups = max(MOST_GROUPS, int(units.sparsest.max()))
     return Prior(
         of_counts=log_count_prior(n_units, len(sampled), most_groups),
