@@ -66,6 +66,8 @@ def make_prior(
     """Scale the variances' grids to the columns, so that the data's units do not matter."""
     squares = np.square(regression.columns).sum(axis=0)
     short, typical = np.quantile(squares[squares > 0], [0.05, 0.5])
+    # A lone feature on a far smaller scale needs far larger values.
+    short = min(short, max(100 * squares[squares > 0].min(), 1e-8 * typical))
     backgrounds, chances = np.zeros(1), np.ones(1)
     if background_chance:
         backgrounds, chances = _backgrounds(regression, n_rows, background_chance)

@@ -64,7 +64,10 @@ def _sharing(chains: Sequence[Draws], units: Ints) -> Floats:
         for group in range(1, labels.max(initial=0) + 1):
             is_member = (labels == group).astype(np.float64)
             shared += is_member.T @ is_member
-    return shared / sum(len(chain.labels) for chain in chains)
+    shared /= sum(len(chain.labels) for chain in chains)
+    # Features that are linked share their whole coefficient, in a group or not.
+    shared[units[:, None] == units] = 1.0
+    return shared
 
 
 def _intervals(chains: Sequence[Draws], level: float) -> tuple[Floats, Floats, Floats]:
