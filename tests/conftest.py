@@ -19,3 +19,36 @@ def shared():
     if not folder.is_dir():
         pytest.skip("there is no ../shared beside the checkout")
     return folder
+
+
+def solve_with_variables(count):
+    """Gurobi itself is asked about its licence, so that a fault of ours cannot cause a skip."""
+    import gurobipy
+
+    with gurobipy.Env(params={"OutputFlag": 0}) as env, gurobipy.Model(env=env) as model:
+        variables = model.addMVar(count)
+        model.setObjective(variables @ variables)
+        model.optimize()
+
+
+@pytest.fixture
+def gurobi():
+    """The licence that ships with gurobipy expires some time after its release."""
+    import gurobipy
+
+    try:
+        solve_with_variables(2)
+    except gurobipy.GurobiError as error:
+        pytest.skip(f"Gurobi has no usable licence: {error}")
+
+
+@pytest.fixture
+def small_licence(gurobi):
+    import gurobipy
+
+    try:
+        solve_with_variables(1000)
+    except gurobipy.GurobiError as error:
+        assert error.errno == gurobipy.GRB.Error.SIZE_LIMIT_EXCEEDED
+    else:
+        pytest.skip("this Gurobi licence has no size limit")

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from enumeration import KINDS, awkward_data, every_fit, obeys, random_rules, rss_of
+from solvers.cases import is_feasible
 
 from l0fusion import L0FusionCV, L0FusionError, solvers
 from l0fusion.chain import ChainResult, ChainSettings, Design, run_chain
@@ -39,9 +40,9 @@ def test_the_fit_is_the_nearest_allowed_one_and_its_rss_is_honest(kind, seed):
     rules, design = random_rules(seed + 10 * KINDS.index(kind)), Design.build(X, y, Z[:, 1:])
     try:
         result = run_chain(design, shrunk(rules))
-    except L0FusionError as error:
+    except L0FusionError:
         widest = Constraints(**vars(rules) | {"n_groups": 3, "max_nonzero": None})
-        assert "keeps them apart" in str(error) or not every_fit(X, y, Z, widest)
+        assert not is_feasible(widest, X.shape[1])
         return
     fit, selection, support = result.fit, result.selection, result.fit.support
     limits = {"n_groups": selection.n_groups, "max_nonzero": selection.max_nonzero}
@@ -72,16 +73,14 @@ def test_the_fit_is_the_nearest_allowed_one_and_its_rss_is_honest(kind, seed):
     assert fit.solution.lower_bound <= least + 1e-9 * y @ y
 
 
-def test_gurobi_reaches_the_same_fit():
+def test_gurobi_reaches_the_same_fit(gurobi):
     design = Design.build(*spread_out(p=10))
     native, gurobi = (run_chain(design, shrunk(solver=name)).fit for name in ("native", "gurobi"))
     assert gurobi.solution.status == "optimal" and native.solution.n_groups > 1
     np.testing.assert_allclose(gurobi.coef, native.coef, atol=1e-8)
 
 
-def test_a_small_licence_gives_a_smaller_fit_and_says_so(caplog):
-    if solvers.room_for("gurobi", 100, 3) == 100:
-        pytest.skip("this licence has no limit")
+def test_a_small_licence_gives_a_smaller_fit_and_says_so(small_licence, caplog):
     design = Design.build(*spread_out(p=200))
     result = run_chain(design, shrunk(solver="gurobi", effort=0.01))
     assert (

@@ -6,18 +6,15 @@ import numpy as np
 import pytest
 from enumeration import labellings, random_rules
 from likelihoods import KINDS, NAMES, awkward_design, deviance_of, every_deviance, simulate
+from solvers.cases import is_feasible
 
 from l0fusion.chain import Design, fixed_fit
-from l0fusion.solvers import Constraints, InfeasibleError, Options, check_constraints
+from l0fusion.solvers import Constraints, Options
 
 
 def feasible_rules(seed):
     rules = random_rules(seed, 5, linked=seed % 2 == 0)
-    try:
-        check_constraints(rules, 5)
-    except InfeasibleError:
-        return Constraints(2, allow_zero=False)
-    return rules
+    return rules if is_feasible(rules, 5) else Constraints(2, allow_zero=False)
 
 
 @pytest.mark.parametrize("kind", KINDS)
