@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.utils.validation import check_array
 
 from l0fusion.errors import L0FusionError
+from l0fusion.families.risk_sets import with_near_ties_joined
 from l0fusion.numerics.arrays import Floats
 
 
@@ -83,4 +84,4 @@ def read_survival(y: Any, n_samples: int) -> tuple[Floats, Floats]:
             "The second column of y must be the event: 0/1, False/True, or R's 1/2 for "
             "censored/event. Put the time first, and code competing events as censored."
         )
-    return time, event
+    return with_near_ties_joined(time), event

@@ -9,7 +9,7 @@ from l0fusion.families.concordance import concordant_pairs
 from l0fusion.families.generalised import Generalised
 from l0fusion.families.likelihood import LARGEST_EXPONENT, Point, Share, weighted_gram
 from l0fusion.families.outcome import Outcome
-from l0fusion.families.risk_sets import NestedRiskSets, RiskSets
+from l0fusion.families.risk_sets import NestedRiskSets, RiskSets, with_near_ties_joined
 from l0fusion.numerics.arrays import Bools, Floats
 
 
@@ -79,6 +79,9 @@ class Cox(Generalised):
     ignores_level = True
     counts_clusters = False
     fixes_dispersion = True
+
+    def _values(self, given: Floats) -> Floats:
+        return with_near_ties_joined(given)
 
     def check(self, outcome: Outcome) -> None:
         if outcome.event is None or not np.isin(outcome.event, (0, 1)).all():

@@ -45,6 +45,7 @@ class Refit(NamedTuple):
     infimum: float
     separates: bool
     covariates_separate: bool
+    converged: bool
 
 
 @dataclass(frozen=True)
@@ -213,7 +214,13 @@ class Deviance(Loss):
         deviance = float(self._likelihood(best.coef @ columns).deviance)
         values = best.coef[self._q :] @ back
         return Refit(
-            values, best.coef @ spaces[0], deviance, float(free.value), separates, best.runs_off()
+            values=values,
+            coordinates=best.coef @ spaces[0],
+            deviance=deviance,
+            infimum=float(free.value),
+            separates=separates,
+            covariates_separate=best.runs_off(),
+            converged=best.converged,
         )
 
     def refit_path(self, path: SolutionPath) -> tuple[SolutionPath, Floats]:
@@ -251,7 +258,7 @@ class Deviance(Loss):
         return float(self._fit_covariates(coef).value)
 
     def covariate_coef(self, coef: Floats) -> Floats:
-        return self.to_alpha @ np.append(self._fit_covariates(coef).coef, coef)
+        return self.to_alpha @ np.append(self._fit_covariates(coef).checked().coef, coef)
 
     def misfit(self, deviance: Floats) -> Floats:
         return self.family.misfit(deviance, self._fitted)
@@ -259,7 +266,7 @@ class Deviance(Loss):
     def unfused(self) -> Floats:
         """Among equal fits, give the shortest for columns of length one."""
         features = slice(self._q, None)
-        best = self._steady if self._unfused.runs_off(features) else self._unfused
+        best = self._steady if self._unfused.runs_off(features) else self._unfused.checked()
         [space], [back] = self._spaces(np.eye(self.triangle.shape[1])[None])
         return (space @ best.coef)[features] @ back
 

@@ -84,11 +84,13 @@ class Linearised(NamedTuple):
     """Least squares of `response` on `rows` (n, d) has the estimates of a fit.
 
     `influence` (d, n) is what each row adds to each estimate, where that regression's is not right.
+    `trouble` says why the fit gives no estimates, or none that rest on a single row.
     """
 
     rows: Floats
     response: Floats
     influence: Floats | None = None
+    trouble: str = ""
 
 
 @dataclass(frozen=True)
@@ -119,9 +121,12 @@ class Family(Stored, ABC):
         **design: Any,
     ) -> Outcome:
         """`design` holds further fields of `Outcome`."""
-        values = np.asarray(values, np.float64)
+        values = self._values(np.asarray(values, np.float64))
         event, offset = (None if x is None else np.asarray(x, np.float64) for x in (event, offset))
         return Outcome(values, self._events(values, event), offset, **design)
+
+    def _values(self, given: Floats) -> Floats:
+        return given
 
     def _events(self, values: Floats, event: Floats | None) -> Floats | None:
         return event

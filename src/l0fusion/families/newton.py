@@ -3,18 +3,26 @@
 Columns must have length about one: a step's length then bounds how far it moves any row's η.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from l0fusion.errors import L0FusionError
 from l0fusion.families.likelihood import Likelihood
 from l0fusion.numerics.arrays import Floats
 
-# Under separation a step divides the deviance by e, so some forty are needed.
-_MOST_STEPS = 200
+# Under separation a step divides the deviance by e, so some forty are needed. A start that
+# is far too high comes down by one unit of η a step.
+_MOST_STEPS = 1000
 _MOST_ROUGH_STEPS = 30
 # A step this long that gains nothing runs along a direction of separation.
 _RUNS_OFF = 0.1
+# A fit with this much left to gain is a hundredth of a standard error from the minimum.
+_CONVERGED = 1e-4
+NOT_CONVERGED = (
+    "The fit did not converge. Look for a wild value in the outcome, the offset, the weights or "
+    "the features, and correct it."
+)
 
 
 class Minimum(NamedTuple):
@@ -24,6 +32,17 @@ class Minimum(NamedTuple):
     value: Floats
     step: Floats
     gain: Floats
+
+    @property
+    def converged(self) -> bool:
+        """Whether one model's deviance is at its infimum, as it also is under separation."""
+        return bool(np.isfinite(self.value) and self.gain <= _CONVERGED + 1e-12 * abs(self.value))
+
+    def checked(self) -> Self:
+        """Refuse a fit that did not converge, since its coefficients are about to be reported."""
+        if not self.converged:
+            raise L0FusionError(NOT_CONVERGED)
+        return self
 
     def runs_off(self, directions: slice = slice(None)) -> bool:
         """Say whether some of one model's coefficients have their best value at infinity."""
@@ -83,9 +102,25 @@ def minimise(
     ridge: Floats | float = 0.0,
     offset: Floats | float = 0.0,
 ) -> Minimum:
-    """Do as `minimise_each` for one model."""
-    found = minimise_each(likelihood, columns[None], start[None], tolerance, ridge, offset)
-    return Minimum(*(part[0] for part in found))
+    """Do as `minimise_each` for one model.
+
+    A wild `offset` can put the start where the deviance has no curvature to steer by. It is then
+    brought in by doubling, each time from the last fit.
+    """
+
+    def descend(first: Floats, share: float) -> Minimum:
+        found = minimise_each(
+            likelihood, columns[None], first[None], tolerance, ridge, share * offset
+        )
+        return Minimum(*(part[0] for part in found))
+
+    best, size = descend(start, 1.0), float(np.max(np.abs(offset), initial=0.0))
+    if best.converged or not 1 < size < np.inf:
+        return best
+    best = without = descend(start, 0.0)
+    for halvings in range(int(np.log2(size)) + 1, -1, -1):
+        best = descend(2 * best.coef - without.coef, 0.5**halvings)
+    return best
 
 
 def minimise_roughly(

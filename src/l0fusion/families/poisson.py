@@ -88,6 +88,6 @@ class Poisson(Generalised):
 
     def dispersion(self, outcome: Outcome, predictor: Floats, n_coefficients: int) -> float:
         """Pearson's estimate."""
-        means = self.mean(predictor + _offset(outcome)) + np.finfo(float).tiny
+        means = np.maximum(self.mean(predictor + _offset(outcome)), np.exp(-LARGEST_EXPONENT))
         free_rows = max(outcome.count - n_coefficients, 1)
         return float(outcome.weights_of() @ ((outcome.values - means) ** 2 / means) / free_rows)

@@ -7,17 +7,23 @@ import numpy as np
 
 from l0fusion.families.family import Family, Linearised
 from l0fusion.families.likelihood import Likelihood, Point
-from l0fusion.families.newton import Minimum, minimise
+from l0fusion.families.newton import NOT_CONVERGED, Minimum, minimise
 from l0fusion.families.outcome import Outcome
 from l0fusion.numerics.arrays import Bools, Floats, Ints
 from l0fusion.numerics.linalg import RANK_TOLERANCE, orthonormalising_map, scale_rows
 
 # A row with less weight than this is fitted perfectly, as under separation.
 _IDLE = 1e-9
+# Larger Pearson residuals would drown the estimates of a regression in rounding error.
+_LARGEST_MISS = 1e5
+_STRAINED = (
+    "The fit follows a few rows so closely that it makes other rows' outcomes all but impossible. "
+    "Look for a wild value in the outcome or the features, and correct it."
+)
 
 
-def idle_rows(point: Point) -> Bools:
-    return (point.curvature < _IDLE) & (np.abs(point.score) < _IDLE)
+def idle_rows(point: Point, weights: Floats | float = 1.0) -> Bools:
+    return (point.curvature < _IDLE * weights) & (np.abs(point.score) < _IDLE * weights)
 
 
 class Smooth(Family):
@@ -94,13 +100,20 @@ class Smooth(Family):
         basis = np.ascontiguousarray(left[:, kept].T / np.sqrt(outcome.weights_of()))
         back = right[kept].T / singular[kept] / lengths[:, None]
         found = self.fit_covariates(outcome, basis)
+        if not found.converged:
+            unknown = np.full(columns.T.shape, np.nan)
+            return Linearised(columns, np.zeros(len(columns)), unknown, NOT_CONVERGED)
         predictor = found.coef @ basis
         point = self.likelihood(outcome)(predictor)
-        root = np.sqrt(point.curvature) * ~idle_rows(point)
+        root = np.sqrt(point.curvature) * ~idle_rows(point, outcome.weights_of())
         miss = np.divide(point.score, root, out=np.zeros_like(root), where=root > 0)
         inverse = np.linalg.pinv(point.information(basis), 1e-14, hermitian=True)
         influence = back @ inverse @ point.scores(basis)
         if found.runs_off():
             moves = np.abs(back @ found.step) * np.linalg.norm(centred, axis=0)
             influence[moves > 1e-4 * moves.max()] = np.nan
-        return Linearised(columns * root[:, None], root * predictor + miss, influence)
+        trouble, largest = "", np.abs(miss).max()
+        if largest > _LARGEST_MISS:
+            # At the minimum the misses are orthogonal to the rows, so their scale is free.
+            trouble, miss = _STRAINED, miss / largest
+        return Linearised(columns * root[:, None], root * predictor + miss, influence, trouble)

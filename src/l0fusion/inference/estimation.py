@@ -44,7 +44,8 @@ def find_effects(
         return found
     # Nothing chose the overall effect, so it may use all rows and all features.
     figures = np.column_stack([unfused.figures[:, 0], found.figures[:, 1:]])
-    return _explained(replace(found, figures=figures, methods=("robust", *found.methods[1:])))
+    merged = replace(found, figures=figures, methods=("robust", *found.methods[1:]))
+    return _explained(merged, found.reason)
 
 
 def refit_groups(design: Design, labels: Ints, level: float, method: str) -> Effects:
@@ -59,11 +60,13 @@ def refit_groups(design: Design, labels: Ints, level: float, method: str) -> Eff
     sandwich = Sandwich(design.family, design.outcome, np.column_stack([*means, design.Z]))
     sums = np.vstack([np.ones(n_groups), np.eye(n_groups)])
     figures = np.array(sandwich.estimates(np.pad(sums, ((0, 0), (0, q))), (1 - level) / 2))
-    return _explained(Effects(level=level, figures=figures, methods=(method,) * (n_groups + 1)))
+    found = Effects(level=level, figures=figures, methods=(method,) * (n_groups + 1))
+    return _explained(found, sandwich.trouble)
 
 
-def _explained(effects: Effects) -> Effects:
-    return replace(effects, reason=_UNDETERMINED if np.isnan(effects.se).any() else "")
+def _explained(effects: Effects, trouble: str) -> Effects:
+    has_gaps = np.isnan(effects.se).any()
+    return replace(effects, reason=(trouble or _UNDETERMINED) if has_gaps else "")
 
 
 def _why_not_unfused(design: Design, p: int) -> str:
@@ -113,5 +116,4 @@ def _from_unfused(
         constant=float(constant),
         group_count=count_groups(sandwich, each, chain, settings, threads),
     )
-    found = _explained(found)
-    return replace(found, reason=f"{found.reason} {_CURE}") if found.reason else found
+    return _explained(found, sandwich.trouble or f"{_UNDETERMINED} {_CURE}")

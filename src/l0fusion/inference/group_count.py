@@ -41,7 +41,8 @@ def count_groups(
         return GroupCount(skipped=f"The test takes at most {_MOST_FEATURES} features, not {p:,}.")
     unfused = sandwich.estimates(each, 0.5)
     if np.isnan(unfused.se).any() or not unfused.se.all():
-        return GroupCount(skipped="Features are collinear, or fit the outcome exactly.")
+        reason = sandwich.trouble or "Features are collinear, or fit the outcome exactly."
+        return GroupCount(skipped=reason)
     shares, freedoms = np.array([sandwich.small_sample(line) for line in each]).T
     freedom = float(1 / np.mean(1 / freedoms))
     values, vectors = np.linalg.eigh(sandwich.covariance(each) / np.outer(unfused.se, unfused.se))

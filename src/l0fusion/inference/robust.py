@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from l0fusion.errors import L0FusionError
 from l0fusion.families import Family, Outcome
 from l0fusion.families.variance import DesignVariance
 from l0fusion.numerics.arrays import Floats
@@ -29,10 +30,11 @@ class Sandwich:
     Intervals have Satterthwaite's degrees of freedom, and allow for what those errors miss in a
     small sample. A column in the span of the others has no estimate. A unit of leverage 1, such as
     the only row of a category, has no residual, so what rests on it has no standard error.
+    `trouble` gives any other reason why figures are missing.
     """
 
     def __init__(self, family: Family, outcome: Outcome, columns: Floats) -> None:
-        rows, self._response, self._influence = family.linearise(outcome, columns)
+        rows, self._response, self._influence, self.trouble = family.linearise(outcome, columns)
         self._lengths = np.linalg.norm(rows, axis=0)
         self._lengths[self._lengths == 0] = 1.0
         left, singular, right = np.linalg.svd(rows / self._lengths, full_matrices=False)
@@ -77,6 +79,8 @@ class Sandwich:
         rests_on_exact = np.sum(response_weights[:, self._exact] ** 2, axis=1) > _ROUNDING * np.sum(
             response_weights**2, axis=1
         )
+        if self.trouble:
+            estimable &= ~rests_on_exact
         se, share, freedom = np.full((3, len(sums)), np.nan)
         for at in np.flatnonzero(estimable & ~rests_on_exact):
             share[at], freedom[at] = self.small_sample(sums[at])
@@ -108,5 +112,9 @@ class Sandwich:
 
 
 def robust_fit(family: Family, outcome: Outcome, columns: Floats, level: float) -> RobustFit:
-    """Give each column's coefficient, with its interval."""
-    return Sandwich(family, outcome, columns).estimates(np.eye(columns.shape[1]), (1 - level) / 2)
+    """Give each column's coefficient, with its interval. Raise `L0FusionError` if the fit fails."""
+    sandwich = Sandwich(family, outcome, columns)
+    found = sandwich.estimates(np.eye(columns.shape[1]), (1 - level) / 2)
+    if sandwich.trouble and np.isnan(found.estimate).all():
+        raise L0FusionError(sandwich.trouble)
+    return found

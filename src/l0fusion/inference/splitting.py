@@ -4,6 +4,7 @@ import numpy as np
 
 from l0fusion.chain.design import Design
 from l0fusion.chain.settings import ChainSettings
+from l0fusion.errors import L0FusionError
 from l0fusion.inference.records import Intervals
 from l0fusion.inference.resampling import inner_settings, shortage, tune_and_fit
 from l0fusion.inference.robust import robust_fit
@@ -37,10 +38,12 @@ def split_intervals(
     labels, n_groups = chosen.fit.labels, chosen.fit.solution.n_groups
     sums = [design.X[:, labels == group].sum(axis=1) for group in range(1, n_groups + 1)]
     columns = np.column_stack([*sums, design.Z])[estimating]
-    with serial_blas():
-        figures = np.array(
-            robust_fit(design.family, outcome.as_sample(), columns, settings.level)[:4]
-        )
+    try:
+        with serial_blas():
+            found = robust_fit(design.family, outcome.as_sample(), columns, settings.level)
+    except L0FusionError as error:
+        return Intervals(skipped=str(error))
+    figures = np.array(found[:4])
     estimate, se, lower, upper = np.delete(figures, n_groups, axis=1) if has_intercept else figures
     return Intervals(
         level=settings.level,
