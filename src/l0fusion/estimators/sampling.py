@@ -99,21 +99,36 @@ def as_counts(design: Design) -> Design:
 def with_copies_merged(design: Design) -> Design:
     """Under the user's folds, make a row's copies within a fold one row of their summed weight.
 
-    So whole weights equal repeated rows, as scikit-learn expects. Rows count as copies only if
-    they cannot be alike by chance: every two that share their first feature share all.
+    So whole weights equal repeated rows, as scikit-learn expects. The rows keep their order.
     """
-    outcome, X = design.outcome, design.X
-    if outcome.given_fold is None or design.n_features < 2:
+    outcome = design.outcome
+    if outcome.given_fold is None or (original := _originals(design)) is None:
         return design
-    order = np.argsort(X[:, 0])
-    ties = np.flatnonzero(np.diff(X[order, 0]) == 0)
-    if not len(ties) or not all(np.array_equal(X[order[at]], X[order[at + 1]]) for at in ties):
-        return design
-    parts = [
-        part for name, part in outcome.parts.items() if name not in ("weights", "stratum_size")
-    ]
-    keys = np.column_stack([X[:, 0], design.Z, *parts])
-    _, rows, row_of = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    places = [part for name, part in outcome.parts.items() if name in ("cluster", "given_fold")]
+    keys = np.column_stack([original, *places])
+    _, first, key_of = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    rows, row_of = np.unique(first[key_of], return_inverse=True)
     weights, merged = np.bincount(row_of, outcome.weights_of()), design.subset(rows)
     changed = {"weights": weights / weights.mean(), "given_fold": outcome.given_fold[rows]}
     return replace(merged, outcome=replace(merged.outcome, **changed))
+
+
+def _originals(design: Design) -> Ints | None:
+    """Give the first row that each row is a copy of, or None if there are no copies.
+
+    Rows count as copies only if they cannot be alike by chance: every two that share the feature
+    with the most values share all features, covariates and the outcome.
+    """
+    if design.n_features < 2:
+        return None
+    counts = []
+    for column in design.X.T:
+        counts.append(len(np.unique(column)))
+        if counts[-1] == design.n_samples:
+            return None
+    finest = design.X[:, np.argmax(counts)]
+    _, first, value_of = np.unique(finest, return_index=True, return_inverse=True)
+    original, outcome = first[value_of], design.outcome
+    observed = (*design.X.T, *design.Z.T, outcome.values, outcome.event, outcome.offset)
+    are_copies = all(part is None or np.array_equal(part, part[original]) for part in observed)
+    return original if are_copies else None
