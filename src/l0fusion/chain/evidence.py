@@ -14,14 +14,14 @@ from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.solvers.solution import SolutionPath
 
 
-def evidence_of(loss: Loss, path: SolutionPath) -> Floats:
+def evidence_of(loss: Loss, path: SolutionPath, design_effect: float = 1.0) -> Floats:
     """Give one value for each fit of the path. Lower is better."""
-    found, problem = loss.misfit(path.deviance), loss.quadratic
+    found, problem = loss.misfit(path.deviance) / design_effect, loss.quadratic
     gram, moment = problem.factor.T @ problem.factor, problem.target @ problem.factor
     for at in np.flatnonzero(np.isfinite(path.deviance)):
         # The slope of the misfit turns a rise in deviance into one in −2 log likelihood.
         step = 1e-6 * abs(path.deviance[at]) + 1e-150
-        slope = float(loss.misfit(path.deviance[at] + step) - found[at]) / step
+        slope = float(loss.misfit(path.deviance[at] + step) / design_effect - found[at]) / step
         labels, coef = path.labels[at], path.coef[at]
         gradient = slope * (moment - gram @ coef)
         found[at] += _price(labels, coef, slope * gram, gradient, problem.n_screened_out)

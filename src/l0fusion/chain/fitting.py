@@ -9,7 +9,6 @@ from l0fusion.chain.design import Design
 from l0fusion.chain.evidence import evidence_of
 from l0fusion.chain.records import ALL_ROWS, Fit, Score, Screened, Selection
 from l0fusion.chain.settings import ChainSettings
-from l0fusion.families import Loss
 from l0fusion.families.family import Solved
 from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.numerics.parallel import derive_seed, serial_blas
@@ -28,12 +27,13 @@ def solver_options(
     )
 
 
-def _information_criteria(loss: Loss, path: SolutionPath) -> tuple[Floats, Floats]:
+def _information_criteria(screened: Screened, path: SolutionPath) -> tuple[Floats, Floats]:
     """Give the BIC, without and with the label cost. K counts the groups used."""
-    problem = loss.quadratic
+    problem, inflation = screened.loss.quadratic, screened.design_effect
     ordered = np.sort(path.labels, axis=1)
     used = np.count_nonzero(np.diff(ordered, axis=1, prepend=0), axis=1)
-    bic = loss.misfit(path.deviance) + used * np.log(problem.n_samples)
+    misfit = screened.loss.misfit(path.deviance) / inflation
+    bic = misfit + used * np.log(problem.n_samples / inflation)
     costs = [solvers.label_cost(labels, problem.n_screened_out) for labels in path.labels]
     return bic, bic + np.array(costs)
 
@@ -50,8 +50,8 @@ def _score(screened: Screened, n_groups: int, options: Options) -> Score:
     feasible = np.isfinite(path.deviance)
     bic = bic_label_cost = evidence = np.zeros(len(feasible))
     if not loss.n_test:
-        test_deviance, (bic, bic_label_cost) = bic, _information_criteria(loss, path)
-        evidence = evidence_of(loss, path)
+        test_deviance, (bic, bic_label_cost) = bic, _information_criteria(screened, path)
+        evidence = evidence_of(loss, path, screened.design_effect)
     has_gap = feasible & (path.deviance > 0)
     gap = 1 - np.divide(path.lower_bound, path.deviance, out=np.ones(len(feasible)), where=has_gap)
     return Score(

@@ -75,6 +75,7 @@ class Screened(Stored):
     constraints : the links and names in the problem's column numbers; its K is a placeholder
     sizes : the limits s on the number of non-zero coefficients that tuning tries
     tries_no_zero : whether tuning also tries the model that has no zero group
+    design_effect : what the clusters divide the evidence by; found only for `ALL_ROWS`
     """
 
     fold: int
@@ -83,6 +84,7 @@ class Screened(Stored):
     constraints: Constraints
     sizes: Ints
     tries_no_zero: bool
+    design_effect: float = 1.0
 
     def widen(self, values: Array) -> Array:
         """Spread one value per screened feature over all p features, with zeros between."""

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from l0fusion.chain.clustering import design_effect
 from l0fusion.chain.design import Design
 from l0fusion.chain.links import model_constraints, restrict, with_linked
-from l0fusion.chain.records import Screened, Sparsity
+from l0fusion.chain.records import ALL_ROWS, Screened, Sparsity
 from l0fusion.chain.settings import ChainSettings
 from l0fusion.numerics.arrays import Bools, Ints
 from l0fusion.numerics.parallel import serial_blas
@@ -58,4 +59,5 @@ def screen(
         loss = design.loss(support, rows)
     constraints, sizes = restrict(constraints, support), _sizes(len(support), settings)
     no_zero = sparsity.skipped and len(sizes) > 1
-    return Screened(fold, support, loss, constraints, sizes, no_zero)
+    inflation = design_effect(design) if fold == ALL_ROWS else 1.0
+    return Screened(fold, support, loss, constraints, sizes, no_zero, inflation)

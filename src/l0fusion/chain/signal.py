@@ -2,9 +2,11 @@
 
 import logging
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from l0fusion.chain.clustering import design_effect
 from l0fusion.chain.design import Design
+from l0fusion.chain.dominance import with_capped_weights
 from l0fusion.chain.settings import ChainSettings
 from l0fusion.numerics.parallel import derive_seed, serial_blas
 from l0fusion.screening.signal import signal_p_value
@@ -31,12 +33,16 @@ class Signal(Stored):
     ----------
     is_silent : whether the model gets no features. Constraints that forbid this overrule the test.
     ridge_bic : the evidence for effects that are spread out and not grouped; None for a large X
+    design_effect : what the clusters divide all evidence by
+    is_capped : whether the test lowered the weights of the heaviest rows or clusters
     """
 
     p_value: float
     level: float
     is_silent: bool
     ridge_bic: float | None
+    design_effect: float = 1.0
+    is_capped: bool = False
 
     @property
     def is_doubtful(self) -> bool:
@@ -45,6 +51,8 @@ class Signal(Stored):
     @property
     def note(self) -> str:
         found = f"The test that no feature matters gave p = {self.p_value:.3g}"
+        if self.is_capped:
+            found += " with the heaviest rows or clusters weighted down"
         if self.is_silent:
             return (
                 f"{found}, above the level {self.level:g}. To fit the features anyway, set "
@@ -60,10 +68,18 @@ def find_signal(design: Design, settings: ChainSettings, threads: int = 1) -> Si
     with serial_blas():
         data = design.whole_set(threads)
         spectrum = Spectrum.of(data)
+        inflation = design_effect(design)
+        ridge_bic = data.ridge_bic(spectrum, inflation) if spectrum else None
+        # The covariates' fit follows a heavy unit, and leaves residuals that are not its errors.
+        capped = with_capped_weights(design.outcome)
+        is_capped = capped is not design.outcome
+        if is_capped:
+            data = replace(design, outcome=capped).whole_set(threads)
+            spectrum = Spectrum.of(data)
         seed = derive_seed(settings.seed, "signal")
         p_value = signal_p_value(data, spectrum, design.outcome.units, n_flips, seed, threads)
-        ridge_bic = data.ridge_bic(spectrum) if spectrum else None
     may_be_empty = model.allow_zero and not (model.cannot_link_zero and model.cannot_link)
-    signal = Signal(p_value, level, bool(may_be_empty and p_value > level), ridge_bic)
+    is_silent = bool(may_be_empty and p_value > level)
+    signal = Signal(p_value, level, is_silent, ridge_bic, inflation, is_capped)
     logger.info(signal.note)
     return signal

@@ -1,10 +1,12 @@
 """The stages from the data to the final fit, in their order. Fold 0 stands for all rows."""
 
+from dataclasses import replace
 from functools import partial
 
 from l0fusion import solvers
 from l0fusion.chain.checks import check_design, check_solver_early, check_solver_on
 from l0fusion.chain.design import Design
+from l0fusion.chain.dominance import dominance_warning
 from l0fusion.chain.fitting import score
 from l0fusion.chain.fusing import Walk, walk
 from l0fusion.chain.graph import FITTED_ROWS, Note, Stage, Task, run_stages
@@ -232,4 +234,5 @@ def _refit(task: Task, is_tested: bool) -> ChainResult:
     )
     kind = _kind_of(task) if is_tested else decide(design, None, tuning.selection, [], settings)
     walks = [task.load(Walk, "fusing", k=k) for k in settings.cv.groups if kind.distance]
-    return kind.fit(design, tuning, walks, settings, task.threads, task.deadline)
+    result = kind.fit(design, tuning, walks, settings, task.threads, task.deadline)
+    return replace(result, warning=f"{dominance_warning(design.outcome)} {result.warning}".strip())

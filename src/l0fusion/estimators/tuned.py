@@ -1,11 +1,13 @@
 """L0-Fusion with screening, and with the number of groups and of features tuned."""
 
 import logging
+import warnings
 from typing import Any, get_args
 
 import numpy as np
 
 from l0fusion.chain import ChainSettings, CVSettings, Design, Fit, ScreeningSettings, run_chain
+from l0fusion.chain.dominance import dominance_warning
 from l0fusion.chain.settings import Criterion, Protocol
 from l0fusion.estimators import parameters
 from l0fusion.estimators.base import FusionModel
@@ -97,6 +99,8 @@ class TunedModel(FusionModel):
         fit, selection, choice = self._chain.fit, self._chain.selection, self._chain.choice
         if choice.signal and choice.signal.is_silent:
             logger.warning(choice.signal.note.replace("cv.signal_level", "signal_level"))
+        if warning := dominance_warning(design.outcome):
+            warnings.warn(warning, stacklevel=4)
         self.fit_kind_ = choice.kind
         self.signal_p_value_ = choice.signal.p_value if choice.signal else None
         self.max_nonzero_ = selection.max_nonzero

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from l0fusion.chain.clustering import design_effect
 from l0fusion.chain.design import Design
 from l0fusion.chain.kinds.kind import ChainResult
 from l0fusion.chain.links import model_constraints, restrict, with_linked
@@ -25,7 +26,7 @@ def find_margins(design: Design, chain: ChainSettings, result: ChainResult) -> M
     if not (distance and target and labels.any()):
         return margins_of(design, as_chosen(chain, result).model, labels)
     found = _margins(distance.loss, distance.support, distance.constraints, labels, "least_squares")
-    return replace(found, noise_variance=target.noise / design.outcome.efficiency)
+    return _scaled(found, target.noise, design, design_effect(design))
 
 
 def margins_of(design: Design, model: ModelSettings, labels: Ints) -> Margins:
@@ -41,14 +42,18 @@ def margins_of(design: Design, model: ModelSettings, labels: Ints) -> Margins:
     with serial_blas():
         loss = design.loss(support)
         deviance = loss.refit(labels[support])
-        free_rows = design.n_samples - orthonormal_basis(design.Z).shape[1] - int(labels.max())
+        n_coefficients = orthonormal_basis(design.Z).shape[1] + int(labels.max())
     found = _margins(loss, support, restrict(everywhere, support), labels, model.objective)
-    noise = (
-        design.family.noise(deviance / free_rows) / design.outcome.efficiency
-        if free_rows > 0
-        else np.nan
-    )
-    return replace(found, noise_variance=noise)
+    inflation = design_effect(design)
+    free_rows = design.n_samples - inflation * n_coefficients
+    noise = design.family.noise(deviance / free_rows) if free_rows > 0 else np.nan
+    return _scaled(found, noise, design, inflation)
+
+
+def _scaled(margins: Margins, noise: float, design: Design, inflation: float) -> Margins:
+    """Raise a row's `noise` by what unequal weights and clusters add to it."""
+    variance = noise * inflation / design.outcome.efficiency
+    return replace(margins, noise_variance=variance, design_effect=inflation)
 
 
 def _margins(

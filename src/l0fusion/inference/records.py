@@ -149,7 +149,9 @@ class Margins(Analysis):
         That rise over `noise_variance`. Under about 4, a membership is fragile.
     noise_variance : float
         The fit's RSS over its residual degrees of freedom, or the elastic nets' CV error. In
-        other families it is 1, or for counts at least 1.
+        other families it is 1, or for counts at least 1. Unequal weights and clusters raise it.
+    design_effect : float
+        The factor by which clusters raise it; 1 without them.
 
     Examples
     --------
@@ -167,6 +169,7 @@ class Margins(Analysis):
     next_group: Ints = field(default_factory=_no_ints)
     rss_rise: Floats = field(default_factory=_no_floats)
     noise_variance: float = np.nan
+    design_effect: float = 1.0
 
     @property
     def scaled_rise(self) -> Floats:

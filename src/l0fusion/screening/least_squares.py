@@ -62,7 +62,7 @@ class LeastSquaresSet(TrainingSet):
     def fit_ridge(self, penalty: float) -> Floats:
         return ridge.fit_ridge(self, penalty)
 
-    def ridge_bic(self, spectrum: Spectrum) -> float:
+    def ridge_bic(self, spectrum: Spectrum, design_effect: float = 1.0) -> float:
         y, n = self.y[None], self.n_samples
         along = spectrum.coordinates(y, self.products(y, 1) * self.scales)[0] ** 2
         total = float(self.y @ self.y)
@@ -72,4 +72,4 @@ class LeastSquaresSet(TrainingSet):
         misfit = self.efficiency * n * np.log(np.maximum(rss, least) / n)
         # The covariates take up some rows, over which the spread of the effects is not paid for.
         price = np.log1p(ratios).sum(axis=1) * n / max(self.degrees_of_freedom, 1)
-        return float(np.min(misfit + price))
+        return float(np.min(misfit / design_effect + price))

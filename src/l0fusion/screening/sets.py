@@ -53,5 +53,5 @@ class TrainingSet(Standardised, ABC):
         """Give ridge's coefficients, per unit of the columns of X."""
 
     @abstractmethod
-    def ridge_bic(self, spectrum: Spectrum) -> float:
+    def ridge_bic(self, spectrum: Spectrum, design_effect: float = 1.0) -> float:
         """Give −2 log of the evidence for normally spread effects, on the scale of a fit's BIC."""

@@ -51,7 +51,7 @@ def _evidence(
     def lead(error: float, other: float) -> float:
         deviances = design.n_samples * np.array([error, other])
         first, second = design.family.misfit(deviances, design.outcome)
-        return float(second - first)
+        return float(second - first) / signal.design_effect
 
     def candidate(fit: Selection) -> Candidate:
         members = fit.start[fit.start > 0]
@@ -63,12 +63,13 @@ def _evidence(
         )
 
     assert selection.likeliest
+    effective_size = design.n_samples * design.outcome.efficiency / signal.design_effect
     return Evidence(
         asked_for=kind_asked_for(settings),
         by_cv=candidate(selection),
         likeliest=candidate(selection.likeliest),
         marginal_bic=selection.evidence,
         ridge_bic=signal.ridge_bic,
-        standard_error=float(np.sqrt(2 * design.n_samples * design.outcome.efficiency)),
+        standard_error=float(np.sqrt(2 * effective_size)),
         nets_gain=lead(target.cv_error, np.max(selection.cv_error[:, 0])),
     )

@@ -123,7 +123,7 @@ class Kind(Stored, ABC):
 class ChainResult(Stored):
     """The whole chain. `screened`, for all rows, and `selection` are those of the `kind`.
 
-    `warning` says that the fit is not the one that was wanted.
+    `warning` says that the fit is not the one that was wanted, or rests on one row or cluster.
     """
 
     sparsity: Sparsity

@@ -83,7 +83,7 @@ class LikelihoodSet(Scored, TrainingSet):
             return spectrum.vectors.T @ features
         return (spectrum.vectors * np.sqrt(spectrum.values)).T / self.root
 
-    def ridge_bic(self, spectrum: Spectrum) -> float:
+    def ridge_bic(self, spectrum: Spectrum, design_effect: float = 1.0) -> float:
         """By Laplace's approximation."""
         components = self._components(spectrum)
         lines, q = np.vstack([self.covariates, components]), len(self.covariates)
@@ -96,7 +96,8 @@ class LikelihoodSet(Scored, TrainingSet):
             values, along = np.maximum(values, 0.0), (slope + gram @ coef[q:]) @ vectors
             at_zero = point.deviance + coef[q:] @ (2 * slope + gram @ coef[q:])
             least = at_zero - (along**2 / (values + ridges)).sum(axis=1)
-            bics = self.family.misfit(least, self.outcome) + np.log1p(values / ridges).sum(axis=1)
+            misfit = self.family.misfit(least, self.outcome) / design_effect
+            bics = misfit + np.log1p(values / ridges).sum(axis=1)
             if ridge == (ridge := float(ridges[np.argmin(bics), 0])):
                 break
         return float(np.min(bics))
