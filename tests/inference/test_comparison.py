@@ -1,4 +1,4 @@
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
@@ -30,6 +30,15 @@ def with_gains(gains, fold):
         predictions=predictions,
         errors=predictions**2,
     )
+
+
+def test_four_clusters_get_students_quantile_on_three_degrees_of_freedom():
+    gains, numbers = np.array([1.0, 2.0, 4.0, 5.0]), np.arange(4)
+    rows = with_gains(gains, numbers)
+    clusters = replace(rows, outcome=replace(rows.outcome, cluster=numbers))
+    se = gains.std(ddof=1) / 2
+    assert clusters.against("covariates").upper == pytest.approx(3 + 3.182446 * se)
+    assert rows.against("covariates").upper == pytest.approx(3 + 1.96 * se)
 
 
 def test_simpler_methods_match_scikit_learn(study):

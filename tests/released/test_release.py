@@ -29,6 +29,14 @@ STUDIES = sorted(file.parents[1] for file in HERE.glob("**/results/model.json"))
 MADE_IN = "/tmp/study"
 SENTENCES = {"note", "warning", "reason", "screening", "skipped", "read_as"}
 LISTS_OF_SENTENCES = {"notes", "warnings"}
+# Released numbers that were wrong, by key or by study, file and column, and how far each may move.
+# With clusters, the held-out comparison took Student's quantile from a series that is too small.
+CORRECTIONS = {
+    "/survey: against/lower": 1e-5,
+    "/survey: against/upper": 1e-5,
+    "survey/comparison.csv/gain_lower": 1e-3,
+    "survey/comparison.csv/gain_upper": 1e-3,
+}
 
 
 def name_of(folder):
@@ -53,7 +61,8 @@ def assert_holds(new, old, where=""):
         assert isinstance(new, str), where
         assert bool(new) == bool(old), where
     elif isinstance(old, float):
-        assert new == pytest.approx(old, rel=1e-7, abs=1e-10, nan_ok=True), where
+        allowed = CORRECTIONS.get(where, 1e-10)
+        assert new == pytest.approx(old, rel=1e-7, abs=allowed, nan_ok=True), where
     else:
         assert new == old, where
 
@@ -62,7 +71,12 @@ def assert_same_tables(new_folder, old_folder):
     for file in old_folder.glob("*.csv"):
         old, new = pd.read_csv(file), pd.read_csv(new_folder / file.name)
         assert list(new.columns[: len(old.columns)]) == list(old.columns), file.name
-        pd.testing.assert_frame_equal(new[old.columns], old, rtol=1e-7, atol=1e-10, obj=file.name)
+        for column in old.columns:
+            where = f"{old_folder.parent.name}/{file.name}/{column}"
+            allowed = CORRECTIONS.get(where, 1e-10)
+            pd.testing.assert_series_equal(
+                new[column], old[column], rtol=1e-7, atol=allowed, obj=where
+            )
 
 
 def assert_same_model(new_folder, old_folder):

@@ -366,6 +366,8 @@ class Comparison(Analysis):
         >>> found.against("covariates").lower > 0
         True
         """
+        from scipy.special import stdtrit
+
         errors, at = self.errors, self.methods.index(method)
         # One model reached by two routes differs by rounding, which a t statistic cannot tell.
         apart = np.mean((self.predictions[:, at] - self.predictions[:, 0]) ** 2)
@@ -378,9 +380,8 @@ class Comparison(Analysis):
         )
         by_fold = np.array([gains[folds == fold].mean() for fold in np.unique(folds)])
         se = max(part.std(ddof=1) / np.sqrt(len(part)) for part in (gains, by_fold))
-        # The first terms of Student's quantile, which matter where the units are clusters.
-        few = 0.0 if self.outcome.cluster is None else 1 / (len(gains) - 1)
-        quantile = 1.96 + 2.37 * few + 2.82 * few**2 + 2.56 * few**3
+        # Student's quantile matters where the units are clusters, which may be few.
+        quantile = 1.96 if self.outcome.cluster is None else stdtrit(len(gains) - 1, 0.975)
         lower, upper = gains.mean() - se * _skewed_quantiles(gains, np.array([quantile, -quantile]))
         return Contrast(float(gains.mean()), float(lower), float(upper))
 
