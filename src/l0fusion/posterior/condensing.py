@@ -92,7 +92,7 @@ class _Condenser:
         """With σ² fixed, whatever scatter the expansion adds would be read as a background."""
         if not self.has_background:
             return 0.0
-        return 0.2 if self.design.family.fixes_dispersion else 0.5
+        return 0.2 if self.design.family.fixes_dispersion else 0.3
 
     def fit_labels(self) -> Ints:
         """Give the fit's labels by unit, if the prior allows so many groups."""
