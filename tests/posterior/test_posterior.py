@@ -182,3 +182,10 @@ def test_the_records_load_without_the_kernels():
         "assert not {'numba', 'scipy'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_rows_censored_before_any_event_carry_no_information():
+    X, y, event = simulated(60, 90, size=1.5, family="cox")
+    event[np.argsort(y)[:5]] = 0
+    result = find(Design.build(X[:, :87], y, X[:, 87:], family="cox", event=event))
+    assert result.p_positive[:2].min() > np.median(result.p_positive)

@@ -153,7 +153,7 @@ def approximate(
     of_covariates = _inverse(overlap[:q])
     on_covariates = overlap[q:] @ of_covariates
     basis = span.basis - on_covariates @ covariates
-    information = joint[q:, q:] - on_covariates @ joint[:q, q:]
+    information = point.information(basis)
     steadying = _steadying(design, point, rank)
     if steadying.any():
         information += weighted_gram(basis, steadying)
