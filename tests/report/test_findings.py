@@ -62,7 +62,8 @@ def test_only_a_claim_of_its_own_and_of_the_groups_sign_makes_a_member_sure(
     assert (lower.sure, lower.in_blocks, lower.candidates) == ([], [], names[3:6])
     assert [higher.sure, higher.in_blocks, higher.candidates] == [[name] for name in names[:3]]
     page = read(results)
-    assert page.rows["quote"][2][2:] == names[:3]
+    listed = "Sure: {} In claimed blocks: {} Candidates: {}".format(*names[:3])
+    assert " ".join(page.rows["quote"][2][2].split()) == listed
     assert page.rows["claims"][3][1:] == ["f6", "negative", "95%", "Left out"]
     assert page.rows["claims"][4][2:] == ["positive in sum", "95%", "Group 2, Left out"]
 
@@ -75,7 +76,8 @@ def test_without_a_posterior_all_are_candidates_and_the_reason_is_given(awkward,
     assert not (tmp_path / "findings.csv").exists()
     effects = awkward.effects.figures[[0, 2, 3], 1]
     assert numbers(page.rows["quote"][1][1]) == pytest.approx(effects, abs=0.006)
-    assert page.rows["quote"][1][2] == "–" and "widened for the choice" in page.sections["quote"]
+    assert "Sure:" not in page.sections["quote"]
+    assert "widened for the choice" in page.sections["quote"]
 
 
 def test_chains_that_disagree_are_warned_of_on_the_first_screen(awkward, read, tmp_path):

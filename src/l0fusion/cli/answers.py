@@ -55,7 +55,9 @@ def _claims(model: StoredModel, words: Wording) -> Iterator[str]:
         )
         return
     rate = f"at a false discovery rate of {findings.false_discovery_rate:g}"
-    if not findings.claims:
+    if model.signal and model.signal.p_value > model.signal.level:
+        yield "Nothing, since no signal was found."
+    elif not findings.claims:
         yield f"Nothing, {rate}."
     else:
         yield f"{counted(len(findings.claims), 'claim')}, {rate}:"
@@ -115,7 +117,9 @@ def _overall(model: StoredModel, effects: Rows, words: Wording) -> list[str]:
         return ["Not estimated: effects were switched off."]
     overall = effects[0]
     if not overall["lower"]:
-        return _wrapped(f"Not estimated. {model.effects.reason}")
+        cause = model.effects.reason.partition(". ")[0].rstrip(".")
+        # The cures that follow the cause work through the groups.
+        return _wrapped(f"Not estimated. {model.effects.reason if model.groups else cause + '.'}")
     point, interval = with_interval((overall["effect"], overall["lower"], overall["upper"]), words)
     who = "every selected feature" if overall["method"] == "reserved" else "every feature"
     measure = f"{(words.ratio or 'change').capitalize()} when {who} rises by"
