@@ -30,7 +30,7 @@ from l0fusion.numerics.parallel import derive_seed
 from l0fusion.studies import designs
 
 SCRIPT = Path(__file__).with_suffix(".R")
-# The method was shaped on the first six matrices, and never on the others.
+# The method was shaped on the first six matrices.
 MATRICES = (
     "nhanes_pops_telomere",
     "exposome_birthweight",
@@ -179,6 +179,8 @@ def noise(given):
 
 
 def paper(given):
+    """Always with the default fit, since the quick one does not screen."""
+    given = argparse.Namespace(**vars(given) | {"fit": "default"})
     makers = {
         "equal groups, r = 0.5": designs.equal_groups,
         "equal groups, r = 0.8, ρ = 0.5": lambda seed: designs.equal_groups(seed, 0.8, 0.5),
