@@ -235,4 +235,6 @@ def _refit(task: Task, is_tested: bool) -> ChainResult:
     kind = _kind_of(task) if is_tested else decide(design, None, tuning.selection, [], settings)
     walks = [task.load(Walk, "fusing", k=k) for k in settings.cv.groups if kind.distance]
     result = kind.fit(design, tuning, walks, settings, task.threads, task.deadline)
-    return replace(result, warning=f"{dominance_warning(design.outcome)} {result.warning}".strip())
+    if warning := dominance_warning(design.outcome):
+        task.note(f"Warning: {warning}")
+    return replace(result, warning=f"{warning} {result.warning}".strip())
