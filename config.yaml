@@ -51,7 +51,7 @@ data:
   layout: samples_in_rows
   # Long layout: column of feature names.
   name_column: null
-  # Long layout: column of their values.
+  # Long layout: column of their values. Samples in columns: the measure to read.
   value_column: null
   # File format, if the suffix does not tell.
   format: null

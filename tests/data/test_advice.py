@@ -29,7 +29,8 @@ CASES = [
     ({"z": GAPS}, {}, "data.exclude", {"exclude": "z"}),
     ({"z": ZEROS}, LOGS, "zero_is_missing: true.*impute: half_minimum",
      {"zero_is_missing": True, "impute": "half_minimum"}),
-    ({"z": ZEROS}, LOGS, "data.missing_values", {"missing_values": {"z": [0]}}),
+    ({"z": np.where(ZEROS, ZEROS, -9)}, LOGS, r"data.missing_values: \{'z'",
+     {"missing_values": {"z": [-9]}}),
     ({"z": ZEROS, "w": ZEROS - 3}, LOGS, "log_offset` above 3", {"log_offset": 3.1}),
     ({"z": ZEROS}, {"outcome": "z", "log_outcome": True}, "log_outcome_offset` above 0",
      {"log_outcome_offset": 1}),
@@ -90,3 +91,33 @@ def test_names_and_ids_are_not_taken_for_other_numbers():
     config = resolve({}, list(map(parse_override, texts)))
     assert (config.data.features, config.data.keep) == (["18:1"], ["010", "7"])
     assert config.solver.time_limit == 90
+
+
+@pytest.mark.parametrize(
+    ("cells", "settings"),
+    [
+        *(([cell, 1.5, 2.5], {}) for cell in (">100", ">ULOQ", "trace", "12 mg", "-inf", "<LOD")),
+        ([0, 1.5, 2.5], LOGS),
+        ([0, 1.5, 2.5], {"outcome": "z", "log_outcome": True}),
+        ([0.5, 1.5, 2], {"outcome": "z", "family": "poisson"}),
+        ([0, 1, 2], {"event": "z", "family": "cox"}),
+        ([1, ""], {"event": "z", "family": "cox"}),
+        ([0, 1, 2], {"outcome": "z", "family": "binomial"}),
+    ],
+)
+def test_no_error_advises_to_drop_rows_for_their_values(cells, settings, frame, fit):
+    with pytest.raises(L0FusionError) as caught:
+        fit(frame.assign(z=np.resize(cells, 30)), **settings)
+    assert "missing_values" not in str(caught.value) and "max_row_loss" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("cell", "settings"), [("refused", {}), (-1, {"outcome": "z", "family": "poisson"})]
+)
+def test_advice_on_a_code_spares_the_other_columns(cell, settings, frame, fit):
+    frame["z"] = [cell, *np.arange(29) % 5]
+    frame.loc[1, "100.10"], frame.loc[2:4, "site"] = -1, "refused"
+    with pytest.raises(L0FusionError) as caught:
+        fit(frame, **settings)
+    entry = str(caught.value).partition("`data.missing_values: ")[2].partition("`")[0]
+    assert len(fit(frame, missing_values=yaml.safe_load(entry), **settings)[0].y) == 29

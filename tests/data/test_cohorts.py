@@ -3,14 +3,9 @@ import pandas as pd
 import pytest
 
 from l0fusion import L0FusionError
-from l0fusion.data import prepare_cohort
-from l0fusion.data.fingerprint import take_fingerprint
+from l0fusion.data import apply_preparation, prepare_cohort
 
 FEATURES = ["2,4-D", "PC[34:1]"]
-
-
-def with_fingerprint(dataset, preparation, features=FEATURES):
-    return preparation.model_copy(update={"fingerprint": take_fingerprint(dataset, features)})
 
 
 def test_a_cohort_has_the_stored_scales_and_its_own_design(frame, fit, write):
@@ -38,27 +33,74 @@ def test_a_level_that_the_cohort_lacks_leaves_its_term_out(frame, fit, write):
     assert cohort.covariates.shape == (20, 3)
 
 
-def test_training_rows_are_recognised(frame, fit, write, tmp_path):
-    dataset, plain = fit(frame[:20])
-    same = prepare_cohort(plain, [tmp_path / "table.csv"], FEATURES)
-    assert (same.same_files, same.n_seen) == (["table.csv"], None)
-    assert "training rows" in same.warnings[0]
-    preparation = with_fingerprint(dataset, plain)
-    resaved = frame[:11:-1].drop(columns=["id", "100.10"]).astype(dict.fromkeys(FEATURES, "f4"))
-    resaved.to_parquet(tmp_path / "new.parquet", index=False)
-    mixed = prepare_cohort(preparation, [tmp_path / "new.parquet"], FEATURES)
-    assert (mixed.same_files, mixed.n_seen) == ([], 8)
-    fresh = prepare_cohort(preparation, [write(frame[20:], "fresh.csv")], FEATURES)
-    assert (fresh.n_seen, fresh.warnings) == (0, [])
+def test_a_cohort_takes_its_own_rules(frame, fit, write):
+    preparation, files = fit(frame, keep="age >= 40")[1], [write(frame)]
+    for keep, n_rows in (["*"], 30), (["age < 40", "not S1"], (frame.age[1:] < 40).sum()):
+        assert len(prepare_cohort(preparation, files, FEATURES, keep).dataset.y) == n_rows
+    for keep, message in (["T*"], "no row"), (["1 < age < 2"], "not one rule"):
+        with pytest.raises(L0FusionError, match=message):
+            prepare_cohort(preparation, files, FEATURES, keep)
+    with pytest.raises(L0FusionError, match="--keep"):
+        prepare_cohort(preparation, [write(frame.assign(age=30))], FEATURES)
 
 
-@pytest.mark.parametrize(("n", "levels"), [(300, 8), (12000, 10**6)])
-def test_coarse_values_and_many_rows(n, levels, fit, write):
-    values = np.random.default_rng(0).integers(0, levels, (2 * n, 3))
-    table = pd.DataFrame(values, columns=[*"aby"])
-    preparation = with_fingerprint(*fit(table[:n], id=None, outcome="y", covariates=[]), [*"ab"])
-    assert len(preparation.fingerprint.hashes) < 22_000
-    assert prepare_cohort(preparation, [write(table[n:])], [*"ab"]).n_seen == 0
-    if n > 4096:
-        half = prepare_cohort(preparation, [write(table[n // 2 :])], [*"ab"])
-        assert half.n_seen == pytest.approx(n / 2, rel=0.05)
+def test_a_covariate_that_was_constant_is_refitted(frame, fit, write):
+    cohort = prepare_cohort(fit(frame.assign(site="Bern"))[1], [write(frame)], FEATURES)
+    assert cohort.dataset.covariate_names == ["age", "site[St Gallen]", "site[Zürich]"]
+
+
+def draw(seed, n):
+    rng = np.random.default_rng(seed)
+    columns = {
+        "normal": rng.normal(50, 10, n),
+        "skewed": rng.lognormal(0, 1.5, n),
+        "centred": rng.normal(size=n),
+        "sparse": rng.lognormal(0, 1, n) * (rng.random(n) < 0.4),
+        "sex": rng.integers(0, 2, n),
+        "y": rng.normal(25, 3, n),
+    }
+    return pd.DataFrame(columns)
+
+
+PLAIN = {"id": None, "outcome": "y", "covariates": "sex"}
+DRAWN = ["normal", "skewed", "centred", "sparse"]
+
+
+@pytest.mark.parametrize("scale", ["zscore", "none", "quantile"])
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("normal", lambda x: x * 2.2),
+        ("normal", np.log),
+        ("skewed", lambda x: x / 1000),
+        ("skewed", lambda x: x * 88),
+        ("centred", lambda x: x / 100),
+        ("sparse", lambda x: x * 1000),
+        ("sex", lambda x: x + 1),
+        ("y", lambda x: x / 10),
+    ],
+)
+def test_other_units_are_named_with_the_training_range(name, change, scale, fit, write):
+    old, new = draw(0, 150), draw(1, 80)
+    preparation = fit(old, scale=scale, **PLAIN)[1]
+    files = [write(new.assign(**{name: change(new[name])}))]
+    for found in apply_preparation, prepare_cohort:
+        [warning] = found(preparation, files, DRAWN).warnings
+        assert f"fitted: {name} (" in warning and warning.count("training range") == 1
+        assert f"training range {old[name].min():g} to {old[name].max():g})" in warning
+
+
+def test_the_same_population_is_seldom_doubted(fit, write):
+    preparation = fit(draw(0, 100), **PLAIN)[1]
+    sizes = [1, 3, 10, 25, 100, 500] * 8
+    files = ([write(draw(seed + 1, n))] for seed, n in enumerate(sizes))
+    told = [" ".join(apply_preparation(preparation, each, DRAWN).warnings) for each in files]
+    assert sum("training range" in text for text in told) <= 1
+
+
+def test_one_new_row_shows_its_code_and_unit(fit, write):
+    preparation = fit(draw(0, 100), **PLAIN)[1]
+    files = [write(draw(1, 1).assign(normal=-999, centred=500))]
+    codes, units = apply_preparation(preparation, files, DRAWN).warnings
+    assert "normal (-999)" in codes and "centred (500" in units
+    assert "centred (500" in apply_preparation(preparation.shared(), files, DRAWN).warnings[0]

@@ -144,7 +144,9 @@ def save(request, tmp_path):
 def test_an_export_alone_gives_just_its_samples(export, save, fit):
     entry, rows = export()
     files = {"path": str(save(rows)), **entry}
-    dataset, preparation = fit(files, outcome="target", covariates=[], scale="none")
+    # With an analyte as the outcome, the laboratory's controls have one too.
+    keep = {olink: "not CONTROL_SAMPLE*", biocrates: "Sample Type == Sample"}.get(export)
+    dataset, preparation = fit(files, outcome="target", covariates=[], scale="none", keep=keep)
     np.testing.assert_array_equal(np.c_[dataset.y, dataset.X], VALUES)
     assert dataset.feature_names == NAMES[1:]
     assert preparation.n_rows_read - sum(loss.n_rows for loss in preparation.row_losses) == 24

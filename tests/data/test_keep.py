@@ -44,12 +44,21 @@ def test_qc_rows_cause_no_error(layout, frame, fit, write, assert_clean):
     assert_clean(dataset)
     new = apply_preparation(preparation, paths, dataset.feature_names)
     np.testing.assert_array_equal(new.X[new.complete], dataset.X)
-    dataset, preparation = fit(*files)
+    with pytest.raises(L0FusionError, match=r"duplicate.*`data.keep"):
+        fit(*files)
+
+
+@pytest.mark.parametrize("layout", ["samples_in_rows", "long"])
+def test_qc_rows_without_an_outcome_go_by_themselves(layout, frame, fit, assert_clean):
+    qc = frame[:3].assign(id="QC", site="pool", bmi=np.nan, **{"2,4-D": "failed"})
+    table, options = pd.concat([qc, frame]), {}
+    if layout == "long":
+        table = table.melt(["id", "bmi", "age", "site"])
+        options = {"name_column": "variable", "value_column": "value"}
+    dataset, preparation = fit(table, layout=layout, **options)
     assert_clean(dataset)
     assert "named like a QC" in preparation.warnings[-1]
     assert [loss.reason for loss in preparation.row_losses] == ["of QC, blanks or standards"]
-    with pytest.raises(L0FusionError, match="duplicate"):
-        fit(*files, keep=["*", "QC"])
 
 
 def test_predict_gives_every_row_and_scores_the_kept(frame, fit, write):

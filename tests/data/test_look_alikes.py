@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
 from l0fusion.data import apply_preparation
 
@@ -161,10 +162,36 @@ def test_a_function_of_the_outcome_with_gaps(derived, frame, fit):
     assert any("cut of the other: class" in warning for warning in warnings)
 
 
-def test_qcs_among_the_groups(frame, fit):
-    frame["Group"] = ["QC", "Blank", "Standard", "negative control", *["case"] * 26]
-    assert fit(frame)[0].sample_ids == list(frame.id[2:])
-    assert len(fit(frame, covariates="Group")[0].y) == 30
+@pytest.mark.parametrize(
+    ("column", "marked", "others"),
+    [
+        ("id", ["QC-1", "QC-2", "QC-30"], None),
+        ("id", ["Blank", "S1 pool", "NIST 7"], None),
+        ("Group", ["QC", "Standard", "negative control"], "case"),
+        ("Sample Type", ["Standard"] * 3, "Intensive"),
+        ("type", ["Standard"] * 3, ""),
+    ],
+)
+def test_controls_with_an_outcome_stay_until_the_rule_is_given(
+    column, marked, others, frame, fit, write
+):
+    frame[column] = frame.id if others is None else others
+    frame.loc[:2, column] = marked
+    dataset, preparation = fit(frame)
+    assert dataset.sample_ids == list(frame.id)
+    assert apply_preparation(preparation, [write(frame)], ["2,4-D"]).complete.all()
+    [warning] = preparation.warnings
+    rules = yaml.safe_load(warning.partition("`data.keep: ")[2].partition("`")[0])
+    dataset, preparation = fit(frame, keep=rules)
+    assert (dataset.sample_ids, preparation.warnings) == (list(frame.id[3:]), [])
+
+
+@pytest.mark.parametrize("labels", [CONTROLS, *NAMES])
+def test_a_prediction_needs_no_outcome_to_keep_a_name(labels, frame, fit, write):
+    preparation = fit(frame)[1]
+    frame.loc[30 - len(labels) :, "id"] = labels
+    new = apply_preparation(preparation, [write(frame.drop(columns="bmi"))], ["2,4-D"])
+    assert new.sample_ids == list(frame.id) and not any(new.problems)
 
 
 def test_qcs_that_only_a_caption_names(frame, fit, write):

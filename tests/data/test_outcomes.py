@@ -69,8 +69,9 @@ def test_events_coded_as_in_r_are_read_so_with_a_warning(frame, fit):
     dataset, preparation = fit(frame.assign(y=1), **COX)
     assert dataset.event.all() and "1/2" in preparation.warnings[0]
     # The dropped rows show that 1 is no event here.
+    few = np.arange(30) < 3
     with pytest.raises(L0FusionError, match="no events"):
-        fit(frame.assign(y=coded(2, 1), age=frame.age.mask(YES)), **COX)
+        fit(frame.assign(y=1 + few, age=frame.age.mask(few)), **COX)
 
 
 def test_a_cutoff_includes_its_value_and_makes_no_class_of_a_gap(frame, fit, write):
@@ -104,7 +105,7 @@ def test_a_carried_column_is_no_feature_and_its_gaps_drop_rows(
         (1, BINOMIAL, "one class.*all '1'"),
         ("control", BINOMIAL, "one class.*all 'control'"),
         (COUNTS, BINOMIAL | {"cutoff": 7}, r"one class.*data\.cutoff.*0 to 6"),
-        (np.resize([*"abc"], 30), BINOMIAL | {"positive": "a"}, "3 levels.*missing_values"),
+        (np.resize([*"abc"], 30), BINOMIAL | {"positive": "a"}, r"3 levels.*data\.keep"),
         (COUNTS / 2, BINOMIAL, r"7 levels.*data\.cutoff"),
         (coded(2, 1), BINOMIAL, r"holds 1, 2.*data\.positive"),
         (coded("ill", "well"), BINOMIAL, r"holds ill, well.*data\.positive"),
@@ -177,10 +178,11 @@ def test_an_exposure_that_was_not_logged_gets_a_warning(frame, fit):
 
 def test_new_files_are_read_with_the_levels_of_the_fit(frame, fit, write):
     _, preparation = fit(frame.assign(y=coded(2, 1)), **COX)
-    new = apply_preparation(preparation, [write(frame[:3].assign(y=[1, 1, 0]))], [])
+    new = apply_preparation(preparation, [write(frame[:3].assign(y=[1, 1, None]))], [])
     np.testing.assert_array_equal(new.carried["event"], [0, 0, np.nan])
     assert new.complete.tolist() == [True, True, False] and not any(new.problems)
-    assert new.notes == ["In 'y', what is no level of the fit (2, 1) counts as missing: 0."]
+    new = apply_preparation(preparation, [write(frame[:3].assign(y=[1, 1, 0]))], [])
+    assert not new.complete.any() and "holds 0, but the fit had 2, 1" in new.warnings[0]
     new = apply_preparation(preparation, [write(frame)], [])
     assert not new.complete.any() and not any(new.problems)
 

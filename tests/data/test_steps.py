@@ -51,21 +51,21 @@ def test_a_cohort_is_warned_of_other_event_codes_and_of_copies(frame, fit, write
     frame = frame.assign(died=np.resize([0, 1], 30))
     preparation = fit(frame, family="cox", event="died")[1]
     recoded = write(frame.assign(died=frame.died + 1), "recoded.csv")
-    warnings = " ".join(prepare_cohort(preparation, [recoded], FEATURES).warnings)
-    assert "no level of the fit (1, 0) counts as missing: 2" in warnings
-    assert "'died' is 1 in every row" in warnings
+    with pytest.raises(L0FusionError, match="holds 2, but the fit had 1, 0"):
+        prepare_cohort(preparation, [recoded], FEATURES)
+    worded = write(frame.assign(died=frame.died.map({0: "No", 1: "YES"})), "worded.csv")
+    assert prepare_cohort(preparation, [worded], FEATURES).dataset.event.tolist() == [0, 1] * 15
     copied = write(frame.iloc[[*range(30), 0]].assign(id=range(31)), "copied.csv")
     assert "30 = 0" in prepare_cohort(preparation, [copied], FEATURES).warnings[0]
 
 
 def test_a_cohort_loses_rows_before_its_weights_are_scaled(frame, fit, write):
     frame = frame.assign(w=np.arange(30.0) + 1)
-    frame.loc[0, ["site", "bmi"]] = ["Basel", np.nan]
     preparation = fit(frame, weights="w", log_features=True)[1]
-    frame.loc[0, "bmi"], frame.loc[1, "100.10"] = 25, 0
+    frame.loc[0, "bmi"], frame.loc[1, "100.10"] = np.nan, 0
     cohort = prepare_cohort(preparation, [write(frame, "new.csv")], FEATURES)
     np.testing.assert_allclose(cohort.dataset.weights, frame.w[2:] / frame.w[2:].mean())
-    assert "no fitted row had, in site (1)" in cohort.warnings[0]
+    assert "missing values, in bmi (1)" in cohort.warnings[0]
     assert "too low for its log, in 100.10 (1)" in cohort.warnings[1]
     with pytest.raises(L0FusionError, match=r"Too few rows.*: 0 usable.*30 with missing values"):
         prepare_cohort(preparation, [write(frame.assign(age=np.nan))], FEATURES)

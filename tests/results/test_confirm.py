@@ -14,11 +14,14 @@ from scipy import optimize, stats
 from sklearn.metrics import log_loss, roc_auc_score
 
 from l0fusion.chain import ChainSettings
+from l0fusion.chain.design import Design
 from l0fusion.cli.commands import dispatch
 from l0fusion.data import DataSettings, PreprocessSettings
 from l0fusion.results import load_model, predict, write_results
+from l0fusion.results.confirmation import why_too_few
 
 RELEASE = Path(__file__).parents[1] / "released" / "f136318"
+CASES = Path(__file__).parents[1] / "cases"
 HEADER = "term,size,members,effect,se,lower,upper,method,p_value,p_adjusted"
 ROLES = {"poisson": {"offset": "t"}, "cox": {"event": "dead"}}
 SURVEY = {"weights": "w", "cluster": "psu", "strata": "area"}
@@ -78,6 +81,12 @@ def confirm(tmp_path, monkeypatch, capsys):
 def read(text):
     assert text.startswith(HEADER + "\n")
     return pd.read_csv(io.StringIO(text))
+
+
+def is_untested(printed):
+    table = read(printed.out)
+    assert table.effect.notna().all()
+    return table[["se", "lower", "upper", "p_value", "p_adjusted"]].isna().all(axis=None)
 
 
 def columns_of(folder, new):
@@ -197,7 +206,10 @@ def test_arrays_of_another_cohort_may_have_other_file_names(stored, confirm, tmp
 def test_training_rows_are_noticed_among_others(stored, confirm):
     assert "300 of the 300 rows were in the fit" in confirm(stored, stored / "first.csv").err
     mixed = pd.concat([cohort(1), cohort(0)[:40]])
-    assert "warning: About 40 of the 340 rows were in the fit" in confirm(stored, mixed).err
+    printed = confirm(stored, mixed)
+    assert "warning: About 40 of the 340 rows were in the fit" in printed.err
+    assert is_untested(printed) and not is_untested(confirm(stored, mixed, "--keep", "s1-*"))
+    assert "About 40 of the 340 rows" in confirm(stored, mixed.drop(columns="id")).err
 
 
 def test_a_result_of_the_first_release_is_confirmed_and_knows_its_rows(confirm):
@@ -207,8 +219,80 @@ def test_a_result_of_the_first_release_is_confirmed_and_knows_its_rows(confirm):
     stored = pd.read_csv(folder / "groups.csv").group_effect
     np.testing.assert_allclose(read(printed.out).effect[1:], stored)
     assert "warning: The fit read the same study.csv" in printed.err
-    assert "warning: About 45 of the 45 rows" in confirm(folder, study[:14:-1]).err
-    assert "warning" not in confirm(folder, study.assign(y=study.y + 0.37)).err
+    assert (
+        "warning: About 45 of the 45 rows" in confirm(folder, study[:14:-1].drop(columns="id")).err
+    )
+
+
+def test_the_hashes_in_an_older_model_still_tell_its_rows(confirm):
+    study = RELEASE.with_name("64e9268") / "cox"
+    shutil.copy(study / "results" / "model.json", "model.json")
+    assert "About 60 of the 60" in confirm("model.json", pd.read_csv(study / "study.csv")[:60]).err
+    assert "warning" not in confirm("model.json", study / "new.csv").err
+
+
+def fit_case(name, folder, family="gaussian", **roles):
+    data = DataSettings(files=[CASES / name / "study.csv"], id="id", **{"outcome": "bmi"} | roles)
+    chain = ChainSettings(cv={"groups": [2], "folds": 3}, model={"family": family})
+    write_results(results_of(data, PreprocessSettings(), chain), folder)
+    assert load_model(folder).groups
+    return folder, CASES / name
+
+
+def test_codes_units_and_rounded_rows_in_new_files(confirm, tmp_path):
+    folder, case = fit_case("new-file", tmp_path / "out")
+    for file, told in [
+        ("codes.csv", "codes for missing: m1 (-999)"),
+        ("units.csv", "training range"),
+        ("rounded.csv", "120 of the 120 rows were in the fit, as their IDs show"),
+    ]:
+        assert told in confirm(folder, case / file).err
+        assert told in " ".join(predict(folder, case / file).warnings)
+    printed = confirm(folder, case / "rounded.csv")
+    assert is_untested(printed) and "p <" not in printed.err and "--allow-fitted" in printed.err
+    assert not is_untested(confirm(folder, case / "rounded.csv", "--allow-fitted"))
+
+
+def test_a_cohort_of_other_sites_is_adjusted_for_its_own(confirm, tmp_path):
+    folder, case = fit_case("new-site", tmp_path / "out", covariates="site")
+    old, new = pd.read_csv(case / "study.csv"), pd.read_csv(case / "second.csv")
+    groups = [group.members for group in load_model(folder).groups]
+    means = [((new[g] - old[g].mean()) / old[g].std(ddof=0)).mean(axis=1) for g in groups]
+    columns = np.column_stack([*means, pd.get_dummies(new.site, dtype=float)])
+    printed = confirm(folder, case / "second.csv")
+    expected = np.linalg.lstsq(columns, new.bmi)[0][: len(groups)]
+    np.testing.assert_allclose(read(printed.out).effect[1:], expected)
+    assert not is_untested(printed) and "has no held-out error" in printed.err
+    mostly_known = new.assign(site=np.resize(["north", "south", "north", "east"], 80))
+    assert "in the 60 rows of known levels" in confirm(folder, mostly_known).err
+
+
+def test_other_event_codes_and_a_handful_of_events(confirm, tmp_path):
+    folder, case = fit_case("new-events", tmp_path / "out", "cox", outcome="time", event="dead")
+    assert "holds 2, but the fit had 1, 0" in confirm(folder, case / "one_two.csv", status=1).err
+    assert predict(folder, case / "one_two.csv").deviance is None
+    printed = confirm(folder, case / "three_events.csv")
+    assert is_untested(printed) and "too few events (3)" in printed.err
+    assert figures(printed.err, "overall") == [
+        pytest.approx(np.exp(read(printed.out).effect[0]), 1e-3)
+    ]
+    # These are other people, numbered alike.
+    printed = confirm(folder, pd.read_csv(case / "one_two.csv").eval("dead = dead - 1"))
+    assert not is_untested(printed) and "taken for other people" in printed.err
+
+
+@pytest.mark.parametrize(
+    ("family", "n_marked", "heaviest", "is_tested"),
+    [
+        *(("binomial", n, 1, 10 <= n <= 90) for n in (9, 10, 90, 91)),
+        *(("poisson", n, 1, n == 20) for n in (19, 20)),
+        ("binomial", 30, 50, False),
+    ],
+)
+def test_the_fewest_cases_and_counts(family, n_marked, heaviest, is_tested):
+    y, weights = 1.0 * (np.arange(100) < n_marked), np.append(heaviest, np.ones(99))
+    design = Design.build(np.ones((100, 1)), y, None, ["a"], family=family, weights=weights)
+    assert (why_too_few(design) == "") == is_tested
 
 
 def test_a_model_without_groups_has_an_empty_row_and_its_error(confirm, tmp_path):

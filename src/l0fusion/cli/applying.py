@@ -24,12 +24,19 @@ def run_predict(folder: Path, files: Sequence[Path], out: Path | None) -> None:
     _open(folder, files, out)
     predictions = results.predict(folder, files)
     for note in predictions.notes:
-        warn(NOTE + note)
+        warn(f"warning: {note}" if note in predictions.warnings else NOTE + note)
     _deliver(predictions.to_csv(), out)
 
 
-def run_confirm(folder: Path, files: Sequence[Path], out: Path | None) -> None:
-    found = confirm(_open(folder, files, out), files, folder.parent if folder.is_file() else folder)
+def run_confirm(
+    folder: Path,
+    files: Sequence[Path],
+    out: Path | None,
+    keep: list[str] | None,
+    allow_fitted: bool,
+) -> None:
+    tables = folder.parent if folder.is_file() else folder
+    found = confirm(_open(folder, files, out), files, tables, keep, allow_fitted)
     for note in found.cohort.notes:
         warn(NOTE + note)
     for warning in found.warnings:
@@ -76,7 +83,7 @@ def _describe(found: Confirmation) -> Iterator[str]:
         terms += [(f"group_{g.label}", effect_text.members(g.members)) for g in model.groups]
         figures = zip(effects.estimate, effects.lower, effects.upper, strict=True)
         yield from effect_text.aligned(
-            (term, *effect_text.with_interval(three, words), _p_value(p), names)
+            (term, *_figures(three, words), _p_value(p), names)
             for (term, names), three, p in zip(terms, figures, effects.p_adjusted, strict=True)
         )
         if len(model.groups) > 1 and not all(map(math.isnan, effects.p_value[1:])):
@@ -85,9 +92,21 @@ def _describe(found: Confirmation) -> Iterator[str]:
         yield effects.reason
     yield ""
     weighted = ", weighted" if preparation.weights else ""
-    yield f"Held-out error of the stored model{weighted}: {_accuracy(found.stored, words)}."
+    known = cohort.known_levels
+    if found.stored is None:
+        yield "The stored model has no held-out error: it has no coefficients for the new levels."
+    else:
+        where = "" if known.all() else f", in the {known.sum():,} rows of known levels"
+        error = _accuracy(found.stored, words)
+        yield f"Held-out error of the stored model{weighted}{where}: {error}."
     rival = "The covariates alone" if cohort.dataset.covariate_names else "A constant"
     yield f"{rival}, fitted to these very rows: {_accuracy(found.baseline, words)}."
+
+
+def _figures(figures: Sequence[float], words: Wording) -> tuple[str, str]:
+    """An estimate is shown even if it has no interval."""
+    point, _ = effect_text.with_interval([figures[0]] * 3, words)
+    return point, effect_text.with_interval(figures, words)[1]
 
 
 def _p_value(p: float) -> str:

@@ -164,11 +164,18 @@ def confirm(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A finished result folder.")],
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="The new data.")],
     out: Annotated[Path | None, _option("--out", "FILE", "CSV to write; default: print.")] = None,
+    keep: Annotated[
+        list[str] | None,
+        _option("--keep", "RULE", "Rows to use, in place of the fit's data.keep; '*' for all."),
+    ] = None,
+    allow_fitted: Annotated[
+        bool, typer.Option("--allow-fitted", help="Give p-values even if some rows were fitted.")
+    ] = False,
 ) -> None:
     """Estimate and test a stored model's groups on new data."""
     from l0fusion.cli.applying import run_confirm
 
-    run_confirm(folder, files, out)
+    run_confirm(folder, files, out, keep or None, allow_fitted)
 
 
 @app.command()

@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from l0fusion.data.wording import counted, listed
+from l0fusion.data.settings import ROLES
+from l0fusion.data.wording import listed
 
 if TYPE_CHECKING:
     from l0fusion.data.record import Preparation, Sampling
@@ -24,12 +25,15 @@ def design_phrase(preparation: "Preparation", counts: "Sampling | None") -> str:
     """Give words such as " (weighted; 30 clusters; 15 strata)", or none without a design."""
     if counts is None:
         return ""
-    parts = {
-        "weights": "weighted",
-        "cluster": counted(counts.n_clusters, "cluster"),
-        "strata": "1 stratum" if counts.n_strata == 1 else f"{counts.n_strata:,} strata",
-    }
-    return f" ({'; '.join(parts[role] for role in preparation.design_columns)})"
+    parts = []
+    for key in preparation.design_columns:
+        role = ROLES[key]
+        if not role.counted_in:
+            parts.append("weighted")
+            continue
+        count, plural = getattr(counts, role.counted_in), role.counted_in.removeprefix("n_")
+        parts.append(f"{count:,} {role.noun or key if count == 1 else plural}")
+    return f" ({'; '.join(parts)})"
 
 
 def unit(preparation: "Preparation") -> str:

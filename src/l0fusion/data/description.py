@@ -10,7 +10,11 @@ _EXAMPLES = {
 
 
 def summary(preparation: Preparation) -> list[tuple[str, str]]:
-    """List (label, text) facts. Notes and warnings are not among them."""
+    """List (label, text) facts that may be shared. Notes and warnings are not among them."""
+    return _facts(preparation.shared())
+
+
+def _facts(preparation: Preparation) -> list[tuple[str, str]]:
     facts = [
         ("File", f"{file.name}: {counted(file.n_rows, 'sample')}, "
          f"{counted(file.n_columns, 'column')} ({file.read_as})")
@@ -41,7 +45,7 @@ def summary(preparation: Preparation) -> list[tuple[str, str]]:
 def describe(preparation: Preparation) -> str:
     """Give the summary, notes and warnings as plain text."""
     lines = [
-        *summary(preparation),
+        *_facts(preparation),
         *(("Note", note) for note in preparation.notes),
         *(("Warning", warning) for warning in preparation.warnings),
     ]
@@ -54,7 +58,7 @@ def _design(preparation: Preparation) -> list[tuple[str, str]]:
     parts = {
         "cluster": f"{counts.n_clusters:,} of {counts.n_clusters_full:,} clusters",
         "strata": f"{counts.n_strata:,} of {counts.n_strata_full:,} strata",
-        "weights": f"the weights leave {counts.effective_n:,.0f} effective rows",
+        "weights": f"the weights leave {counts.effective_n:,.0f} effective rows (Kish's size)",
     }
     return [("Design", "; ".join(parts[role] for role in parts if role in preparation.carried))]
 

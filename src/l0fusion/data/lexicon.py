@@ -39,7 +39,6 @@ _CONTROL = re.compile(
     r"(\.(raw|mzx?ml|d|wiff)\b.*)?$",
     re.IGNORECASE,
 )
-_TYPE = re.compile(r"(sample|file|injection)[ _.]?(type|class)|type", re.IGNORECASE)
 _HUMP = re.compile(r"(?<=[a-z]{3})(?=[A-Z])")
 # Most IDs have no two letters in a row, and this is much the faster test.
 _WORD = re.compile(r"[A-Za-z]{2}")
@@ -99,11 +98,6 @@ def is_control(label: str) -> bool:
     return _WORD.search(label) is not None and bool(_CONTROL.search(_HUMP.sub(" ", label)))
 
 
-def names_a_type(name: str) -> bool:
-    """Recognise the name of a column that tells samples from controls."""
-    return _TYPE.fullmatch(name) is not None
-
-
 def is_measure(title: str) -> bool:
     """Recognise a title such as `Raw abundance`."""
     return re.fullmatch(_AMOUNT, title, re.IGNORECASE) is not None
@@ -120,3 +114,8 @@ def split_measure(label: str) -> tuple[str, str]:
         if found := pattern.fullmatch(label):
             return found["measure"], found["sample"]
     return "", label
+
+
+def in_words(name: str) -> str:
+    """Write `AgeAtEntry` or `age.at.entry` as `age at entry`."""
+    return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).casefold()

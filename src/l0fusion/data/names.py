@@ -13,6 +13,8 @@ from l0fusion.errors import L0FusionError
 
 _MOST_COMMAS = 12
 _TURN = re.compile(r" \(\d+ of \d+\)$")
+# AA, Aa and aa.
+_GENOTYPE = re.compile(r"(([a-z])/?\2)+", re.IGNORECASE)
 
 
 def repeated(names: Iterable[str]) -> list[str]:
@@ -149,3 +151,12 @@ class NameIndex:
 
 def _squeezed(name: str) -> str:
     return tidy(name).casefold().replace(" ", "")
+
+
+def in_one_case(cells: list[str]) -> list[str]:
+    """Give labels that differ only in letter case their commonest spelling, except genotypes."""
+    counts, usual = Counter(cells), dict[str, str]()
+    for cell in sorted(counts, key=lambda cell: (-counts[cell], cell)):
+        usual.setdefault(cell.casefold(), cell)
+    spelling = {key: key if _GENOTYPE.fullmatch(key) else usual[key.casefold()] for key in counts}
+    return [spelling[cell] for cell in cells]

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from pydantic import (
     BaseModel,
@@ -12,6 +12,7 @@ from pydantic import (
     model_validator,
 )
 
+from l0fusion.data.names import folded
 from l0fusion.data.settings import CARRIED, DataSettings, PreprocessSettings, RoleColumns
 from l0fusion.data.table import number_text
 from l0fusion.storage.files import write_text
@@ -21,6 +22,7 @@ _AFTER_FORMAT_1 = {
     "preprocess": ("quantiles", "zero_is_missing"),
 }
 _QUANTILES = {3: "tertile", 4: "quartile", 5: "quintile", 10: "decile"}
+_WITHHELD = "withheld level"
 
 
 class _Record(BaseModel):
@@ -55,11 +57,25 @@ class Covariate(_Record):
     codes: dict[str, str] = {}
 
     @property
-    def terms(self) -> list[str]:
+    def columns(self) -> list[str]:
         """Name the columns that it owns."""
         if not self.levels:
             return [self.name]
         return [f"{self.name}[{level}]" for level in self.levels[1:]]
+
+    @property
+    def withholds_levels(self) -> bool:
+        return any(level.startswith(_WITHHELD) for level in self.levels + self.unused_levels)
+
+    def without(self, levels: list[str]) -> Self:
+        """Put numbers in place of the names of some levels."""
+        masks = {level: f"{_WITHHELD} {number}" for number, level in enumerate(levels, start=1)}
+        fields = {
+            "levels": [masks.get(level, level) for level in self.levels],
+            "unused_levels": [masks.get(level, level) for level in self.unused_levels],
+            "codes": {code: level for code, level in self.codes.items() if level not in masks},
+        }
+        return self.model_copy(update=fields)
 
 
 class Sampling(_Record):
@@ -87,12 +103,42 @@ class RowLoss(_Record):
 
 
 class Fingerprint(_Record):
-    """Hashes of a `share` of the fitted rows, in base 64. A new row matches one by `chance`."""
+    """An older model's hashes of a `share` of its rows. A new row matches one by `chance`."""
 
     features: list[str]
     hashes: str
     share: float
     chance: float
+
+
+class StoredRows(_Record):
+    """The fitted rows as `Rows` compares them, for a model of these `members`, in base 64."""
+
+    members: list[str]
+    ids: list[str]
+    values: str
+    n_features: int
+
+
+class Personal(BaseModel):
+    """What is known of single samples. model.json and the report go without it.
+
+    Attributes
+    ----------
+    reworded : each message that names a sample or a cell, and its form for sharing
+    rules : the entries of `data.keep` that name a sample
+    levels : by covariate, the levels that one sample has
+    ranges : the least value, the quartiles and the greatest value of each quantity, as read
+    rows : is added with the model, whose features it needs
+    """
+
+    model_config = ConfigDict(defer_build=True)
+
+    reworded: dict[str, str] = {}
+    rules: list[str] = []
+    levels: dict[str, list[str]] = {}
+    ranges: dict[str, list[float]] = {}
+    rows: StoredRows | None = None
 
 
 class Preparation(_Record, RoleColumns):
@@ -104,7 +150,7 @@ class Preparation(_Record, RoleColumns):
     t ends by counting the `cut_points[j]` that its value exceeds.
 
     `row_losses` lead, in order, from `n_rows_read` to `n_samples`. `labels` say in words what a
-    column holds. `fingerprint` is added with the model, whose features it needs.
+    column holds. `shared` gives the record without what is `personal`.
 
     `positive` is the level that counts as a case, or for Cox as an event, and `negative` the other
     one. With a `cutoff` there are no levels: a case has an outcome of at least that value.
@@ -141,6 +187,7 @@ class Preparation(_Record, RoleColumns):
     labels: dict[str, str] = {}
     label_file: InputFile | None = None
     fingerprint: Fingerprint | None = None
+    personal: Personal | None = None
 
     def __getattr__(self, key: str) -> str | None:
         if key not in CARRIED:
@@ -173,6 +220,41 @@ class Preparation(_Record, RoleColumns):
             later = stored["later_settings"]
             stored |= {name: stored[name] | later[name] for name in _AFTER_FORMAT_1}
         return stored
+
+    def shared(self) -> Self:
+        """Give the record as others may see it: with no ID, cell or category of one sample."""
+        personal = self.personal or Personal()
+        covariates = [each.without(personal.levels.get(each.name, [])) for each in self.covariates]
+        renamed: dict[str, str] = {}
+        for old, new in zip(self.covariates, covariates, strict=True):
+            renamed |= dict(zip(old.columns, new.columns, strict=True))
+        references = self.data.reference.items()
+        hidden = folded(name for name, levels in personal.levels.items() if levels)
+        choices = {
+            "keep": [entry for entry in self.data.keep if entry not in personal.rules],
+            "reference": {key: level for key, level in references if key.casefold() not in hidden},
+        }
+        fields = {
+            "data": self.data.model_copy(update=choices),
+            "covariates": covariates,
+            "covariate_names": [renamed.get(name, name) for name in self.covariate_names],
+            "notes": [personal.reworded.get(note, note) for note in self.notes],
+            "warnings": [personal.reworded.get(warning, warning) for warning in self.warnings],
+        }
+        return self.model_copy(update=fields | {"fingerprint": None, "personal": None})
+
+    def shared_settings(self, settings: dict[str, Any]) -> dict[str, Any]:
+        """Give a run's config without the entries that `shared` leaves out."""
+        if "data" not in settings:
+            return settings
+        data = self.shared().data
+        return settings | {
+            "data": settings["data"] | {"keep": data.keep, "reference": data.reference}
+        }
+
+    @property
+    def has_ids(self) -> bool:
+        return any(file.id_column for file in self.inputs)
 
     @property
     def fits_format_1(self) -> bool:

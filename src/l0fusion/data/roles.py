@@ -24,13 +24,10 @@ NUMBER = Quantity("number", np.isinf)
 COUNT = Quantity(
     "count",
     lambda values: (values < 0) | (values % 1 > 0),
-    "Counts are whole and not negative: for a rate, give the count and `data.offset`, and list a "
-    "code for missing in `data.missing_values`.",
+    "Counts are whole and not negative: for a rate, give the count and `data.offset`.",
 )
 TIME = Quantity(
-    "time of follow-up",
-    lambda values: values < 0,
-    "Times cannot be negative: correct it, or list it in `data.missing_values`.",
+    "time of follow-up", lambda values: values < 0, "Times cannot be negative: correct it."
 )
 LOG_EXPOSURE = Quantity(
     "log of an exposure",
@@ -53,6 +50,7 @@ class Role:
     predicts : a prediction needs it
     may_be_id : the IDs may stand for it
     noun : what one cell is called, if not by the role's key
+    counted_in : for labels, the field of `Sampling` that counts them, named `n_` and their plural
     carried_as : its field of `Outcome`, if that is not named like the key
     """
 
@@ -61,6 +59,7 @@ class Role:
     predicts: bool = False
     may_be_id: bool = False
     noun: str = ""
+    counted_in: str = ""
     carried_as: str = ""
 
     @property

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from l0fusion.data.spelling import as_number, is_missing
 from l0fusion.data.table import tidy
@@ -21,21 +21,27 @@ _FORMS = "write `age >= 20`, `sex == F`, `site in [A, B]`, `bmi is not missing`,
 
 @dataclass(frozen=True)
 class Rule:
-    """A test of a column, or of the ID if `column` is None: in, missing, <, <=, > or >=."""
+    """A test of a column, or of the ID if `column` is None: in, missing, <, <=, > or >=.
+
+    `entries` are those of `data.keep` that make it up.
+    """
 
     text: str
     column: str | None
     test: str
     values: tuple[str, ...] = ()
     negated: bool = False
+    entries: tuple[str, ...] = ()
 
 
 def parse_rules(entries: Sequence[str]) -> list[Rule]:
     """Give the rules that a sample must all pass. The IDs to keep make one rule, the first."""
-    rules = [_parse(tidy(entry)) for entry in entries]
-    ids = [rule.values[0] for rule in rules if rule.column is None and not rule.negated]
+    rules = [replace(_parse(tidy(entry)), entries=(entry,)) for entry in entries]
+    lists = [rule for rule in rules if rule.column is None and not rule.negated]
+    ids = tuple(rule.values[0] for rule in lists)
+    written = tuple(rule.entries[0] for rule in lists)
     others = [rule for rule in rules if rule.column is not None or rule.negated]
-    return [Rule(listed(ids, 3), None, "in", tuple(ids)), *others] if ids else others
+    return [Rule(listed(ids, 3), None, "in", ids, entries=written), *others] if ids else others
 
 
 def _parse(text: str) -> Rule:

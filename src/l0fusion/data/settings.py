@@ -63,7 +63,10 @@ class ReadOptions(Section):
         "samples_in_rows", description="samples_in_rows, samples_in_columns or long."
     )
     name_column: str | None = Field(None, description="Long layout: column of feature names.")
-    value_column: str | None = Field(None, description="Long layout: column of their values.")
+    value_column: str | None = Field(
+        None,
+        description="Long layout: column of their values. Samples in columns: the measure to read.",
+    )
     format: Format | None = Field(None, description="File format, if the suffix does not tell.")
     sheet: int | str | None = Field(
         None, description="Excel sheet, XPT member or R object: a name, or a number from 1."
@@ -157,12 +160,12 @@ class DataSettings(ReadOptions, RoleColumns):
     weights: Annotated[str | None, Role(noun="weight")] = Field(
         None, description="Column of sampling weights. Rows of weight 0 are not fitted."
     )
-    cluster: Annotated[str | None, Role(may_be_id=True)] = Field(
+    cluster: Annotated[str | None, Role(may_be_id=True, counted_in="n_clusters")] = Field(
         None, description="Column that dependent rows share: a person, family or PSU; or the ID."
     )
-    strata: Annotated[str | None, Role(noun="stratum", carried_as="stratum")] = Field(
-        None, description="Column of the strata that hold the clusters."
-    )
+    strata: Annotated[
+        str | None, Role(noun="stratum", counted_in="n_strata", carried_as="stratum")
+    ] = Field(None, description="Column of the strata that hold the clusters.")
     keep: Names = Field(
         [], description="Samples to use: IDs, globs, 'not QC*', or conditions such as 'age >= 20'."
     )

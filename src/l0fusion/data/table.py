@@ -16,6 +16,8 @@ Codes = NDArray[np.int32]
 # Entries of `Table.read_as` that later steps act on.
 GUESSED_ENCODING, NUMPY, LONG = "Windows-1252", "NumPy", "long layout"
 SEPARATED = "-separated text"
+# By this, the error about a zero's log finds the note on where the zero came from.
+SAS_ZERO = "5.4e-79"
 # What stands for the name of IDs that have no named column.
 ROW_NAMES, HEADER = "row names", "the header"
 

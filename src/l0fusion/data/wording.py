@@ -19,3 +19,8 @@ def shortened(text: str, limit: int = 100) -> str:
     """Keep a message short and on one line, whatever a cell holds."""
     text = "".join(letter if letter.isprintable() else " " for letter in text[: limit + 1])
     return text if len(text) <= limit else text[:limit] + "…"
+
+
+def missing_entry(name: str, cell: str = "CODE") -> str:
+    """Write the setting for one column. A bare list would empty such cells in every column."""
+    return f"`data.missing_values: {{{name!r}: [{cell}]}}`"

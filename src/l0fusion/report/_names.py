@@ -22,7 +22,7 @@ class Names:
             term: labels[covariate.name]
             for covariate in preparation.covariates
             if covariate.name in labels
-            for term in covariate.terms[:1]
+            for term in covariate.columns[:1]
         }
         return cls(terms | labels, preparation.unit.removeprefix("one "))
 

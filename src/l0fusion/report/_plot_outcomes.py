@@ -1,10 +1,11 @@
 """The figures that hold predictions against cases, counts and survival times."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from l0fusion.data.wording import counted
 from l0fusion.families import Outcome
@@ -16,7 +17,8 @@ from l0fusion.report._canvas import BLUE, GREY, VERMILION, add_panel, new_figure
 _Z = 1.96
 _MOST_BINS = 10
 _ROWS_PER_BIN = 20
-_MOST_STEPS = 1000
+# No figure shows one sample: times are rounded up, and the extreme predictions are pooled.
+_MOST_STEPS, _POOLED = 40, 5
 _CURVES = {
     1: {"All": GREY},
     2: {"Low": BLUE, "High": VERMILION},
@@ -68,8 +70,11 @@ def calibration_figure(
     points.plot(expected, observed, "o", color=BLUE, ms=4)
     points.set(xlabel=f"Predicted {words.mean}", ylabel=f"Observed {words.observed}")
     # The intervals give the range a width even where all predictions are equal.
-    reach = min(ends[0], predicted.min()), max(ends[1], predicted.max())
-    spread.hist(predicted, 40, range=reach, weights=outcome.weights, color=BLUE, alpha=0.7)
+    ordered = np.sort(predicted)
+    low, high = ordered[:_POOLED].mean(), ordered[-_POOLED:].mean()
+    reach, n_bars = (min(ends[0], low), max(ends[1], high)), min(40, 3 + len(ordered) // 10)
+    pooled = predicted.clip(low, high)
+    spread.hist(pooled, n_bars, range=reach, weights=outcome.weights, color=BLUE, alpha=0.7)
     counted_as = "Samples" if outcome.weights is None else "Weighted samples"
     spread.set(xlabel=f"Predicted {words.mean}", ylabel=counted_as)
     return figure
@@ -99,11 +104,12 @@ def survival_figure(
 ) -> Figure:
     """Draw a panel for each named score, with a curve for each third of it."""
     weights = np.ones(len(time)) if weights is None else weights
+    grid = MaxNLocator(_MOST_STEPS, steps=[1, 2, 5, 10]).tick_values(0, time.max() or 1)
     figure = new_figure(3.7)
     lefts, width = ((0.8, 4.3), 2.7) if len(scores) > 1 else ((1.5,), 4.4)
     for left, (title, score) in zip(lefts, scores.items(), strict=True):
         axes = add_panel(figure, left, 1.15, width, 2.25)
-        axes.set(xlim=(0, time.max() or 1), xlabel="Time", ylabel="Share without the event")
+        axes.set(xlim=(0, grid[-1]), xlabel="Time", ylabel="Share without the event")
         axes.set_title(title, size=8)
         axes.grid(axis="y")
         if figure.axes[0] is not axes:
@@ -113,7 +119,7 @@ def survival_figure(
         bins = bins_of(score, 3, weights)
         curves = zip(bins, _CURVES[len(bins)].items(), strict=True)
         for line, (rows, (name, colour)) in enumerate(curves, start=1):
-            _draw_curve(axes, time[rows], event[rows], weights[rows], name, colour)
+            _draw_curve(axes, grid, time[rows], event[rows], weights[rows], name, colour)
             at_risk = {tick: int(np.sum(time[rows] >= tick)) for tick in ticks}
             _write_below(axes, line, name, at_risk, colour)
         axes.legend(loc="best", handlelength=1.2)
@@ -121,11 +127,18 @@ def survival_figure(
 
 
 def _draw_curve(
-    axes: Axes, time: Floats, event: Floats, weights: Floats, name: str, colour: str
+    axes: Axes,
+    grid: Sequence[float],
+    time: Floats,
+    event: Floats,
+    weights: Floats,
+    name: str,
+    colour: str,
 ) -> None:
     steps = np.column_stack([(0, 1, 1, 1), np.array(kaplan_meier(time, event, weights))])
-    shown = np.unique(np.linspace(0, steps.shape[1] - 1, _MOST_STEPS).round().astype(int))
-    times, survival, lower, upper = np.nan_to_num(steps[:, shown])  # a curve at 0 has no limits
+    times = np.array(grid[: np.searchsorted(grid, time.max()) + 1])
+    shown = np.searchsorted(steps[0], times, side="right") - 1
+    survival, lower, upper = np.nan_to_num(steps[1:, shown])  # a curve at 0 has no limits
     label = f"{name} ({counted(int(event.sum()), 'event')})"
     axes.fill_between(times, lower, upper, step="post", color=colour, alpha=0.15, linewidth=0)
     axes.step(times, survival, where="post", color=colour, linewidth=1.2, label=label)

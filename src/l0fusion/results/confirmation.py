@@ -1,24 +1,34 @@
 """Estimating a stored model's groups again, on rows that had no say in them."""
 
-import csv
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from l0fusion.chain.design import Design
-from l0fusion.data import Cohort, Dataset, prepare_cohort
-from l0fusion.data.fingerprint import count_seen, seen_warning, take_fingerprint
+from l0fusion.data import Cohort, prepare_cohort
+from l0fusion.data.overlap import Overlap, count_hashed
+from l0fusion.data.wording import counted, listed
 from l0fusion.inference.effect_records import Effects
 from l0fusion.inference.estimation import refit_groups
-from l0fusion.numerics.arrays import Floats
+from l0fusion.numerics.arrays import Bools, Floats
 from l0fusion.numerics.parallel import serial_blas
 from l0fusion.results.bundle import design_of
 from l0fusion.results.csv_text import to_csv
-from l0fusion.results.model_file import StoredModel
+from l0fusion.results.model_file import PRIVATE_FILE, StoredModel
+from l0fusion.results.recognition import describe_overlap, overlap_with_fit
 from l0fusion.results.tables import effect_rows
+from l0fusion.storage.files import checksum
+
+# Below these, the tests give too many false findings in benchmarks/few_events.py.
+_FEWEST_EVENTS = {"binomial": 10, "poisson": 20, "cox": 10}
+_HARM = "Groups cannot be confirmed on the training rows, which chose them."
+_FITTED = (
+    "No tests or intervals, as some rows were fitted. Leave those out with `--keep`, or give "
+    "`--allow-fitted` to see figures that are too favourable."
+)
 
 
 class Accuracy(NamedTuple):
@@ -34,12 +44,13 @@ class Confirmation:
     """`stored` scores the model as it was stored, and `baseline` the covariates alone.
 
     No model of the covariates is stored, so they are fitted to the new rows. That favours them.
+    Both are scored on the rows whose levels the fit knew. If those are few, `stored` is None.
     """
 
     model: StoredModel
     cohort: Cohort
     effects: Effects
-    stored: Accuracy
+    stored: Accuracy | None
     baseline: Accuracy
     warnings: list[str]
 
@@ -50,51 +61,97 @@ class Confirmation:
         return to_csv((*row, *test) for row, test in zip(rows, tests, strict=True))
 
 
-def confirm(model: StoredModel, files: Sequence[Path], folder: Path) -> Confirmation:
+def confirm(
+    model: StoredModel,
+    files: Sequence[Path],
+    folder: Path,
+    keep: Sequence[str] | None = None,
+    allow_fitted: bool = False,
+) -> Confirmation:
     """Refit the groups' effects on `files`. `folder` holds the model's tables."""
-    cohort = prepare_cohort(model.preparation, files, model.members)
+    cohort = prepare_cohort(model.preparation, files, model.members, keep)
     design = design_of(cohort.dataset)
     design.family.check(design.outcome)
     labels = np.array([group.label for group in model.groups for _ in group.members], np.int64)
     with serial_blas():
         effects = refit_groups(design, labels, model.level_of("effects"), "confirmed")
-        predictor = model.predictor(design.X, cohort.covariates)
-        stored = _accuracy(design, predictor)
-        baseline = _accuracy(design, _fitted(design, design.Z))
-    warnings = list(cohort.warnings)
-    if cohort.n_seen is None and not cohort.same_files:
-        warnings += _overlap_with(folder / "scores.csv", design.y, predictor)
-    return Confirmation(model, cohort, effects, stored, baseline, warnings)
+        predictors = model.predictor(design.X, cohort.covariates), _fitted(design, design.Z)
+        rows = cohort.known_levels
+        is_scored = rows.all() or (
+            2 * rows.sum() >= len(rows) and design.family.n_informative(design.outcome.subset(rows))
+        )
+        stored = _accuracy(design, predictors[0], rows) if is_scored else None
+        baseline = _accuracy(design, predictors[1], rows if is_scored else np.ones_like(rows))
+    were_fitted, warnings = _find_fitted(model, files, folder, cohort)
+    reason = why_too_few(design) or (_FITTED if were_fitted and not allow_fitted else "")
+    if reason and model.groups:
+        figures = np.full_like(effects.figures, np.nan)
+        figures[0] = effects.estimate
+        effects = replace(effects, figures=figures, reason=reason)
+    return Confirmation(model, cohort, effects, stored, baseline, cohort.warnings + warnings)
+
+
+def why_too_few(design: Design) -> str:
+    """Say why the events, cases or counts allow no test. Unequal weights make them fewer."""
+    family, outcome = design.family, design.outcome
+    if outcome.event is None:
+        return ""
+    rows = outcome.event > 0
+    count = family.n_informative(outcome)
+    weights = outcome.weights_of()[rows if rows.sum() == count else ~rows]
+    effective, needed = weights.sum() ** 2 / (weights @ weights), _FEWEST_EVENTS[family.name]
+    if round(effective) >= needed:
+        return ""
+    worth = f", whose weights leave {effective:.0f}" if round(effective) < count else ""
+    return (
+        f"No tests or intervals: too few {family.informative} ({count:,}{worth}). Below {needed}, "
+        "they would give too many false findings."
+    )
+
+
+def _find_fitted(
+    model: StoredModel, files: Sequence[Path], folder: Path, cohort: Cohort
+) -> tuple[bool, list[str]]:
+    """Tell whether some of the rows were fitted, and give the warnings about that."""
+    data, fingerprint = cohort.dataset, model.preparation.fingerprint
+    arrays = data.X, cohort.covariates, data.y
+    overlap = overlap_with_fit(model, folder, data.sample_ids, arrays, cohort.has_ids)
+    if fingerprint and fingerprint.hashes and not (overlap and overlap.n_seen):
+        n_seen = count_hashed(fingerprint, replace(data, covariates=cohort.covariates))
+        overlap = (overlap or Overlap(0))._replace(n_seen=n_seen)
+    checksums = {file.sha256 for file in model.preparation.inputs}
+    same = [Path(file).name for file in files if checksum(Path(file)) in checksums]
+    was_read = [f"The fit read the same {listed(same)}."] if same else []
+    if overlap and overlap.n_seen:
+        return True, [*was_read, f"{describe_overlap(overlap, len(data.y))} {_HARM}"]
+    # One file may hold two cohorts, so its rows decide wherever they can.
+    if overlap is None and same:
+        return True, [f"{was_read[0]} {_HARM}"]
+    if overlap is None:
+        return False, [
+            f"Without {PRIVATE_FILE} or scores.csv beside the model, rows that were in the fit "
+            "cannot be recognised, and no rule of `data.keep` on single samples is applied."
+        ]
+    if overlap.n_namesakes:
+        return False, [
+            f"The fit also had {counted(overlap.n_namesakes, 'ID')} of these rows, but with "
+            "unrelated values, so they were taken for other people. If they are the same people, "
+            "they confirm nothing."
+        ]
+    return False, []
 
 
 def _fitted(design: Design, columns: Floats) -> Floats:
     return columns @ design.family.covariate_coef(design.outcome, columns)
 
 
-def _accuracy(design: Design, predictor: Floats) -> Accuracy:
-    family, outcome = design.family, design.outcome
-    deviance = family.deviance(outcome, predictor)
-    null = family.deviance(outcome, _fitted(design, design.Z[:, :1]))
-    right, pairs = family.concordant_pairs(outcome, predictor)
+def _accuracy(design: Design, predictor: Floats, rows: Bools) -> Accuracy:
+    family, outcome = design.family, design.outcome.subset(rows)
+    deviance = family.deviance(outcome, predictor[rows])
+    null = family.deviance(outcome, _fitted(design, design.Z[:, :1])[rows])
+    right, pairs = family.concordant_pairs(outcome, predictor[rows])
     return Accuracy(
         error=deviance / float(outcome.weights_of().sum()),
         explained=1 - deviance / null if null else np.nan,
         discrimination=right / pairs if pairs else np.nan,
     )
-
-
-def _overlap_with(scores: Path, y: Floats, predictor: Floats) -> list[str]:
-    """The first release stored no fingerprint, but its scores.csv can stand in for one."""
-
-    def as_rows(observed: Floats, fitted: Floats) -> Dataset:
-        return Dataset(fitted[:, None], observed, np.empty((len(observed), 0)), ["fitted"], [], [])
-
-    try:
-        with scores.open(encoding="utf-8", newline="") as file:
-            pairs = [(float(row["observed"]), float(row["fitted"])) for row in csv.DictReader(file)]
-        observed, fitted = np.array(pairs).T
-    except (OSError, ValueError, KeyError, TypeError, csv.Error):
-        return [f"Without a readable {scores}, rows that were in the fit cannot be recognised."]
-    fingerprint = take_fingerprint(as_rows(observed, fitted), ["fitted"])
-    n_seen = count_seen(fingerprint, as_rows(y, predictor))
-    return [seen_warning(n_seen, len(y))] if n_seen else []

@@ -1,7 +1,8 @@
 """Applying a stored model to new files."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +10,11 @@ import numpy as np
 from l0fusion import data
 from l0fusion.data.wording import counted, listed, shortened
 from l0fusion.families import FAMILIES
-from l0fusion.numerics.arrays import Floats
+from l0fusion.numerics.arrays import Bools, Floats
 from l0fusion.numerics.parallel import serial_blas
 from l0fusion.results.csv_text import to_csv, write_table
-from l0fusion.results.model_file import load_model
+from l0fusion.results.model_file import StoredModel, load_model
+from l0fusion.results.recognition import describe_overlap, overlap_with_fit
 
 # What a prediction is, where the outcome's name does not tell.
 _MEANINGS = {
@@ -44,6 +46,8 @@ class Predictions:
         How the files were read, which values look wrong, and why a sample has no prediction.
     deviance : float or None
         The family's deviance over the same rows. None if no complete row has an outcome.
+    warnings : list of str
+        Those of the `notes` that ask for a check: of codes, units, or samples that were fitted.
 
     Examples
     --------
@@ -62,6 +66,7 @@ class Predictions:
     rss: float | None
     notes: list[str]
     deviance: float | None = None
+    warnings: list[str] = field(default_factory=list)
 
     def to_csv(self) -> str:
         """Give the table that `l0fusion predict` prints.
@@ -131,7 +136,8 @@ def predict(folder: Path | str, files: Sequence[Path | str] | Path | str) -> Pre
     values = np.full(len(eta), np.nan)
     values[usable] = family.mean((eta + new.carried.get("offset", 0.0))[usable])
 
-    notes = [*new.notes, *_describe_gaps(new.sample_ids, new.problems)]
+    fitted = _warn_of_fitted(model, Path(folder), new, usable)
+    notes = [*new.notes, *fitted, *_describe_gaps(new.sample_ids, new.problems)]
     if model.preparation.preprocess.log_outcome:
         notes.append(f"The predictions are of {model.preparation.outcome_label}.")
     if model.family in _MEANINGS:
@@ -148,7 +154,18 @@ def predict(folder: Path | str, files: Sequence[Path | str] | Path | str) -> Pre
             over += ", weighted" if "weights" in carried else ", without weights"
         notes.append(f"{'RSS' if is_rss else 'Deviance'} over {over}: {deviance:.10g}")
     rss = deviance if is_rss else None
-    return Predictions(new.id_name or "row", list(new.sample_ids), values, rss, notes, deviance)
+    ids, warnings = list(new.sample_ids), new.warnings + fitted
+    return Predictions(new.id_name or "row", ids, values, rss, notes, deviance, warnings)
+
+
+def _warn_of_fitted(model: StoredModel, path: Path, new: data.NewData, usable: Bools) -> list[str]:
+    y = np.full(len(usable), np.nan) if new.y is None else new.y
+    arrays = new.X[usable], new.covariates[usable], y[usable]
+    ids, folder = list(compress(new.sample_ids, usable)), path.parent if path.is_file() else path
+    overlap = overlap_with_fit(model, folder, ids, arrays, new.id_name is not None)
+    if not (overlap and overlap.n_seen):
+        return []
+    return [f"{describe_overlap(overlap, len(ids))} The model fits them better than new samples."]
 
 
 def _case(preparation: data.Preparation) -> str:

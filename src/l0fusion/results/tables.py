@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from l0fusion.data.settings import CARRIED, ROLES
 from l0fusion.inference.effect_records import Effects
 from l0fusion.inference.records import NO_MOVE, Comparison, Intervals, Margins, Stability
 from l0fusion.posterior.records import Posterior
@@ -13,7 +14,7 @@ from l0fusion.results.csv_text import Row, member_list
 from l0fusion.results.findings import Findings
 from l0fusion.results.model_file import Group
 
-_SHOWN_ROLES = ("event", "offset", "weights")
+_SHOWN_ROLES = [ROLES[key].carried_as or key for key in CARRIED if not ROLES[key].counted_in]
 # Where coefficients are logs of ratios, a table ends with the exponentials of these columns.
 _RATIO_COLUMNS = {
     "coefficients.csv": {"coefficient": "ratio", "coefficient_raw": "ratio_raw"},

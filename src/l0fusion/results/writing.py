@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from l0fusion.data.fingerprint import take_fingerprint
 from l0fusion.inference.effect_records import Effects
 from l0fusion.results.bundle import Results
 from l0fusion.results.csv_text import to_csv
@@ -56,9 +55,7 @@ def _stored_model(results: Results) -> StoredModel:
     solution, selection = results.fit.solution, results.chain.selection
     choice, solved = results.chain.choice, results.fit.solved
     signal, target = choice.signal, choice.target
-    members = [name for group in results.groups for name in group.members]
-    fingerprint = take_fingerprint(results.dataset, members)
-    preparation = results.preparation.model_copy(update={"fingerprint": fingerprint})
+    preparation = results.preparation.model_copy(update={"personal": None})
     family = preparation.family
     is_gaussian = family == "gaussian"
     return StoredModel(

@@ -13,9 +13,12 @@ from l0fusion.storage.sources import PACKAGE, reachable
 from l0fusion.workflow import BUNDLE
 
 # Libraries whose version can change a number or a figure, by the name they are imported under.
-_LIBRARIES = {"python_calamine": "python-calamine", "rdata": "rdata", "sklearn": "scikit-learn"} | {
+_LIBRARIES = {"python_calamine": "python-calamine", "sklearn": "scikit-learn"} | {
     name: name
-    for name in "gurobipy jinja2 matplotlib numba numpy pandas pyarrow pyreadstat scipy".split()  # noqa: SIM905
+    for name in (
+        *("formulaic", "gurobipy", "jinja2", "matplotlib", "numba"),
+        *("numpy", "pandas", "pyarrow", "pyreadstat", "scipy"),
+    )
 }
 
 

@@ -1,6 +1,7 @@
 """Reading joined columns as numbers or as categories, by the user's rules."""
 
 import math
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
@@ -9,16 +10,18 @@ from enum import Enum
 import numpy as np
 
 from l0fusion.data.limits import check_size
+from l0fusion.data.names import in_one_case, repeated
 from l0fusion.data.reading.samples import Block, Samples
 from l0fusion.data.settings import DataSettings, PreprocessSettings
 from l0fusion.data.spelling import Kind, as_number, is_quantity, kind_of, stated_limit
 from l0fusion.data.table import id_text, number_text, tidy
-from l0fusion.data.wording import shortened
+from l0fusion.data.wording import missing_entry, shortened
 from l0fusion.errors import L0FusionError
 from l0fusion.numerics.arrays import Bools, Floats
 
 # Squares and their sums stay finite below this.
 _LARGEST = 1e100
+_MEASURED = re.compile(r"[\d<>≤≥]|trace|above|below|high|low|satur|ulo[dq]|detect", re.IGNORECASE)
 
 
 class Content(Enum):
@@ -135,17 +138,29 @@ class ColumnReader:
             return self.samples.ids
         levels, values = self.categories(name)
         [block] = self._blocks([name])
-        codes, texts = block.codes[:, 0], block.table.texts
-        if (rounded := (np.abs(values) >= 2**53) & (codes == 0)).any():
+        if (rounded := (np.abs(values) >= 2**53) & (block.codes[:, 0] == 0)).any():
             raise L0FusionError(
                 f"{block.cell(int(rounded.argmax()), 0)} has more digits than a number holds. "
-                "Name the column with `--id` too, or put a letter before its values."
+                "Export the column again, as text."
             )
         # Two codes may share a label, and 007 is not 7.
         if name in block.table.labelled:
             coded = zip(levels, values, strict=True)
             return [level if np.isnan(value) else number_text(value) for level, value in coded]
-        spelled = zip(levels, codes.tolist(), strict=True)
+        return self.spellings(name)
+
+    def levels(self, name: str) -> tuple[list[str], Floats]:
+        """Give `categories` in which 1.1 is not 1.10, if the file has both, and yes is Yes."""
+        cells, values = self.categories(name)
+        pairs = list(zip(cells, self.spellings(name), strict=True))
+        shared = set(repeated(cell for cell, _ in set(pairs)))
+        return in_one_case([text if cell in shared else cell for cell, text in pairs]), values
+
+    def spellings(self, name: str) -> list[str]:
+        """Give `categories` as the file spells them, where that was kept."""
+        [block] = self._blocks([name])
+        spelled = zip(self.categories(name)[0], block.codes[:, 0].tolist(), strict=True)
+        texts = block.table.texts
         return [id_text(texts[code]) if level and code else level for level, code in spelled]
 
     def cell(self, name: str, row: int) -> str:
@@ -193,25 +208,29 @@ class ColumnReader:
                     block.values[rows, column] = limit / math.sqrt(2)
                 return
         if strict and len(rows := rows[~self.excused[rows]]):
-            cure = self._cure(kind)
+            cure = self._cure(kind, name, text)
             raise L0FusionError(f"{block.cell(rows[0], column)} holds {shortened(text)!r}, {cure}")
 
-    def _cure(self, kind: Kind) -> str:
+    def _cure(self, kind: Kind, name: str, text: str) -> str:
         if kind is Kind.OTHER_MARKS:
             return (
                 "which is not a number as this file writes them. State its marks with "
                 "`data.decimal` and `data.thousands`."
             )
         if kind is Kind.TEXT:
+            entry = missing_entry(name, repr(shortened(text, 30)))
+            # To drop the rows of >100 or "trace" would select on the value.
+            unknown = f" Only if it means that nothing is known, set {entry}."
             return (
-                "which is not a number. Correct it, list it in `data.missing_values`, put the "
-                "column in `data.exclude` if it is a feature, or in `data.categorical` if it is a "
-                "covariate."
+                "which is not a number. Replace it by one, put the column in `data.exclude` if it "
+                "is a feature, or in `data.categorical` if it is a covariate."
+                + ("" if _MEASURED.search(text) else unknown)
             )
         if self._rule == "error":
             return (
-                "a value below a detection limit. Set `preprocess.below_limit` to limit_over_sqrt2 "
-                "or missing; cells without a number also need `preprocess.detection_limits`."
+                "a value below a detection limit. Set `preprocess.below_limit` to "
+                "limit_over_sqrt2; cells without a number also need `preprocess.detection_limits`. "
+                "For features, missing will do too, with `preprocess.impute: half_minimum`."
             )
         return "which gives no limit. State the column's limit in `preprocess.detection_limits`."
 
@@ -249,7 +268,7 @@ def _content(block: Block, column: int, n_numbers: int) -> Content:
 def _too_large(block: Block, row: int, column: int) -> L0FusionError:
     value = block.values[row, column]
     if np.isinf(value):
-        problem = f"is infinite ({value}). Correct it, or list it in `data.missing_values`."
+        problem = f"is infinite ({value}). Correct it: it may be the log of 0, or a ratio to 0."
     else:
         problem = f"holds {value:g}, too large to square. Correct it, or change the column's unit."
     return L0FusionError(f"{block.cell(row, column)} {problem}")

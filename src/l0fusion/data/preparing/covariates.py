@@ -1,17 +1,19 @@
 """Reading covariates as quantities or as categories, and the levels of the categories."""
 
 from collections import Counter
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 
 from l0fusion.data.names import repeated
+from l0fusion.data.notes import personal
 from l0fusion.data.preparing.columns import ColumnReader, Content
 from l0fusion.data.preparing.work import Learned, Work
 from l0fusion.data.record import Covariate
 from l0fusion.data.spelling import Kind, as_number, kind_of, natural_key
 from l0fusion.data.table import number_text, tidy
-from l0fusion.data.wording import listed, shortened
+from l0fusion.data.wording import listed, missing_entry, shortened
 from l0fusion.errors import L0FusionError
 
 _MOST_LEVELS = 500
@@ -19,7 +21,7 @@ _AS_YAML_READS = {"True": "yes", "False": "no"}
 
 
 class CategoryError(L0FusionError):
-    """A level that the model has no coefficient for."""
+    """A level that the model does not know."""
 
 
 def learn_kinds(work: Work) -> Learned:
@@ -30,16 +32,37 @@ def learn_kinds(work: Work) -> Learned:
     covariates = []
     for name, content in zip(names, reader.contents(names), strict=True):
         is_category = name in declared or content in (Content.TEXT, Content.MIXED)
-        covariates.append(_category(reader, name) if is_category else Covariate(name=name))
+        covariates.append(_category(work, name) if is_category else Covariate(name=name))
     return {"covariates": covariates}
 
 
-def _category(reader: ColumnReader, name: str) -> Covariate:
-    cells, values = reader.categories(name)
+def _category(work: Work, name: str) -> Covariate:
+    reader = work.reader
+    cells, values = reader.levels(name)
+    tell_of_spellings(work.notes.warn, name, reader.categories(name)[0], cells)
+    work.personal.levels[name] = _of_one_sample(cells, reader.samples.ids)
     is_labelled = name in reader.samples.tables[reader.samples.table_of(name)].labelled
     coded = zip(values, cells, strict=True) if is_labelled else ()
     codes = {number_text(value): cell for value, cell in coded if not np.isnan(value)}
     return Covariate(name=name, levels=sorted(set(cells) - {""}), codes=codes)
+
+
+def _of_one_sample(cells: Iterable[str], ids: list[str]) -> list[str]:
+    counts = Counter(cell for cell, _ in set(zip(cells, ids, strict=True)) if cell)
+    return sorted(level for level, count in counts.items() if count == 1)
+
+
+def tell_of_spellings(
+    tell: Callable[[str], None], name: str, cells: list[str], levels: list[str]
+) -> None:
+    """Say which `cells` became other `levels`."""
+    changes = sorted({pair for pair in zip(cells, levels, strict=True) if pair[0] != pair[1]})
+    if merged := [f"{a} is {b}" for a, b in changes if a.casefold() == b.casefold()]:
+        shown = personal(f": {listed(merged)}")
+        tell(f"In {name!r}, labels that differ only in letter case count as one{shown}.")
+    if apart := [f"{b} is not {a}" for a, b in changes if a.casefold() != b.casefold()]:
+        shown = personal(f": {listed(apart)}")
+        tell(f"In {name!r}, two spellings of a number count as two labels{shown}.")
 
 
 def read(work: Work) -> None:
@@ -49,7 +72,8 @@ def read(work: Work) -> None:
         if name is None:
             continue
         if covariate.levels:
-            work.covariates[covariate.name] = _read_levels(work.reader, name, covariate, is_needed)
+            strict = is_needed and work.is_prediction and not covariate.withholds_levels
+            work.covariates[covariate.name] = _read_levels(work.reader, name, covariate, strict)
         else:
             work.covariates[covariate.name] = work.reader.numbers([name], is_needed)[:, 0]
 
@@ -58,9 +82,11 @@ def _read_levels(
     reader: ColumnReader, name: str, covariate: Covariate, strict: bool
 ) -> NDArray[np.object_]:
     """Give each row's level in the fit's spelling. A labelled value may match by its code."""
-    cells, values = reader.categories(name)
+    cells, values = reader.levels(name)
     known = covariate.levels + covariate.unused_levels
     spelled = {level: level for level in ["", *known]}
+    pairs = zip(reader.spellings(name), cells, strict=True)
+    cells = [text if text in spelled else cell for text, cell in pairs]
     for row, cell in enumerate(cells):
         if cell in spelled:
             continue
@@ -91,7 +117,29 @@ def learn_levels(work: Work) -> Learned:
         else each
         for each in work.record.covariates
     ]
-    names = [name for each in covariates for name in each.terms]
+    for name, levels in work.personal.levels.items():
+        single = _of_one_sample(work.covariates[name], work.reader.samples.ids)
+        work.personal.levels[name] = sorted({*levels, *single})
+    return _with_names(covariates)
+
+
+def learn_levels_anew(work: Work) -> Learned:
+    """A confirmation refits the covariates, so it takes the levels that its own rows have."""
+    covariates = []
+    for each in filter(lambda each: work.needs(each.name), work.record.covariates):
+        if not (each.levels and len(work)):
+            covariates.append(each)
+            continue
+        cells = work.covariates[each.name]
+        if new := sorted(set(cells) - set(each.levels), key=level_order):
+            work.notes.add(f"{each.name!r} has new levels, which are refitted: {listed(new)}.")
+        reference = each.levels[0] if each.levels[0] in cells else None
+        covariates.append(_narrowed(each, cells, reference))
+    return _with_names(covariates)
+
+
+def _with_names(covariates: list[Covariate]) -> Learned:
+    names = [name for each in covariates for name in each.columns]
     return {"covariates": covariates, "covariate_names": names}
 
 
@@ -133,12 +181,16 @@ def warn_of_odd_levels(work: Work) -> None:
             continue
         counts, subject = Counter(work.covariates[name]), f"Covariate {name!r} has levels"
         if twins := repeated(level.casefold() for level in counts):
-            notes.warn(f"{subject} that differ only in letter case: {listed(twins)}.")
+            shown = personal(f": {listed(twins)}")
+            notes.warn(f"{subject} that differ only in letter case, and were kept apart{shown}.")
         if single := [level for level, count in counts.items() if count == 1]:
-            notes.warn(f"{subject} with a single row: {listed(single)}.")
+            notes.warn(f"{subject} with a single row{personal(f': {listed(single)}')}.")
         if blank := [level for level in counts if kind_of(level) is Kind.MISSING]:
-            notes.add(f"{subject} that `data.missing_values` can mark as missing: {listed(blank)}.")
-        if not covariate.terms:
+            notes.add(
+                f"{subject} that may mean missing{personal(f': {listed(blank)}')}. Only if they do "
+                f"not mean none, list them in {missing_entry(name, 'LEVEL')}."
+            )
+        if not covariate.columns:
             notes.warn(f"Covariate {name!r} is constant, so it is redundant and was left out.")
 
 

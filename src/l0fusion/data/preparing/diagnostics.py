@@ -107,7 +107,8 @@ def warn_of_leaks(work: Work) -> None:
             f"Used as a feature, but is almost the outcome itself: {listed(suspects)}. "
             "If it is derived from the outcome, put it in `data.exclude`."
         )
-    cuts = [names[column] for column in sorted(set(_cuts(X, observed[0]))) if not is_told[column]]
+    found = {column for each in observed if np.ptp(each) for column in _cuts(X, each)}
+    cuts = [names[column] for column in sorted(found) if not is_told[column]]
     if cuts:
         notes.warn(
             f"Used as a feature, but it or the outcome is a cut of the other: {listed(cuts)}. "

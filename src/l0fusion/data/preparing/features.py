@@ -11,7 +11,8 @@ from l0fusion.data.names import NameIndex
 from l0fusion.data.preparing.quantiles import cut_points, quantiles
 from l0fusion.data.preparing.terms import is_constant
 from l0fusion.data.preparing.work import Learned, Work
-from l0fusion.data.wording import counted, listed
+from l0fusion.data.table import SAS_ZERO
+from l0fusion.data.wording import counted, listed, missing_entry
 from l0fusion.errors import L0FusionError
 from l0fusion.numerics.arrays import Bools, Floats
 
@@ -73,12 +74,16 @@ def _no_log(
     work: Work, name: str, too_low: Bools, columns: dict[str, Floats], key: str
 ) -> L0FusionError:
     row = int(too_low.argmax())
-    cure = "; a code for missing belongs in `data.missing_values`."
-    if key == "log_offset" and np.nanmin(columns[name]) == 0:
+    cure = "."
+    if columns[name][row] < 0:
+        cure = f". Only a code for missing belongs in {missing_entry(name)}."
+    elif key == "log_offset":
         cure = (
             ". If zeros mean not detected, set `preprocess.zero_is_missing: true` and "
-            "`preprocess.impute: half_minimum`, or list them in `data.missing_values`."
+            "`preprocess.impute: half_minimum`."
         )
+    # No note is printed beside an error.
+    cure += "".join(f" {note}" for note in work.notes.notes if SAS_ZERO in note)
     # The offset is shared, so it must do for every column.
     lowest = np.nanmin([np.fmin.reduce(values) for values in columns.values()])
     return L0FusionError(

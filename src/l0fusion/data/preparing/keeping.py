@@ -1,14 +1,15 @@
 """Choosing samples by `data.keep`, before any of their other cells is read."""
 
 import operator
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 
-from l0fusion.data.names import NameIndex
-from l0fusion.data.notes import Notes
+from l0fusion.data.names import NameIndex, repeated
+from l0fusion.data.notes import Notes, personal
 from l0fusion.data.preparing.columns import ColumnReader
-from l0fusion.data.preparing.controls import find_controls
+from l0fusion.data.preparing.controls import repeated_controls, settle_controls
 from l0fusion.data.preparing.covariates import level_order, match_level
 from l0fusion.data.preparing.work import Work
 from l0fusion.data.reading.joining import refuse_repeats
@@ -21,7 +22,8 @@ from l0fusion.data.wording import counted, listed, shortened
 from l0fusion.errors import L0FusionError
 from l0fusion.numerics.arrays import Bools
 
-_CONTROLS = "of QC, blanks or standards"
+_OWN_RULES = "Give these files their own rules with `--keep`, or `--keep '*'` for every row."
+_MOST_VALUES = 20
 _ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
@@ -29,7 +31,7 @@ def keep_samples(work: Work) -> None:
     """Apply the rules in turn. Among the samples that stay, only a cluster's ID may repeat."""
     reader, samples = work.everyone, work.everyone.samples
     rules = parse_rules(work.record.data.keep)
-    if not work.is_fit:
+    if not work.has_own_rules:
         rules = [rule for rule in rules if _suits_new_files(work, rule)]
     # A prediction is made for every sample, and hears only of the sum.
     notes = Notes() if work.is_prediction else work.notes
@@ -40,41 +42,52 @@ def keep_samples(work: Work) -> None:
             raise _none_left(work, rule)
         unpaired &= set(compress(samples.ids, passed))
         n_blank = int((work.used & is_blank).sum())
-        if n_lost := work.keep(passed[work.rows], f"outside the rule “{shortened(rule.text)}”"):
+        reason, subject = f"outside the rule “{shortened(rule.text)}”", repr(rule.text)
+        if _names_a_sample(work, rule):
+            work.personal.rules += rule.entries if work.is_fit else ()
+            reason = "outside a rule on single samples"
+            subject = f"a rule on single samples{personal(f', {subject},')}"
+        if n_lost := work.keep(passed[work.rows], reason):
             blanks = f"; {n_blank:,} of them had no value to compare" if n_blank else ""
-            notes.add(f"`data.keep`: {rule.text!r} left out {counted(n_lost, 'row')}{blanks}.")
-    controls = _leave_out_controls(work, notes)
-    refuse_repeats(samples, work.used, unpaired - controls, work.record.data.cluster)
+            notes.add(f"`data.keep`: {subject} left out {counted(n_lost, 'row')}{blanks}.")
     if n_outside := int((~work.counted).sum()):
-        also = " or named like a QC" if controls else ""
         work.notes.add(
-            f"The model was not fitted for {counted(n_outside, 'sample')} outside `data.keep`"
-            f"{also}; their predictions do not count in its error."
+            f"The model was not fitted for {counted(n_outside, 'sample')} outside `data.keep`; "
+            "their predictions do not count in its error."
+        )
+    controls = settle_controls(work)
+    refuse_repeats(samples, work.used, unpaired - controls, work.record.data.cluster)
+    if twins := repeated(key.casefold() for key in sorted(set(compress(samples.ids, work.used)))):
+        work.notes.warn(
+            f"Some IDs differ only in letter case{personal(f': {listed(twins)}')}. If they name "
+            "one sample, spell them alike."
         )
 
 
-def _leave_out_controls(work: Work, notes: Notes) -> set[str]:
-    """Give the IDs of those left out."""
+def _names_a_sample(work: Work, rule: Rule) -> bool:
+    """Tell whether a rule holds an ID or a cluster's label, or a value that one sample has."""
+    if rule.test != "in":
+        return False
     samples = work.everyone.samples
-    labels = find_controls(work.everyone, work.record.data)
-    is_control = work.used & samples.in_every_table() & np.array(list(map(bool, labels)))
-    if not 0 < is_control.sum() < work.counted.sum():
-        return set()
-    n_lost = work.keep(~is_control[work.rows], _CONTROLS)
-    shown = list(dict.fromkeys(compress(labels, is_control)))
-    notes.warn(
-        f"Left out {counted(n_lost, 'sample')} named like a QC, a blank or a "
-        f"standard: {listed(shown)}. To fit such samples, name their IDs, as in "
-        "`data.keep: ['*', 'QC*']`, or give a rule on their column."
-    )
-    return set(compress(samples.ids, is_control))
+    is_id = rule.column is None or samples.is_id(rule.column)
+    is_label = is_id or samples.index.find(rule.column or "") == (work.record.cluster or "")
+    if is_label and not all("*" in value for value in rule.values):
+        return True
+    for value in rule.values[:_MOST_VALUES]:
+        one_value = replace(rule, values=(value,), negated=False)
+        if len(set(compress(samples.ids, passes(work.everyone, one_value, Notes())[0]))) == 1:
+            return True
+    return len(rule.values) > _MOST_VALUES
 
 
 def _suits_new_files(work: Work, rule: Rule) -> bool:
     reader = work.everyone
     if not can_test(reader.samples, rule):
         if rule.column and not work.is_prediction:
-            reader.samples.index.require(rule.column, "`data.keep`")
+            raise L0FusionError(
+                f"{reader.samples.index.source} has no column {rule.column!r}, which the fit's "
+                f"`data.keep` tests. {_OWN_RULES}"
+            )
         work.notes.add(f"`data.keep`: the files have nothing to test {rule.text!r} on.")
         return False
     is_id_list = rule.column is None and not rule.negated
@@ -90,13 +103,14 @@ def _none_left(work: Work, rule: Rule) -> L0FusionError:
         f"`data.keep`: no row of {work.everyone.samples.index.source} is left after "
         f"{rule.text!r}. Before it, {repr(rule.column) if rule.column else 'the ID'} holds "
         f"{listed(sorted(cells, key=level_order)) or 'nothing'}."
+        + ("" if work.has_own_rules else f" {_OWN_RULES}")
     )
 
 
 def can_test(samples: Samples, rule: Rule) -> bool:
     """Tell whether the samples have what a rule asks about."""
     if rule.column is None:
-        return any(table.ids for table in samples.tables)
+        return samples.has_ids
     return samples.has(rule.column)
 
 
@@ -108,8 +122,7 @@ def passes_alone(table: Table, data: DataSettings, preprocess: PreprocessSetting
         # Other files may come with other IDs, so a list that fits none says nothing.
         if can_test(samples, rule) and (passed := passes(reader, rule, Notes())[0]).any():
             rows &= passed
-    is_study = np.array([not label for label in find_controls(reader, data)])
-    return rows & is_study if (rows & is_study).any() else rows
+    return rows & ~repeated_controls(reader, data)
 
 
 def passes(reader: ColumnReader, rule: Rule, notes: Notes) -> tuple[Bools, Bools]:
@@ -132,9 +145,10 @@ def passes(reader: ColumnReader, rule: Rule, notes: Notes) -> tuple[Bools, Bools
         chosen.update(found)
         absent += [] if found else [value]
     if absent:
+        named = personal(f" {listed(absent)}")
         notes.warn(
-            f"`data.keep`: no row has the {rule.column or 'ID'} {listed(absent)}. The rows have "
-            f"{listed(index.names, 5)}."
+            f"`data.keep`: no row has the {rule.column or 'ID'}{named} that a rule names."
+            + personal(f" The rows have {listed(index.names, 5)}.")
         )
     return (np.array([cell in chosen for cell in cells]) != rule.negated) & ~is_blank, is_blank
 
@@ -149,6 +163,6 @@ def _cells(reader: ColumnReader, rule: Rule) -> tuple[list[str], dict[str, str]]
         )
     if rule.column is None or samples.is_id(rule.column):
         return samples.ids, {}
-    cells, values = reader.categories(samples.index.require(rule.column, "`data.keep`"))
+    cells, values = reader.levels(samples.index.require(rule.column, "`data.keep`"))
     pairs = zip(values.tolist(), cells, strict=True)
     return cells, {number_text(value): cell for value, cell in pairs if value == value}

@@ -7,6 +7,7 @@ import numpy as np
 
 from l0fusion.data.limits import column_blocks
 from l0fusion.data.preparing.features import for_features
+from l0fusion.data.preparing.one_sided import refuse_one_sided
 from l0fusion.data.preparing.quantiles import quantiles
 from l0fusion.data.preparing.work import Fault, Learned, Work, worst
 from l0fusion.data.reading.samples import ABSENT
@@ -47,6 +48,7 @@ def _loses_too_many(work: Work, n_dropped: int, n_rows: int) -> bool:
 def refuse_gaps(work: Work) -> None:
     """Stop if the outcome and the covariates alone cost too much: no feature's setting helps."""
     gaps, n_rows = _gaps(work), len(work)
+    refuse_one_sided(work, gaps.items(), "Take it out of the covariates, or fill it in.")
     n_dropped = int(np.any(list(gaps.values()), axis=0).sum())
     if not _loses_too_many(work, n_dropped, n_rows):
         return
@@ -102,8 +104,8 @@ def reject_incomplete(work: Work) -> None:
         raise L0FusionError(
             f"Missing values would drop {n_dropped:,} of {n_rows:,} rows. The worst columns are "
             f"{causes}. Cap a feature's missing share (`preprocess.max_missing: 0.2`), impute "
-            "(`preprocess.impute: median` or `half_minimum`), leave columns out (`data.exclude`), "
-            "or accept the loss (`preprocess.max_row_loss`)."
+            "(`preprocess.impute: median` or `half_minimum` if gaps mean not detected), leave "
+            "columns out (`data.exclude`), or accept the loss (`preprocess.max_row_loss`)."
         )
 
 

@@ -8,7 +8,7 @@ from l0fusion.data.reading.labels import find_labels
 from l0fusion.data.reading.samples import Samples
 from l0fusion.data.record import Covariate
 from l0fusion.data.settings import ROLES, DataSettings
-from l0fusion.data.wording import counted, listed
+from l0fusion.data.wording import counted, listed, missing_entry
 from l0fusion.errors import L0FusionError
 
 
@@ -31,7 +31,9 @@ def require_columns(work: Work) -> None:
     record, index = work.record, work.everyone.samples.index
     fitted = set(record.covariate_names)
     needed = [*work.features]
-    needed += [each.name for each in record.covariates if fitted.intersection(each.terms)]
+    needed += [each.name for each in record.covariates if fitted.intersection(each.columns)]
+    if not work.is_prediction:  # A covariate that was redundant in the fit need not be so here.
+        needed += [each.name for each in record.covariates if work.find(each.name)]
     for key, name in record.role_columns.items():
         if ROLES[key].predicts or not work.is_prediction:
             needed.append(name)
@@ -112,6 +114,7 @@ def _numeric(reader: ColumnReader, names: list[str], named: set[str], notes: Not
     if mixed := by_content[Content.MIXED]:
         notes.warn(
             f"Not used: {listed(mixed)}, where numbers are mixed with text or units. To use such a "
-            "column, leave only numbers in it, or list its text in `data.missing_values`."
+            "column, leave only numbers in it. Text that means missing goes into "
+            f"{missing_entry(mixed[0], 'TEXT')}."
         )
     return by_content[Content.NUMBERS]

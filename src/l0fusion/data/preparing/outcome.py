@@ -3,6 +3,7 @@
 import numpy as np
 
 from l0fusion.data.preparing.columns import ColumnReader, Content
+from l0fusion.data.preparing.covariates import CategoryError
 from l0fusion.data.preparing.features import log_or_nan
 from l0fusion.data.preparing.two_levels import indicator, learn_pair, plain_positive
 from l0fusion.data.preparing.work import Learned, Work
@@ -10,7 +11,7 @@ from l0fusion.data.record import Preparation
 from l0fusion.data.roles import NUMBER, Quantity
 from l0fusion.data.settings import ROLES, DataSettings, PreprocessSettings
 from l0fusion.data.table import number_text
-from l0fusion.data.wording import counted, listed
+from l0fusion.data.wording import counted, listed, missing_entry
 from l0fusion.errors import L0FusionError
 from l0fusion.numerics.arrays import Floats
 
@@ -65,7 +66,7 @@ def read(work: Work) -> None:
         if name is None:
             work.counted[:] = False
         elif form is None:
-            work.columns[key] = _read_levels(work, name)
+            work.columns[key] = _read_levels(work, name, key)
         else:
             work.columns[key] = _read_quantity(work, name, form, strict=work.needs(fitted))
 
@@ -89,10 +90,21 @@ def _form(record: Preparation, key: str) -> Quantity | None:
     return ROLES[key].holds[record.family]
 
 
-def _read_levels(work: Work, name: str) -> Floats:
+def _read_levels(work: Work, name: str, key: str) -> Floats:
     pair = work.record.positive, work.record.negative
     values, unknown = indicator(work.reader, name, *pair)
-    _warn_of_unusable(work, name, f"level of the fit ({listed(list(filter(None, pair)))})", unknown)
+    levels = listed(list(filter(None, pair)))
+    # Under 1/2, the 1 of a 0/1 fit means the opposite. A third event may be a competing one.
+    if unknown and (key == "event" or not {0, 1} <= set(values)):
+        problem = (
+            f"{work.reader.source(name)}: {name!r} holds {listed(unknown, 3)}, but the fit had "
+            f"{levels}, of which {pair[0]} is {'an event' if key == 'event' else 'a case'}."
+        )
+        if not work.is_prediction:
+            raise CategoryError(f"{problem} Recode the column as in the fit.")
+        work.notes.warn(f"{problem} The column was not used, so the model's error is unknown.")
+        return np.full(len(values), np.nan)
+    _warn_of_unusable(work, name, f"level of the fit ({levels})", unknown)
     return values
 
 
@@ -113,16 +125,20 @@ def _refuse_wrong(reader: ColumnReader, name: str, form: Quantity) -> None:
     values = reader.numbers([name])[:, 0]
     wrong = np.flatnonzero(form.is_wrong(values))
     if len(wrong):
+        code = values[wrong[0]]
+        is_code = code < 0 and (values[wrong] == code).all()
+        entry = missing_entry(name, number_text(code))
         raise L0FusionError(
-            f"{reader.cell(name, int(wrong[0]))} holds {number_text(values[wrong[0]])}, which is "
+            f"{reader.cell(name, int(wrong[0]))} holds {number_text(code)}, which is "
             f"no {form.noun}; the column has {counted(len(wrong), 'such value')}. {form.cure}"
+            + (f" If it is a code for missing, set {entry}." if is_code else "")
         )
 
 
 def _refuse_words(reader: ColumnReader, name: str) -> None:
     if reader.contents([name]) != [Content.TEXT]:
         return
-    cells, values = reader.categories(name)
+    cells, values = reader.levels(name)
     levels = sorted(set(cells) - {""})
     if not levels or not np.isnan(values).all():
         return

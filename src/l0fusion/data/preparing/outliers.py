@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from l0fusion.data.limits import column_blocks
+from l0fusion.data.notes import personal
 from l0fusion.data.preparing.work import Work
 from l0fusion.data.table import number_text
 from l0fusion.data.wording import counted, listed
@@ -22,7 +24,8 @@ _CODES_AMONG_FRACTIONS = [-2, -3, -4, -5, -6]
 # Among this many skewed columns of counts, some end in 99 by chance.
 _MANY_FEATURES = 50
 _FEWEST_ROWS, _FEWEST_FEATURES, _FEATURES_JUDGED, _CELLS_JUDGED = 10, 4, 300, 3_000_000
-_FAR, _GAP = 4.0, 1.75
+_FAR, _GAP, _WILD = 4.0, 1.75, 12
+_MOST_SHOWN, _MOST_WILD = 12, 3
 
 
 def warn_of_codes(work: Work) -> None:
@@ -38,17 +41,22 @@ def warn_of_codes(work: Work) -> None:
     suspects = {names[column]: X[:, column] for column in np.flatnonzero(ends).tolist()}
     found: dict[str, list[str]] = {}
     for name, values in (others | suspects).items():
-        is_one_of_many = name not in others and len(work.record.feature_names) > _MANY_FEATURES
-        if codes := list(_codes(values[~np.isnan(values)], is_one_of_many)):
-            found[name] = codes
+        is_one_of_many = name not in others and len(names) > _MANY_FEATURES
+        known = values[~np.isnan(values)]
+        if len(known) < _FEWEST_ROWS:  # So few new rows show no scale, but the fit's range does.
+            known = np.concatenate([known, 2 * work.personal.ranges.get(name, [])])
+        if codes := [code for code in _codes(known, is_one_of_many) if code in values]:
+            found[name] = [number_text(code if code % 1 == 0 else round(code, 2)) for code in codes]
     if not found:
         return
-    shown = [f"{name} ({', '.join(codes)})" for name, codes in found.items()]
+    shown = [name + personal(f" ({', '.join(codes)})") for name, codes in found.items()]
+    more = f" and {len(shown) - _MOST_SHOWN:,} more" if shown[_MOST_SHOWN:] else ""
     entries = [f"{name!r}: [{', '.join(codes)}]" for name, codes in found.items()]
-    cure = f"list them by name or glob, as in `data.missing_values: {{{', '.join(entries[:4])}}}`"
+    example = personal(f", as in `data.missing_values: {{{', '.join(entries[:4])}}}`")
+    cure = f"list them by name or glob{example}" if work.is_fit else "empty those cells"
     work.notes.warn(
-        f"Used as numbers, but look like codes for missing: {listed(shown, 12)}. If they are, "
-        f"{cure if work.is_fit else 'empty those cells'}."
+        "Used as numbers, but look like codes for missing: "
+        f"{', '.join(shown[:_MOST_SHOWN])}{more}. If they are, {cure}."
     )
 
 
@@ -56,15 +64,21 @@ def _short(values: Floats) -> Floats:
     return np.clip(values, -1e30, 1e30).astype(np.float32)
 
 
-def _codes(values: Floats, is_one_of_many: bool) -> Iterator[str]:
+def _codes(values: Floats, is_one_of_many: bool) -> Iterator[float]:
     levels, counts = np.unique(values, return_counts=True)
     is_code = np.isin(_short(levels), _CODES)
     if (levels != np.round(levels)).any():
         is_code |= np.isin(levels, [0, *_CODES_AMONG_FRACTIONS])
+    for step in (7, 8, 9):  # A scale may run on into these.
+        if step - 1 in levels[~is_code]:
+            is_code &= levels != step
     rest = levels[~is_code]
     if len(rest) < 2 or len(values) < _FEWEST_ROWS:
         return
     low, high, is_whole = rest[0], rest[-1], (rest == np.round(rest)).all()
+    # The answers to a question fill their scale to its end, while counts thin out.
+    is_scale = is_whole and low in (0, 1) and len(rest) == high - low + 1
+    is_scale = is_scale and counts[~is_code][-1] >= max(3, 0.04 * len(values))
     for level, count in zip(levels[is_code].tolist(), counts[is_code].tolist(), strict=True):
         is_far = max(low - level, level - high) > high - low
         if level < 0:
@@ -72,12 +86,67 @@ def _codes(values: Floats, is_one_of_many: bool) -> Iterator[str]:
             is_alone = low >= 0 and len(rest) > 2 and (level < -1 or low > 0 or not is_whole)
             is_suspect = is_alone or (is_far and level < -1)
         elif level <= 9:
-            is_suspect = is_far and count > 1 and low > 0 and not is_one_of_many
+            is_beyond = is_scale and level > high + 1
+            is_suspect = (is_beyond or (is_far and count > 1 and low > 0)) and not is_one_of_many
         else:
             by_chance = is_one_of_many and level < 999 and (is_whole or count == 1)
-            is_suspect = is_far and not by_chance
+            is_heap = count >= 3 and level - high > (high - low) / 5
+            is_suspect = (is_far or is_heap) and not by_chance
         if is_suspect:
-            yield number_text(level if level % 1 == 0 else round(level, 2))
+            yield level
+
+
+def warn_of_wild_values(work: Work) -> None:
+    """Warn of the few values that lie many times farther out than all others, after any log."""
+    if len(work) < _FEWEST_ROWS:
+        return
+    found = [(name, rows) for name, rows in _wild_cells(work) if rows]
+    for name, rows in found[:_MOST_WILD]:
+        own = work.own(name)
+        as_read = work.reader.numbers([own], strict=False)[:, 0]
+        cells = [
+            f" {work.reader.cell(own, row)} holds {number_text(as_read[row])}." for row in rows
+        ]
+        work.notes.warn(
+            f"{name!r} has {counted(len(rows), 'value')} far beyond all others, which can decide "
+            f"the result alone.{personal(''.join(cells))} Check for a slip or another unit."
+        )
+    if others := [name for name, _ in found[_MOST_WILD:]]:
+        work.notes.warn(f"Such values are also in {listed(others)}. Logs may tame them.")
+
+
+def _wild_cells(work: Work) -> Iterator[tuple[str, list[int]]]:
+    record = work.record
+    # Cox's model sees only the order of the times.
+    if record.family != "cox" and len(work.y):
+        yield record.outcome, _wild_rows(work.y, _WILD)
+    if record.offset:
+        yield record.offset, _wild_rows(work.columns["offset"], _WILD)
+    for name, values in work.covariates.items():
+        if values.dtype != object:
+            yield name, _wild_rows(values, _WILD)
+    # Among many skewed features, some have such a value by chance.
+    factor = _WILD * (2 if len(record.feature_names) <= _MANY_FEATURES else 100)
+    for part in column_blocks(*work.X.shape):
+        block = work.X[:, part]
+        squares = np.square(block - block.mean(axis=0))
+        is_even = squares.max(axis=0) <= 0.2 * squares.sum(axis=0)
+        for column in np.flatnonzero(~is_even).tolist():
+            rows = _wild_rows(block[:, column], factor)
+            name = work.features[part.start + column]
+            yield name, [row for row in rows if work.rows[row] not in work.far_rows]
+
+
+def _wild_rows(values: Floats, factor: float) -> list[int]:
+    """Codes for missing have a warning of their own."""
+    known = np.flatnonzero(~np.isnan(values))
+    if len(known) < _FEWEST_ROWS:
+        return []
+    distances = np.abs(values[known] - np.median(values[known]))
+    order = np.argsort(-distances, kind="stable")[: 1 + min(3, len(known) // _FEWEST_ROWS)]
+    usual = distances[order[-1]]
+    rows = known[order[distances[order] > factor * usual]]
+    return rows[~np.isin(_short(values[rows]), _CODES)].tolist() if usual else []
 
 
 def warn_of_far_samples(work: Work) -> None:
@@ -99,12 +168,15 @@ def warn_of_far_samples(work: Work) -> None:
     gaps = np.flatnonzero((top[:-1] > _FAR) & (top[:-1] > _GAP * top[1:]))
     if not len(gaps):
         return
-    far = [ids[row] or f"row {row + 1}" for row in np.sort(order[: gaps[-1] + 1]).tolist()]
-    how = f"with `data.keep`, as in `['not {far[0]}']`; IDs need `--id`"
+    rows = np.sort(order[: gaps[-1] + 1])
+    work.far_rows = work.rows[rows].tolist()
+    far = [ids[row] or f"row {row + 1}" for row in rows.tolist()]
+    example = personal(f", as in `['not {far[0]}']`")
+    how = f"with `data.keep`{example}; IDs need `--id`"
     work.notes.warn(
         f"{counted(len(far), 'sample')} far from all others, by {top[gaps[-1]]:.0f} robust SDs "
-        f"or more in most features: {listed(far)}. Leave a blank, a standard or a row of "
-        f"limits out {how if work.is_fit else 'of the file'}."
+        f"or more in most features{personal(f': {listed(far)}')}. Leave a blank, a standard or a "
+        f"row of limits out {how if work.is_fit else 'of the file'}."
     )
 
 

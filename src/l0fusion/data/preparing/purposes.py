@@ -1,26 +1,27 @@
 """Opening files for a fit, a prediction or a confirmation, and collecting what the steps made."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from l0fusion.data.dataset import Dataset
-from l0fusion.data.fingerprint import find_overlap
+from l0fusion.data.notes import for_sharing, in_full
 from l0fusion.data.paths import with_paths
 from l0fusion.data.preparing import steps
 from l0fusion.data.preparing.covariates import CategoryError
 from l0fusion.data.preparing.keeping import passes_alone
 from l0fusion.data.preparing.outcome import check_family
-from l0fusion.data.preparing.terms import matrix_of
+from l0fusion.data.preparing.terms import columns_of, matrix_of
 from l0fusion.data.preparing.work import Purpose, Work
 from l0fusion.data.reading.examples import example_table
 from l0fusion.data.reading.joining import join
 from l0fusion.data.reading.loading import check_files, load_tables
 from l0fusion.data.reading.recognising import read_new_tables, readings
 from l0fusion.data.record import InputFile, Preparation, RowLoss, Sampling
+from l0fusion.data.rules import parse_rules
 from l0fusion.data.settings import ROLES, DataSettings, PreprocessSettings
 from l0fusion.data.table import HEADER, ROW_NAMES, Table
 from l0fusion.data.wording import listed
@@ -36,7 +37,8 @@ class NewData:
     `problems[i]` is "" if sample i can be predicted, else the reason; its row then holds NaN.
     `complete` marks the samples that a fit would keep: in its own files, exactly those it used.
     `y` is the transformed outcome, or None if the files lack it. `carried` holds the outcome's
-    other parts and the unscaled weights, as far as the files have them.
+    other parts and the unscaled weights, as far as the files have them. `notes` end with the
+    `warnings`.
     """
 
     sample_ids: list[str]
@@ -48,23 +50,23 @@ class NewData:
     complete: Bools
     notes: list[str]
     carried: dict[str, Floats]
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
 class Cohort:
     """The complete rows of new files, on the stored scales and with their own design.
 
-    `dataset` leaves out covariate terms that are redundant in these rows; `covariates` has all of
-    the fit's, for its coefficients. `same_files` have the checksum of one of the fit's. `n_seen`
-    estimates how many rows were fitted, and is None if the model cannot tell.
+    `dataset` has the covariates' columns that these rows can estimate. `covariates` has those of
+    the fit, whose coefficients apply to the rows with `known_levels`.
     """
 
     dataset: Dataset
     covariates: Floats
     sampling: Sampling | None
     row_losses: list[RowLoss]
-    same_files: list[str]
-    n_seen: int | None
+    known_levels: Bools
+    has_ids: bool
     notes: list[str]
     warnings: list[str]
 
@@ -81,14 +83,18 @@ def prepare(
             steps.run(steps.READING + steps.MODELLING, work)
     except MemoryError as error:
         raise L0FusionError("The data is too large for the free memory.") from error
+    for message in work.notes.notes + work.notes.warnings:
+        if for_sharing(message) != message:
+            work.personal.reworded[in_full(message)] = for_sharing(message)
     account = {
         "data": with_paths(work.record.data, lambda path: Path(path).name),
         "n_rows_read": work.n_read,
         "n_samples": len(work),
         "row_losses": work.losses,
         "sampling": work.sampling,
-        "notes": work.notes.notes,
-        "warnings": work.notes.warnings,
+        "notes": _told(work.notes.notes),
+        "warnings": _told(work.notes.warnings),
+        "personal": work.personal,
     }
     return _dataset(work), Preparation(**dict(work.record) | account)
 
@@ -109,22 +115,49 @@ def apply_preparation(
         y=work.y if "outcome" in work.columns else None,
         problems=work.problems.tolist(),
         complete=work.counted,
-        notes=work.notes.notes + work.notes.warnings,
+        notes=_told(work.notes.notes + work.notes.warnings),
         carried=_carried(work),
+        warnings=_told(work.notes.warnings),
     )
 
 
 def prepare_cohort(
-    preparation: Preparation, files: Sequence[Path], features: Sequence[str]
+    preparation: Preparation,
+    files: Sequence[Path],
+    features: Sequence[str],
+    keep: Sequence[str] | None = None,
 ) -> Cohort:
-    """Prepare `features` and every other column that the fit used, and apply `data.keep`."""
-    work = _prepare_again(preparation, files, features, Purpose.CONFIRM)
-    dataset, notes = _dataset(work), work.notes
-    covariates = matrix_of(work, preparation.covariate_names)
-    as_fitted = replace(dataset, covariates=covariates)
-    same_files, n_seen = find_overlap(preparation, files, as_fitted, notes)
-    told = notes.notes, notes.warnings
-    return Cohort(dataset, covariates, work.sampling, work.losses, same_files, n_seen, *told)
+    """Prepare `features` and every other column that the fit used. `keep` replaces `data.keep`."""
+    record = preparation if keep is None else _with_rules(preparation, list(keep))
+    work = _prepare_again(record, files, features, Purpose.CONFIRM, keep is not None)
+    dataset, known_levels = _dataset(work), np.ones(len(work), dtype=bool)
+    for each in preparation.covariates:
+        if len(each.levels) > 1 and work.needs(each.name):
+            known_levels &= np.isin(work.covariates[each.name], each.levels)
+    work.terms = columns_of(work, preparation.covariates)
+    return Cohort(
+        dataset=dataset,
+        covariates=matrix_of(work, preparation.covariate_names),
+        sampling=work.sampling,
+        row_losses=work.losses,
+        known_levels=known_levels,
+        has_ids=work.reader.samples.has_ids,
+        notes=_told(work.notes.notes),
+        warnings=_told(work.notes.warnings),
+    )
+
+
+def _with_rules(record: Preparation, keep: list[str]) -> Preparation:
+    try:
+        parse_rules(keep)
+    except ValueError as error:
+        raise L0FusionError(f"`--keep`: {error}.") from None
+    data = record.data.model_copy(update={"keep": [] if keep == ["*"] else keep})
+    return record.model_copy(update={"data": data})
+
+
+def _told(messages: list[str]) -> list[str]:
+    return list(map(in_full, messages))
 
 
 def _open_to_fit(data: DataSettings, preprocess: PreprocessSettings, family: str) -> Work:
@@ -147,7 +180,11 @@ def _open_to_fit(data: DataSettings, preprocess: PreprocessSettings, family: str
 
 
 def _prepare_again(
-    record: Preparation, files: Sequence[Path], features: Sequence[str], purpose: Purpose
+    record: Preparation,
+    files: Sequence[Path],
+    features: Sequence[str],
+    purpose: Purpose,
+    has_own_rules: bool = False,
 ) -> Work:
     """Go on with the first way of reading the files that works."""
     if not files:
@@ -156,7 +193,9 @@ def _prepare_again(
     errors = []
     for options in readings(record, [Path(file) for file in files]):
         try:
-            work = _joined(read_new_tables(record, options, wanted), record, purpose, features)
+            tables = read_new_tables(record, options, wanted, purpose is Purpose.PREDICT)
+            work = _joined(tables, record, purpose, features)
+            work.has_own_rules = has_own_rules
             steps.run(steps.READING, work)
         except L0FusionError as error:
             errors.append(error)

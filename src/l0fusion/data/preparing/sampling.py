@@ -5,7 +5,9 @@ The fitted rows are a domain. Every other row that has a cluster and a stratum s
 
 import numpy as np
 
-from l0fusion.data.preparing.covariates import level_order
+from l0fusion.data.names import in_one_case
+from l0fusion.data.notes import personal
+from l0fusion.data.preparing.covariates import level_order, tell_of_spellings
 from l0fusion.data.preparing.work import Work
 from l0fusion.data.record import Sampling
 from l0fusion.data.settings import ROLES
@@ -15,6 +17,7 @@ from l0fusion.errors import L0FusionError
 from l0fusion.numerics.arrays import Bools, Floats, Ints
 
 _ZERO_WEIGHT = "of weight 0"
+_LEAST_EFFICIENCY = 0.1
 
 
 def read_weights(work: Work) -> None:
@@ -45,7 +48,7 @@ def place_rows(work: Work) -> None:
     n_all, rows = len(work.everyone.samples), work.rows
     codes = {"strata": np.zeros(n_all, dtype=np.int64), "cluster": np.arange(n_all)}
     levels: dict[str, list[str]] = {}
-    labelled = [key for key in names if key != "weights"]
+    labelled = [key for key in names if ROLES[key].counted_in]
     for key in labelled:
         codes[key], levels[key] = _codes(work, key)
     stratum, cluster = codes["strata"], codes["cluster"]
@@ -84,14 +87,35 @@ def _scaled_weights(work: Work) -> Floats:
     _refuse(work, "weights", np.isnan(weights), "is missing")
     first_negative = number_text(weights[(weights < 0).argmax()])
     _refuse(work, "weights", weights < 0, f"is negative ({first_negative})")
+    _warn_of_dominant_weight(work, weights)
     weights /= weights.max()
     weights /= weights.mean()
     return weights
 
 
+def _warn_of_dominant_weight(work: Work, weights: Floats) -> None:
+    relative, row = weights / weights.max(), int(weights.argmax())
+    effective, share = relative.sum() ** 2 / (relative @ relative), 1 / relative.sum()
+    # One row then has more of the variance than all others together.
+    is_alone = relative @ relative < 2 and share > 5 / len(weights)
+    if not is_alone and effective > _LEAST_EFFICIENCY * len(weights):
+        return
+    name = _column(work, "weights")
+    largest = f" The largest is {weights[row]:g}, or {share:.0%} of their sum"
+    work.notes.warn(
+        f"{'One weight dominates' if is_alone else 'A few weights dominate'} in {name!r}: "
+        f"{len(weights):,} rows count for {effective:,.0f} (Kish's effective size)."
+        + personal(f"{largest} ({work.reader.cell(name, row)}).")
+        + " Check for a mistake, or trim the weights."
+    )
+
+
 def _codes(work: Work, key: str) -> tuple[Ints, list[str]]:
     """Number the levels in sorted order, so that the order of rows cannot change the folds."""
-    cells = work.everyone.identifiers(_column(work, key))
+    name = _column(work, key)
+    spelled = work.everyone.identifiers(name)
+    cells = in_one_case(spelled)
+    tell_of_spellings(work.notes.warn, name, spelled, cells)
     levels = sorted(set(cells) - {""}, key=level_order)
     numbers = {level: number for number, level in enumerate(levels)}
     codes = np.array([numbers.get(cell, -1) for cell in cells], dtype=np.int64)
@@ -104,10 +128,11 @@ def _refuse(work: Work, key: str, wrong: Bools, problem: str) -> None:
         return
     name = _column(work, key)
     rule = f"{name} > 0" if key == "weights" else f"{name} is not missing"
+    alone = " A row that shares no cluster needs a label of its own." if key == "cluster" else ""
     raise L0FusionError(
         f"{work.reader.cell(name, int(wrong.argmax()))}: the {ROLES[key].noun or key} {problem}, "
-        f"as in {counted(int(wrong.sum()), 'row')} in use. Correct it or, if such rows are outside "
-        f"the sample, leave them out with `data.keep: [{rule!r}]`."
+        f"as in {counted(int(wrong.sum()), 'row')} in use.{alone} Correct it or, only if such rows "
+        f"are outside the sample, leave them out with `data.keep: [{rule!r}]`."
     )
 
 
@@ -124,8 +149,9 @@ def _check_counts(work: Work, counts: Sampling, lonely: list[str]) -> None:
             "estimated. Strata hold clusters: check `--strata` and `--cluster`."
         )
     if lonely:
+        shown = personal(f": {listed(lonely)}")
         work.notes.warn(
-            f"{_subject(work, 'strata')} has strata with one {unit}: {listed(lonely)}. Such a "
+            f"{_subject(work, 'strata')} has strata with one {unit}{shown}. Such a "
             f"{unit} is measured from zero, which tends to widen intervals (R's "
             'survey.lonely.psu = "adjust"). Consider merging each with a like stratum.'
         )

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from l0fusion.data.notes import Notes
+from l0fusion.data.notes import Notes, personal
 from l0fusion.data.preparing.work import Learned, Work
 from l0fusion.data.record import Covariate
-from l0fusion.data.wording import counted, listed
+from l0fusion.data.wording import counted, shortened
 from l0fusion.errors import L0FusionError
 from l0fusion.numerics.arrays import Bools, Floats
 
@@ -18,14 +18,21 @@ _REDUNDANT, _NEARLY_REDUNDANT = 1e-7, 0.02
 
 def build(work: Work) -> None:
     """Make the columns that the covariates own."""
-    covariates = [each for each in work.record.covariates if work.needs(each.name)]
+    work.terms = columns_of(work, work.record.covariates)
+
+
+def columns_of(work: Work, covariates: list[Covariate]) -> dict[str, Floats]:
+    """A row of a level that its covariate lacks has 0 in all of that covariate's columns."""
+    terms: dict[str, Floats] = {}
+    covariates = [each for each in covariates if work.needs(each.name)]
     values = [work.covariates[each.name] for each in covariates]
     # A quantity is its own column, which spares a second of imports.
     columns = _expanded(covariates, values) if any(each.levels for each in covariates) else values
-    names = [name for each in covariates for name in each.terms]
+    names = [name for each in covariates for name in each.columns]
     for name, column in zip(names, columns, strict=True):
-        if not np.array_equal(work.terms.setdefault(name, column), column, equal_nan=True):
+        if not np.array_equal(terms.setdefault(name, column), column, equal_nan=True):
             raise L0FusionError(f"Two covariates give a column called {name!r}. Rename one.")
+    return terms
 
 
 def _expanded(covariates: list[Covariate], values: list[Any]) -> list[Floats]:
@@ -57,7 +64,11 @@ def matrix_of(work: Work, names: Sequence[str]) -> Floats:
 def learn_independent(work: Work) -> Learned:
     """Keep the columns that can be estimated in these rows."""
     names = list(dict.fromkeys(work.record.covariate_names))
-    kept, basis = _independent(matrix_of(work, names), names, work.notes)
+    shown = {name: shortened(name) for name in names}
+    for each in work.record.covariates:
+        for level in set(work.personal.levels.get(each.name, [])).intersection(each.levels[1:]):
+            shown[f"{each.name}[{level}]"] = each.name + personal(f"[{shortened(level)}]")
+    kept, basis = _independent(matrix_of(work, names), [shown[name] for name in names], work.notes)
     if len(kept) + 2 > len(work):
         raise L0FusionError(
             f"Too few rows: {len(work)} usable, for an intercept and "
@@ -80,21 +91,20 @@ def _independent(matrix: Floats, terms: list[str], notes: Notes) -> tuple[list[i
     basis, units = np.empty((len(matrix), 0)), np.empty((len(matrix), 0))
     for column, term in enumerate(terms):
         if is_constant(matrix[:, column]):
-            notes.warn(f"Covariate {term!r} is constant, so it is redundant and was left out.")
+            notes.warn(f"Covariate '{term}' is constant, so it is redundant and was left out.")
             continue
         unit = unit_vector(matrix[:, column])
         rest = _residual(unit, basis)
         share = float(np.linalg.norm(rest))
         if share < _NEARLY_REDUNDANT:
             weights = np.abs(np.linalg.lstsq(units, unit)[0])
-            causes = listed(
-                [terms[kept[j]] for j in np.flatnonzero(weights > 0.01 * weights.max())]
-            )
+            sources = [terms[kept[j]] for j in np.flatnonzero(weights > 0.01 * weights.max())]
+            causes = ", ".join(sources[:8]) + (" and others" if sources[8:] else "")
             if share < _REDUNDANT:
-                notes.warn(f"Covariate {term!r} is redundant, given {causes}, and was left out.")
+                notes.warn(f"Covariate '{term}' is redundant, given {causes}, and was left out.")
                 continue
             notes.add(
-                f"Covariate {term!r} is nearly redundant, given {causes}. It is kept, but the "
+                f"Covariate '{term}' is nearly redundant, given {causes}. It is kept, but the "
                 "coefficients of these covariates are imprecise."
             )
         kept.append(column)

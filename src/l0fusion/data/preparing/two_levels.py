@@ -1,10 +1,19 @@
 """Columns that say yes or no: a binomial outcome, or Cox's event."""
 
+import re
+
 import numpy as np
 
+from l0fusion.data.lexicon import in_words
 from l0fusion.data.notes import Notes
 from l0fusion.data.preparing.columns import ColumnReader
-from l0fusion.data.preparing.covariates import level_order, match_level, stated_level
+from l0fusion.data.preparing.covariates import (
+    level_order,
+    match_level,
+    stated_level,
+    tell_of_spellings,
+)
+from l0fusion.data.spelling import as_number
 from l0fusion.data.table import number_text
 from l0fusion.data.wording import listed, shortened
 from l0fusion.errors import L0FusionError
@@ -12,18 +21,19 @@ from l0fusion.numerics.arrays import Floats
 
 # Pairs that need no `data.positive`, the positive level first.
 _PLAIN = (("1", "0"), ("true", "false"), ("t", "f"), ("yes", "no"))
-_CURES = {
-    "outcome": "To split a quantity, set `data.cutoff`; to leave a level's rows out, list it in "
-    "`data.missing_values`.",
-    "event": "Recode it as event or censored, or list a level in `data.missing_values`.",
-}
+_OPPOSITE = re.compile(
+    r"\b(censor\w*|cens|cnsr?|alive|living|survived|survivor|surviving|\w*free|no ?event|"
+    r"non ?case|control|healthy)\b"
+)
+_MOST_EMPTY = 0.1
 
 
 def learn_pair(
     reader: ColumnReader, name: str, role: str, stated: str | None, notes: Notes
 ) -> tuple[str | None, str | None]:
     """Give the positive level and the other one; None stands for one that does not occur."""
-    cells, values = reader.categories(name)
+    cells, values = reader.levels(name)
+    tell_of_spellings(notes.add, name, reader.categories(name)[0], cells)
     numbers = {cell: value for cell, value in zip(cells, values.tolist(), strict=True) if cell}
     levels = sorted(numbers, key=level_order)
     subject = f"{reader.source(name)}: the {role} {name!r}"
@@ -32,7 +42,13 @@ def learn_pair(
     if len(levels) > 2:
         raise L0FusionError(
             f"{subject} has {len(levels):,} levels ({listed(levels, 5)}), but needs two. "
-            + _CURES[role]
+            + _cure_for_many(name, role)
+        )
+    if len(levels) == 1 and cells.count("") > _MOST_EMPTY * len(cells):
+        raise L0FusionError(
+            f"{subject} is {shortened(levels[0])!r} or empty, and its {cells.count(''):,} empty "
+            f"rows would be dropped. If empty means {'censored' if role == 'event' else 'no case'}"
+            ", write that into those cells."
         )
     if stated is not None:
         positive = stated_level(
@@ -61,7 +77,33 @@ def learn_pair(
             f"{'an event' if role == 'event' else 'a case'} with `data.positive`, as in "
             f"`--set data.positive={shortened(levels[-1], 30)!r}`."
         )
-    return positive, next((level for level in levels if level != positive), None)
+    negative = next((level for level in levels if level != positive), None)
+    if stated is None and positive:
+        _warn_of_opposite(name, role, shortened(positive), shortened(negative or "0"), notes)
+    return positive, negative
+
+
+def _cure_for_many(name: str, role: str) -> str:
+    if role == "event":
+        return (
+            "Recode it as 1 for the event of interest, and 0 for all else. Keep the rows of a "
+            "competing event: as censored rows, they give cause-specific hazards."
+        )
+    return (
+        "To split a quantity, set `data.cutoff`. Give each level one spelling; to compare only "
+        f"two of them, set `data.keep: ['{name} in [A, B]']`."
+    )
+
+
+def _warn_of_opposite(name: str, role: str, positive: str, negative: str, notes: Notes) -> None:
+    """In a column called censored, or under the label alive, 1 marks the rows without the event."""
+    is_label = not plain_positive([positive]) and as_number(positive) is None
+    if _OPPOSITE.search(in_words(positive if is_label else name)):
+        notes.warn(
+            f"The {'events' if role == 'event' else 'cases'} are the rows whose {name!r} is "
+            f"{positive!r}, but that reads like the opposite. If so, set `data.positive: "
+            f"{negative}`; if not, `data.positive: {positive}` ends this warning."
+        )
 
 
 def plain_positive(levels: list[str]) -> list[bool]:
@@ -78,9 +120,14 @@ def indicator(
     cells, values = reader.categories(name)
     meanings = {level: value for level, value in ((positive, 1.0), (negative, 0.0)) if level}
     known, read = list(meanings), {"": np.nan}
+    # 1, true and yes are one level, whichever of them a file uses.
+    for word, is_yes in zip(known, plain_positive(known), strict=False):
+        meanings |= {pair[not is_yes]: meanings[word] for pair in _PLAIN}
+        meanings |= {pair[is_yes]: 1 - meanings[word] for pair in _PLAIN}
     for cell, number in dict(zip(cells, values.tolist(), strict=True)).items():
         if cell:
-            level = match_level(cell, known) or match_level(number_text(number), known)
+            level = match_level(cell, known) or match_level(cell.casefold(), list(meanings))
+            level = level or match_level(number_text(number), list(meanings))
             read[cell] = meanings.get(level or "", np.nan)
     unknown = [cell for cell, value in read.items() if cell and np.isnan(value)]
     return np.array([read[cell] for cell in cells]), unknown

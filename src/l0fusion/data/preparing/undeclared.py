@@ -5,6 +5,7 @@ from collections import Counter
 
 import numpy as np
 
+from l0fusion.data.notes import personal
 from l0fusion.data.preparing.naming import named_features
 from l0fusion.data.preparing.terms import matrix_of
 from l0fusion.data.preparing.work import Work
@@ -76,7 +77,8 @@ def warn_of_copies(work: Work) -> None:
         if (X[row] == X[original]).all() and (others[row] == others[original]).all():
             pairs.append(f"{ids[row]} = {ids[original]}")
     if pairs:
+        shown = personal(f" ({listed(pairs, 3)})")
         work.notes.warn(
-            f"Copies of other rows: {counted(len(pairs), 'row')} ({listed(pairs, 3)}). {_HARM}: "
+            f"Copies of other rows: {counted(len(pairs), 'row')}{shown}. {_HARM}: "
             "remove them, or name what they share with `--cluster`."
         )

@@ -11,7 +11,7 @@ from l0fusion.data.limits import column_blocks
 from l0fusion.data.notes import Notes
 from l0fusion.data.preparing.columns import ColumnReader
 from l0fusion.data.reading.samples import Samples
-from l0fusion.data.record import Preparation, RowLoss, Sampling
+from l0fusion.data.record import Personal, Preparation, RowLoss, Sampling
 from l0fusion.data.settings import ROLES
 from l0fusion.data.wording import listed
 from l0fusion.numerics.arrays import Bools, Floats
@@ -41,6 +41,9 @@ class Work:
     record : the preparation; in a fit, as much of it as the steps so far have learned
     everyone, reader : read all samples, and those still here, whose places are `rows`
     optional : the fit's columns that this purpose can do without
+    personal : what the fit has learned of single samples
+    has_own_rules : whether `data.keep` was written for these files
+    far_rows : the places of the samples that were found unlike all others
     counted, problems : whether an estimate would use each row, and why it has no prediction
     columns, covariates, X : the values by role, by covariate and by `features`
     y, terms : the modelled outcome and the covariates' columns, made once no more rows can go
@@ -55,6 +58,9 @@ class Work:
         self.reader = self.everyone
         self._fitted_names = set() if self.is_fit else record.column_names
         self.optional: set[str] = set()
+        self.personal = record.personal or Personal()
+        self.has_own_rules = self.is_fit
+        self.far_rows: list[int] = []
 
         self.rows = np.arange(len(samples))
         self.counted = np.ones(len(samples), dtype=bool)

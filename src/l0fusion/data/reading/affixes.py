@@ -1,16 +1,18 @@
 """Text that one file puts round every ID, such as `.mzML Peak area`."""
 
 import re
-from collections import defaultdict
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import takewhile
 
 from l0fusion.data.lexicon import is_control
+from l0fusion.data.notes import personal
 from l0fusion.data.table import Table, id_text
 from l0fusion.data.wording import listed
 
 Affixes = tuple[str, str]
+Form = Callable[[str], str]
 
 _TOKEN = re.compile(r"[^\W\d_]+|\d+|.")
 # Software may number its input files, as in `S1.raw (F12)`.
@@ -22,22 +24,32 @@ def with_matching_ids(tables: list[Table]) -> list[Table]:
     tables = _without_affixes(tables)
     if len(tables) < 2:
         return tables
-    return [_without_r_names(t, [other for other in tables if other is not t]) for t in tables]
+    for number in reversed(range(len(tables))):
+        theirs = {key for other in tables if other is not tables[number] for key in other.ids or []}
+        table = _respelled(tables[number], theirs, str, _as_r_name, "R's spelling")
+        table = _respelled(table, theirs, str.casefold, str.casefold, "another letter case")
+        tables = [*tables[:number], table, *tables[number + 1 :]]
+    return tables
 
 
-def _without_r_names(table: Table, others: list[Table]) -> Table:
+def _as_r_name(key: str) -> str:
     """R reads the names `A-1` and `7b` as `A.1` and `X7b`."""
-    theirs = {key for other in others for key in other.ids or []}
-    originals = defaultdict(list)
-    for key in theirs.difference(table.ids or [], [""]):
-        originals["X" * key[0].isdigit() + re.sub(r"\W", ".", key)].append(key)
-    found = {k: originals[k][0] for k in table.ids or [] if len(originals[k]) == 1}
-    found = {key: original for key, original in found.items() if key not in theirs}
+    return "X" * key[:1].isdigit() + re.sub(r"\W", ".", key)
+
+
+def _respelled(table: Table, theirs: set[str], own_form: Form, form: Form, how: str) -> Table:
+    """Pair the unmatched IDs whose forms are equal, where that leaves no choice."""
+    own, originals = set(table.ids or []), defaultdict(list)
+    for key in theirs - own:
+        originals[form(key)].append(key)
+    forms = {key: own_form(key) for key in table.ids or [] if key not in theirs}
+    counts = Counter(forms.values())
+    found = {k: originals[f][0] for k, f in forms.items() if len(originals[f]) == counts[f] == 1}
     if not (table.ids and found):
         return table
+    pairs = personal(f": {listed([f'{key} is {original}' for key, original in found.items()], 3)}")
     table.warnings.append(
-        f"{table.source}: took IDs for R's spelling of another file's, to join them: "
-        f"{listed([f'{key} is {original}' for key, original in found.items()], 3)}."
+        f"{table.source}: took IDs for {how} of another file's, to join them{pairs}."
     )
     return replace(table, ids=[found.get(key, key) for key in table.ids])
 
@@ -99,8 +111,9 @@ def _without(table: Table, affixes: Affixes, is_doubtful: bool) -> Table:
     if not table.ids or ids == table.ids:
         return table
     dropped = " and ".join(repr(part) for part in affixes if part) or "the files' numbers"
+    example = personal(f", so {table.ids[0]!r} is {ids[0]!r}")
     (table.warnings if is_doubtful else table.notes).append(
-        f"{table.source}: dropped {dropped} from the IDs to join the files, so {table.ids[0]!r} "
-        f"is {ids[0]!r}.{' Check that these are the same samples.' * is_doubtful}"
+        f"{table.source}: dropped {dropped} from the IDs to join the files{example}."
+        + " Check that these are the same samples." * is_doubtful
     )
     return replace(table, ids=ids)

@@ -5,6 +5,7 @@ from itertools import compress
 import numpy as np
 
 from l0fusion.data.names import NameIndex, repeated
+from l0fusion.data.notes import personal
 from l0fusion.data.reading.samples import ABSENT, Samples
 from l0fusion.data.settings import DataSettings
 from l0fusion.data.spelling import natural_key
@@ -133,6 +134,6 @@ def _unmatched(tables: list[Table], common: set[str]) -> list[str]:
         if lost := [key or "(no ID)" for key in table.ids or [] if key not in common]:
             notes.append(
                 f"{table.source}: {counted(len(lost), 'unmatched ID')} of {table.n_rows:,}, not "
-                f"in every other file: {listed(lost, 5)}."
+                f"in every other file{personal(f': {listed(lost, 5)}')}."
             )
     return notes

@@ -17,7 +17,7 @@ from l0fusion.data.reading.pivoting import RowTest
 from l0fusion.data.reading.stacking import with_batches_stacked
 from l0fusion.data.reading.strays import without_strays
 from l0fusion.data.record import InputFile
-from l0fusion.data.settings import DataSettings, FileSettings
+from l0fusion.data.settings import ROLES, DataSettings, FileSettings
 from l0fusion.data.table import Table
 from l0fusion.data.wording import listed
 from l0fusion.errors import L0FusionError
@@ -70,7 +70,7 @@ def load_tables(settings: DataSettings, wanted: RowTest) -> tuple[list[Table], l
 
 def label_columns(settings: DataSettings) -> set[str]:
     """Name, case-folded, the columns whose cells are labels even if they look like numbers."""
-    design = [name for role, name in settings.design_columns.items() if role != "weights"]
+    design = [name for role, name in settings.design_columns.items() if ROLES[role].counted_in]
     return folded([*design, *settings.categorical])
 
 

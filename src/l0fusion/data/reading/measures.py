@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from l0fusion.data.lexicon import split_measure
+from l0fusion.data.notes import personal
 from l0fusion.data.table import Table, id_text
 from l0fusion.data.wording import counted, listed
 from l0fusion.errors import L0FusionError
@@ -41,7 +42,7 @@ def with_one_measure(table: Table, wanted: str | None) -> Table:
     if rest := [label for row, label in enumerate(labels) if row not in chosen]:
         table.warnings.append(
             f"{table.source}: read the measure {choices[0]!r} (`data.value_column`), and left out "
-            f"{counted(len(rest), 'other column')} ({listed(rest)})."
+            f"{counted(len(rest), 'other column')}{personal(f' ({listed(rest)})')}."
         )
     kept = table.with_rows(np.array(list(chosen)))
     ids = list(map(id_text, chosen.values()))

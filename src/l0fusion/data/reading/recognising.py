@@ -64,7 +64,7 @@ def _stored_options(
 
 
 def read_new_tables(
-    preparation: Preparation, files: list[FileSettings], wanted: RowTest
+    preparation: Preparation, files: list[FileSettings], wanted: RowTest, to_predict: bool
 ) -> list[Table]:
     """Read each file to one row per sample."""
     roles = folded(preparation.column_names - set(preparation.feature_names))
@@ -95,7 +95,8 @@ def read_new_tables(
             if file.layout == "samples_in_columns":  # Such a header is read in its own way.
                 table = layout.without_clutter(_read(file, expected, preparation), ())
         tables.append(layout.one_row_per_sample(table, file, roles, wanted))
-    tables = without_strays(tables, preparation.data.keep, preparation.outcome)
+    outcome = None if to_predict else preparation.outcome
+    tables = without_strays(tables, preparation.data.keep, outcome)
     if len(tables) == 1:
         return tables
     return ready_to_join(tables, [preparation.data.id] * len(tables), preparation.cluster)

@@ -63,6 +63,10 @@ class Samples:
     def __len__(self) -> int:
         return len(self.ids)
 
+    @property
+    def has_ids(self) -> bool:
+        return any(table.ids for table in self.tables)
+
     def blocks(self, names: Sequence[str]) -> Iterator[Block]:
         """Give the named columns, in order, a few at a time."""
         start = 0

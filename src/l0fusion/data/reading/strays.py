@@ -14,6 +14,7 @@ import numpy as np
 
 from l0fusion.data.lexicon import Sign, is_annotation_name, is_numbered, sign_of
 from l0fusion.data.names import NameIndex
+from l0fusion.data.notes import personal
 from l0fusion.data.spelling import Kind, as_number, kind_of
 from l0fusion.data.table import HEADER, Table
 from l0fusion.data.wording import counted, listed
@@ -24,10 +25,11 @@ _FEWEST_ROWS, _FEWEST_COLUMNS, _MOST_TERMS = 10, 4, 6
 _NUMBERING = re.compile(r"[ ._-]?\d+")
 
 
-def without_strays(
-    tables: list[Table], named: Collection[str], outcome: str | None = None
-) -> list[Table]:
-    """Leave strays out. An ID that is `named`, or is a sample in another table, stays."""
+def without_strays(tables: list[Table], named: Collection[str], outcome: str | None) -> list[Table]:
+    """Leave strays out. An ID that is `named`, or is a sample in another table, stays.
+
+    A prediction gives no `outcome`, and spares every row as if it had one.
+    """
     found = [_find(table, outcome, named) for table in tables]
     samples = set(named)
     if any(strays.any() for _, strays, _ in found):
@@ -59,7 +61,8 @@ def _without(table: Table, labels: list[str], strays: Bools, has_numbers: Bools)
 
     def told(rows: Bools, what: str) -> str:
         shown = [labels[row] or table.place(row) for row in np.flatnonzero(rows).tolist()]
-        return f"{table.source}: left out {counted(len(shown), noun)} {what} ({listed(shown, 30)})."
+        names = personal(f" ({listed(shown, 30)})")
+        return f"{table.source}: left out {counted(len(shown), noun)} {what}{names}."
 
     if (strays & ~has_numbers).any():
         table.notes.append(told(strays & ~has_numbers, "of units or other text"))
@@ -113,15 +116,17 @@ def _find(
         if len(edge) < table.n_rows and (plain[edge].any() or (signs[edge] > Sign.NONE).sum() > 2):
             strays[edge] = True
     name = NameIndex(table.names, table.source).find(outcome) if outcome else None
-    if name and strays.any():
-        stay = strays & has_numbers & table.filled(table.names.index(name))
+    if (name or not outcome) and strays.any():
+        stay = strays & has_numbers & (table.filled(table.names.index(name)) if name else True)
         stay &= ~_are_proven(table, labels, strays, signs, is_text)
         strays &= ~stay
         if shown := [label for label in compress(labels, stay) if label not in named]:
-            cure = f"with `data.keep: {[f'not {shown[0]}']}`" if table.ids else "of the file"
+            rule = personal(f", as in `data.keep: {[f'not {shown[0]}']}`")
+            cure = f"by their IDs{rule}" if table.ids and outcome else "of the file"
             table.warnings.append(
-                f"{table.source}: {listed(shown)} may be summaries or annotation, but have an "
-                f"outcome and were kept. If they are no samples, leave them out {cure}."
+                f"{table.source}: kept {counted(len(shown), 'sample')} named like summaries or "
+                f"annotation{personal(f': {listed(shown)}')}. If they are no samples, leave them "
+                f"out {cure}."
             )
     return labels, strays, has_numbers
 

@@ -12,7 +12,7 @@ import numpy as np
 from l0fusion.data.limits import BLOCK_CELLS, check_size
 from l0fusion.data.reading.formats.packing import ZIP, ZSTANDARD, unpack_once, unpacked
 from l0fusion.data.settings import FileSettings, Format
-from l0fusion.data.table import Table
+from l0fusion.data.table import SAS_ZERO, Table
 from l0fusion.data.wording import counted, shortened
 from l0fusion.errors import L0FusionError
 
@@ -138,8 +138,8 @@ def _mend_sas_zeros(table: Table) -> None:
             count += int(is_zero.sum())
     if count:
         table.notes.append(
-            f"{table.source}: read {counted(count, 'value')} of 5.4e-79 as 0. Some programs give "
-            "that number for the zeros of SAS transport files."
+            f"{table.source}: read {counted(count, 'value')} of {SAS_ZERO} as 0. Some programs "
+            "give that number for the zeros of SAS transport files."
         )
 
 

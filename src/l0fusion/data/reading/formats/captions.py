@@ -7,6 +7,7 @@ from pathlib import Path
 
 from l0fusion.data.lexicon import Sign, is_measure, sign_of
 from l0fusion.data.names import folded, repeated
+from l0fusion.data.notes import personal
 from l0fusion.data.settings import FileSettings
 from l0fusion.data.table import tidy
 from l0fusion.data.wording import listed
@@ -50,9 +51,11 @@ def rows_with_roles(
     roles = roles - folded(row[column] for row in rows if len(row) > column)
     variables = _variables(captions, len(rows[0]))
     if variables:
+        # A row without a title goes by its first sample's cell.
+        titles = personal(f" by {listed(list(variables), 30)}")
         notes.append(
-            f"{Path(file.path).name}: the samples are also described by "
-            f"{listed(list(variables), 30)}. Each is read only if it is given a role."
+            f"{Path(file.path).name}: the samples are also described{titles} above the header. "
+            "Each row is read only if it is given a role."
         )
     return {
         title: [*cells[:column], title, *cells[column + 1 :]]

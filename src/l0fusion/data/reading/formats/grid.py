@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from l0fusion.data.limits import BLOCK_CELLS, WIDEST_LONG, check_size
 from l0fusion.data.names import folded
-from l0fusion.data.notes import Notes
+from l0fusion.data.notes import Notes, personal
 from l0fusion.data.reading.formats.captions import (
     FROM_CAPTION,
     rows_with_roles,
@@ -134,8 +134,9 @@ def _choose_parser(cells: pa.Array, grid: Grid, file: FileSettings) -> CellParse
     # Semicolons come from countries with either habit. Elsewhere 1,234 stays text, and is refused.
     if doubtful and grid.has_semicolons:
         decimal = "," if "," in doubtful else "."
+        example = personal(f" such as {doubtful}")
         grid.notes.warn(
-            f"{Path(file.path).name}: numbers such as {doubtful} are ambiguous, and were read as "
+            f"{Path(file.path).name}: numbers{example} are ambiguous, and were read as "
             f"fractions. If {decimal!r} separates thousands, set `data.thousands`."
         )
     return CellParser(decimal, file.thousands)
@@ -167,9 +168,10 @@ def split_header(
                 "with row names instead, put a delimiter at the start of the header."
             )
     if index:
+        start = personal(f", from {shortened(tidy(sample[0][1]), 40)!r}")
         notes.append(
-            f"{source}: the header is line {line}; skipped {counted(index, 'line')} above it, "
-            f"from {shortened(tidy(sample[0][1]), 40)!r}. `data.header_row` overrides this."
+            f"{source}: the header is line {line}; skipped {counted(index, 'line')} above it"
+            f"{start}. `data.header_row` overrides this."
         )
     if is_turned:
         captions = [*map(_cells, above), *cells[:index]]

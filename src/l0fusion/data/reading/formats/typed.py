@@ -8,10 +8,11 @@ import numpy as np
 import pyarrow as pa
 
 from l0fusion.data.limits import check_size
+from l0fusion.data.notes import personal
 from l0fusion.data.reading.formats.cells import CellParser
 from l0fusion.data.settings import FileSettings
 from l0fusion.data.table import Codes, Table, number_text, tidy
-from l0fusion.data.wording import counted, listed
+from l0fusion.data.wording import counted, listed, missing_entry
 from l0fusion.numerics.arrays import Floats
 
 _COLUMNS_AT_ONCE = 2000
@@ -128,8 +129,10 @@ def add_labels(table: Table, labels_by_column: dict[str, dict[Any, str]]) -> Non
             pairs = [f"{number_text(value)} = {labels[value]}" for value in known]
             partly[name] = f"{name} ({listed(pairs, 4)})"
     if partly:
+        # A label that only one row has would be a fact about that person.
+        shown = f"{counted(len(partly), 'column')}{personal(f': {listed([*partly.values()])}')}"
         table.warnings.append(
-            f"{table.source}: labelled values are read as numbers in {listed([*partly.values()])}. "
+            f"{table.source}: labelled values are read as numbers in {shown}. "
             "If a label means missing, list its code for that column alone, as in "
-            f"`data.missing_values: {{{next(iter(partly))!r}: [CODE]}}`."
+            f"{missing_entry(next(iter(partly)))}."
         )

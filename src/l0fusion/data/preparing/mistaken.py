@@ -1,0 +1,144 @@
+"""Columns that look like another role than they have, or like a design that is not fitted."""
+
+import re
+
+import numpy as np
+
+from l0fusion.data.lexicon import in_words
+from l0fusion.data.preparing.naming import named_features
+from l0fusion.data.preparing.work import Work
+from l0fusion.data.wording import listed
+
+# All patterns match names `in_words`. These give what a feature looks like, and where it belongs.
+_ROLES = {
+    r"(sampl(e|ing)|samp|survey|design|person|final|svy|ipt?|p) ?(weights?|wts?|wgt)|ipt?w": (
+        "sampling weights",
+        "name it with `--weights`",
+    ),
+    r"psu|cluster|(cluster|household|family) ?(no|nr|number)": (
+        "a cluster",
+        "name it with `--cluster`",
+    ),
+    r"strata|stratum": ("strata", "name a survey's strata with `--strata`"),
+    r"offset|(log ?)?(person ?(years|time|months|days)|pyears|pyrs|time at risk)": (
+        "the time at risk",
+        "give its log as the `data.offset` of a count",
+    ),
+    r"(.* )?(censor\w*|cens|cnsr|dead|death|died|deceased|event|survival|follow ?up|futime|"
+    r"vital status)( .*)?": ("a record of the follow-up", "name it with `--outcome` or `--event`"),
+}
+_SET = re.compile(
+    r"((match(ed|ing)?|risk|case ?control|cc)? ?(set|pair)s?|match(ed|ing)?|strat(a|um)) ?"
+    r"(id|no|nr|num|number|group)?"
+)
+_ENTRY = re.compile(
+    r"(entry|(?<!c)enter|start|begin|enroll?|recruit|trunc)(ment|ation)?\b|^(t|time) ?0$|"
+    r"^(age|age in|age (at )?baseline|baseline age)$"
+)
+_REPLICATE = (
+    r"(.*(brr|jk|jack|fay|boot|bsw|rep\w* ?(w|wt|wgt|weight)|(w|wt|wgt|weight) ?rep|wgtp)[a-z ]*|"
+    r"rw ?|wtm?rep)\d+"
+)
+_IMPUTATION = re.compile(r"(imp|imputation|impute|implicate|mi m|mj|mult) ?(id|no|nr|num|number)?")
+_FEWEST_REPLICATES, _FEWEST_SETS = 4, 5
+
+Words = dict[str, str]
+
+
+def warn_of_mistaken_roles(work: Work) -> None:
+    named = named_features(work)
+    words = {name: in_words(name) for name in work.features if name not in named}
+    for pattern, (what, cure) in _ROLES.items():
+        fits = re.compile(pattern).fullmatch
+        if found := [name for name in words if fits(words[name])]:
+            work.notes.warn(
+                f"Used as a feature, but looks like {what}: {listed(found)}. If so, {cure}, or put "
+                "it in `data.exclude`."
+            )
+
+
+def warn_of_unfitted_designs(work: Work) -> None:
+    """An excluded column is known of, but without their numbers imputations are still stacked."""
+    index, record = work.reader.samples.index, work.record
+    every = {name: in_words(name) for name in index.names}
+    known = index.select(record.data.exclude, None) | set(record.outcome_columns.values())
+    words = {name: every[name] for name in every if name not in known}
+    has_baselines = record.event and not (record.weights or record.cluster)
+    designs = [
+        (
+            _matched_sets(work, words),
+            "matched sets",
+            "The regression is not conditional on the sets, so its odds ratios can be biased",
+        ),
+        (
+            [record.strata] if record.strata and has_baselines else [],
+            "strata with their own baseline hazards",
+            "`--strata` names a survey's strata, and all rows still share one baseline",
+        ),
+        (
+            _entry_times(work, words),
+            "a delayed entry",
+            "Every row counts as at risk from time 0, which can bias the hazard ratios",
+        ),
+        (_replicates(work, words), "replicate weights", "No standard error uses them"),
+        (
+            _imputations(work, every),
+            "the number of a stacked imputation",
+            "Each copy counts as new samples, so intervals are too narrow. Fit one copy at a time "
+            "with `data.keep`, and pool by Rubin's rules",
+        ),
+    ]
+    for names, what, harm in designs:
+        if names:
+            is_used = not set(names).isdisjoint(work.features)
+            work.notes.warn(
+                f"Looks like {what}: {listed(names)}. This design is not fitted. {harm}."
+                + (" Such a column is no feature: put it in `data.exclude`." if is_used else "")
+            )
+
+
+def _matched_sets(work: Work, words: Words) -> list[str]:
+    record, names = work.record, []
+    for name in words if record.family == "binomial" else ():
+        is_named = _SET.fullmatch(words[name]) and not record.weights
+        if not is_named and name not in (record.strata, record.cluster):
+            continue
+        sets = np.unique(work.reader.spellings(name), return_inverse=True)[1]
+        sizes, cases = np.bincount(sets), np.bincount(sets, work.y)
+        is_matched = np.mean((cases == 1) & (sizes > 1)) > 0.8
+        if len(sizes) >= _FEWEST_SETS and (is_matched or (is_named and np.median(sizes) > 1)):
+            names.append(name)
+    return names
+
+
+def _entry_times(work: Work, words: Words) -> list[str]:
+    names = []
+    for name in words if work.record.event else ():
+        if not _ENTRY.search(words[name]):
+            continue
+        values = work.reader.numbers([name], strict=False)[:, 0]
+        # An age lies below most times in days, without being on their scale.
+        is_age = "age" in words[name].split() and "age" not in in_words(work.record.outcome)
+        is_on_scale = not is_age or np.mean(values >= work.y / 2) > 0.5
+        if is_on_scale and np.mean(values <= work.y) > 0.98 and (values > 0).any():
+            names.append(name)
+    return names
+
+
+def _replicates(work: Work, words: Words) -> list[str]:
+    pattern = _REPLICATE
+    if work.record.weights:
+        pattern += rf"|({in_words(work.record.weights)}|rep|replicate|wt|wgt) ?\d+"
+    fits = re.compile(pattern).fullmatch
+    names = [name for name in words if fits(words[name])]
+    return names if len(names) >= _FEWEST_REPLICATES else []
+
+
+def _imputations(work: Work, words: Words) -> list[str]:
+    names = []
+    for name in words:
+        if _IMPUTATION.fullmatch(words[name]):
+            sizes = np.unique(work.reader.spellings(name), return_counts=True)[1]
+            if len(sizes) > 1 and np.median(sizes) >= max(_FEWEST_SETS, 0.9 * sizes.max()):
+                names.append(name)
+    return names
