@@ -44,8 +44,18 @@ def test_the_margins_of_a_shrunk_fit_allow_for_clusters():
         find_margins(design, settings, run_chain(design, settings))
         for design in original_and_copied("gaussian")
     )
-    assert copied.design_effect == pytest.approx(3, rel=0.01)
+    assert copied.design_effect == pytest.approx(3.05, abs=0.05)
     assert np.median(copied.scaled_rise) == pytest.approx(np.median(original.scaled_rise), rel=0.2)
+
+
+def test_few_clusters_do_not_hide_their_design_effect():
+    cluster = np.repeat(np.arange(30), 10)
+    found = []
+    for seed in range(40):
+        shared, own = np.random.default_rng(seed).normal(size=(2, 300, 11))
+        table = shared[cluster] + own
+        found.append(design_effect(Design.build(table[:, 1:], table[:, 0], cluster=cluster)))
+    assert np.mean(found) == pytest.approx(1 + 9 / 4, rel=0.15)
 
 
 @pytest.mark.parametrize(("in_features", "in_errors"), [(0, 0.8), (0.8, 0), (0.5, 0.5), (1, 0.5)])

@@ -33,7 +33,11 @@ def design_effect(design: Design) -> float:
         by_cluster = np.trace(DesignVariance(outcome).covariance(scores))
         unclustered = replace(outcome.as_sample(), cluster=None)
         by_row = np.trace(DesignVariance(unclustered).covariance(scores))
-    return float(by_cluster / by_row) if by_cluster > by_row > 0 else 1.0
+    if not by_cluster > by_row > 0:
+        return 1.0
+    # Each fitted direction takes up about one cluster's part of what rows share.
+    left = 1 - len(scores) / (outcome.n_units + 1)
+    return float(1 + (by_cluster / by_row - 1) / left)
 
 
 def _strongest(design: Design) -> Floats:
