@@ -12,8 +12,8 @@ from l0fusion.inference.settings import (
     PredictionSettings,
     StabilitySettings,
 )
-from l0fusion.inference.stages import analysis_stages
 from l0fusion.jobs.inputs import design_from
+from l0fusion.posterior.stages import posterior_stages
 from l0fusion.results import Results
 
 
@@ -42,5 +42,5 @@ def results_of(roles, preprocess, settings, subsamples=0, folds=0):
 
 def posterior_of(design, settings, result):
     config = Config(model=settings.model, seed=settings.seed, findings={"chains": 2, "effort": 0.2})
-    stages = analysis_stages(config)[:3]
+    stages = posterior_stages(config)
     return run_stages(stages, design, config, known={"refit": {(): result}})["findings"][()]

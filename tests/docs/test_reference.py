@@ -23,7 +23,7 @@ METHODS = {
 }
 PUBLIC = OBJECTS | {name: method for method, name in METHODS.items()}
 # The docstrings under these names lack some of numpydoc's sections. Any examples still run.
-FREE_FORM = ("l0fusion.results.Predictions.", "l0fusion.inference.posterior", "l0fusion.posterior.")
+FREE_FORM = ("l0fusion.results.Predictions.",)
 IN_NUMPYDOC = [name for name in PUBLIC if not name.startswith(FREE_FORM)]
 WITH_EXAMPLES = [name for name, thing in PUBLIC.items() if ">>>" in (thing.__doc__ or "")]
 

@@ -3,8 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from l0fusion.inference.api import compare, effects, intervals, margins, stability
-    from l0fusion.inference.claiming import posterior
+    from l0fusion.inference.api import compare, effects, intervals, margins, posterior, stability
 
 __all__ = ["compare", "effects", "intervals", "margins", "posterior", "stability"]
 
@@ -12,7 +11,7 @@ __all__ = ["compare", "effects", "intervals", "margins", "posterior", "stability
 def __getattr__(name: str) -> Any:
     # Reading the config imports this package, and must not load the solvers.
     if name in __all__:
-        from l0fusion.inference import api, claiming
+        from l0fusion.inference import api
 
-        return getattr(claiming if name == "posterior" else api, name)
+        return getattr(api, name)
     raise AttributeError(f"module 'l0fusion.inference' has no attribute {name!r}")

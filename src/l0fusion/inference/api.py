@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from l0fusion.chain import ChainSettings, Design, estimate_sparsity
+from l0fusion.chain.graph import run_stages
 from l0fusion.errors import L0FusionError
 from l0fusion.inference import holdout, moves, splitting, subsampling
 from l0fusion.inference.effect_records import Effects
@@ -22,12 +23,78 @@ from l0fusion.inference.settings import (
     StabilitySettings,
 )
 from l0fusion.numerics.arrays import Ints
+from l0fusion.posterior.records import Posterior
+from l0fusion.posterior.settings import FindingsSettings
+from l0fusion.posterior.stages import Reported, posterior_stages
 from l0fusion.schema.section import Section
 
 # Any of the estimators, known here only by what it offers, such as `_inputs` and `_tunes`.
 Model = Any
 Settings = TypeVar("Settings", bound=Section)
-Result = TypeVar("Result", bound=Analysis)
+Result = TypeVar("Result", bound=Analysis | Posterior)
+
+
+class _WithFindings(ChainSettings):
+    findings: FindingsSettings
+
+
+def posterior(model: Model, X: Any, y: Any, covariates: Any = None, **options: Any) -> Posterior:
+    """Say which effects may be claimed, and give one effect for each group of a fitted model.
+
+    A fit's groups predict well, but many of their members may have no effect. This samples the
+    posterior of all groupings, and claims only what holds in nearly all of them: the sign of one
+    feature's effect, or of the summed effect of correlated features that the data cannot tell
+    apart. If the model's test of any signal did not reject, nothing is claimed.
+
+    Parameters
+    ----------
+    model : estimator
+        Any of the eight estimators, fitted to the data that follow. It supplies the likelihood,
+        the links, the seed and the groups.
+    X : array-like of shape (n, p)
+        The features.
+    y : array-like of shape (n,), or (n, 2) for Cox
+        The outcome.
+    covariates : array-like of shape (n, q) or None, default=None
+        The columns to adjust for.
+    **options
+        `false_discovery_rate` (0.1) bounds each claim's chance of being false, and `level` (0.95)
+        is that of the intervals. `chains` (4) is the number of Markov chains, and `effort` (1)
+        multiplies their length. Also `sample_weight`, `groups` and `offset`, as in `fit`.
+
+    Returns
+    -------
+    Posterior
+        With `claims`, each feature's `p_positive` and `p_negative`, and each group's `effect`,
+        `lower` and `upper`. Positions count the features only, without any `covariate_columns`.
+        Read its `warning`, which is empty if the chains agree.
+
+    Raises
+    ------
+    L0FusionError
+        If the data allow no posterior that could be trusted. The message says why.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from l0fusion import L0Fusion
+    >>> from l0fusion.inference import posterior
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((200, 12))
+    >>> y = X[:, 0] + X[:, 1] - X[:, 2] + rng.standard_normal(200)
+    >>> result = posterior(L0Fusion(n_groups=2, max_nonzero=5).fit(X, y), X, y)
+    >>> [(claim.members.tolist(), claim.sign) for claim in result.claims]
+    [([0], 1), ([1], 1), ([2], -1)]
+    >>> result.same_group(0, 2)
+    0.0
+    """
+    design, chain, _ = _fitted_inputs(model, X, y, covariates, options)
+    config = _WithFindings(**dict(chain), findings=_settings(FindingsSettings, options))
+    p_value = getattr(model, "signal_p_value_", None)
+    has_signal = p_value is None or p_value <= chain.cv.signal_level
+    reported = Reported(model.labels_[model.labels_ >= 0], has_signal)
+    stages = posterior_stages(config, lambda task: reported)
+    return _ran(run_stages(stages, design, config, model._options().threads)["findings"][()])
 
 
 def effects(model: Model, X: Any, y: Any, covariates: Any = None, **options: Any) -> Effects:

@@ -11,38 +11,15 @@ from l0fusion.inference.moves import find_margins
 from l0fusion.inference.records import Comparison, Intervals, Margins, Stability
 from l0fusion.inference.splitting import split_intervals
 from l0fusion.inference.subsampling import fit_subsamples
-from l0fusion.posterior.records import Condensed, Declined, Draws, Posterior
+from l0fusion.posterior.stages import posterior_stages
 
 _CHAIN = list(ChainSettings.model_fields)
 
 
 def analysis_stages(config: Any) -> list[Stage]:
     """`config` has the chain's sections and the analyses'."""
-    finds = config.findings.enabled
     return [
-        Stage(
-            "condense",
-            _condense,
-            reads=[FITTED_ROWS, "refit"],
-            settings=["model", "seed"],
-            enabled=finds,
-        ),
-        Stage(
-            "chains",
-            _chain,
-            reads=["condense"],
-            settings=["findings.effort", "seed"],
-            axes={"chain": range(1, config.findings.chains + 1)},
-            enabled=finds,
-            side_by_side=True,
-        ),
-        Stage(
-            "findings",
-            _findings,
-            reads=["refit", "condense", "chains"],
-            settings=["findings"],
-            enabled=finds,
-        ),
+        *posterior_stages(config),
         Stage(
             "effects",
             _effects,
@@ -96,35 +73,6 @@ def _ready(task: Task, effort: float) -> float | None:
     task.use_solver(task.settings.solver.name)
     task.use_kernels("screening")
     return task.deadline if effort else None
-
-
-# The sampler's kernels load numba, which reading the rules must not wait for.
-
-
-def _condense(task: Task) -> Condensed | Declined:
-    task.use_kernels("posterior")
-    from l0fusion.posterior.condensing import condense
-
-    settings, labels = task.settings, task.load(ChainResult, "refit").fit.labels
-    return condense(task.design, labels, settings.model, settings.seed, task.threads)
-
-
-def _chain(task: Task) -> Draws | Declined:
-    task.use_kernels("posterior")
-    from l0fusion.posterior.sampling import sample_chain
-
-    settings, condensed = task.settings, task.load(Condensed, "condense")
-    return sample_chain(condensed, settings.findings, settings.seed, task.at["chain"] - 1)
-
-
-def _findings(task: Task) -> Posterior:
-    task.use_kernels("posterior")
-    from l0fusion.posterior.summary import summarise
-
-    settings, signal = task.settings.findings, task.load(ChainResult, "refit").choice.signal
-    chains = [task.load(Draws, "chains", chain=chain) for chain in range(1, settings.chains + 1)]
-    has_signal = signal is None or signal.p_value <= signal.level
-    return summarise(task.load(Condensed, "condense"), chains, settings, has_signal, task.threads)
 
 
 def _effects(task: Task) -> Effects:

@@ -1,8 +1,4 @@
-"""The posterior of the fusion model: which effects may be claimed, and how large each group's is.
-
-The stages are `condensing.condense`, `sampling.sample_chain` for each chain, and
-`summary.summarise`.
-"""
+"""The posterior of the fusion model: which effects may be claimed, and how large they are."""
 
 import numpy as np
 

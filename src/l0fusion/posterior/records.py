@@ -152,6 +152,18 @@ class Claim(Stored):
         1 or −1.
     probability : float
         The posterior probability that the statement is true.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from l0fusion import L0Fusion, inference
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(200, 4))
+    >>> y = X @ [1, 1, -1, 0] + rng.normal(size=200)
+    >>> found = inference.posterior(L0Fusion(2).fit(X, y), X, y, effort=0.2)
+    >>> last = found.claims[-1]
+    >>> last.members, last.sign
+    (array([2]), -1)
     """
 
     members: Ints
@@ -187,6 +199,17 @@ class Posterior(Stored):
         Says that the chains disagree, and how many claims were withheld. Empty if they agree.
     skipped : str
         Why there is no posterior. Empty if there is one.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from l0fusion import L0Fusion, inference
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(200, 4))
+    >>> y = X @ [1, 1, -1, 0] + rng.normal(size=200)
+    >>> found = inference.posterior(L0Fusion(2).fit(X, y), X, y, effort=0.2)
+    >>> found.p_positive > 0.9
+    array([ True,  True, False, False])
     """
 
     level: float
@@ -211,12 +234,54 @@ class Posterior(Stored):
         return np.sort(np.concatenate([np.zeros(0, np.int64), *members]))
 
     def pairs(self) -> tuple[Ints, Ints, Floats]:
-        """Give each pair of claimed features, and the probability that they share a group."""
+        """Give each pair of claimed features, and the probability that they share a group.
+
+        Returns
+        -------
+        first, second : ndarray of int
+            The two features' positions.
+        probability : ndarray of float
+            The probability for each pair.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from l0fusion import L0Fusion, inference
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(200, 4))
+        >>> y = X @ [1, 1, -1, 0] + rng.normal(size=200)
+        >>> found = inference.posterior(L0Fusion(2).fit(X, y), X, y, effort=0.2)
+        >>> first, second, probability = found.pairs()
+        >>> first[probability > 0.5], second[probability > 0.5]
+        (array([0]), array([1]))
+        """
         first, second = np.triu_indices(len(self.claimed), 1)
         return self.claimed[first], self.claimed[second], self.sharing[first, second]
 
     def same_group(self, first: int, second: int) -> float:
-        """Give the probability that two features share a group; NaN unless both are claimed."""
+        """Give the probability that two features share a group.
+
+        Parameters
+        ----------
+        first, second : int
+            The two features' positions.
+
+        Returns
+        -------
+        float
+            NaN unless both are claimed.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from l0fusion import L0Fusion, inference
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(200, 4))
+        >>> y = X @ [1, 1, -1, 0] + rng.normal(size=200)
+        >>> found = inference.posterior(L0Fusion(2).fit(X, y), X, y, effort=0.2)
+        >>> found.same_group(0, 2), found.same_group(0, 3)
+        (0.0, nan)
+        """
         if not np.isin([first, second], self.claimed).all():
             return float("nan")
         row, column = np.searchsorted(self.claimed, [first, second])
