@@ -30,7 +30,7 @@ def add_family_flag(parser):
 def example(file, folder):
     """Prepare the data of an example config, or give None if they are not in `folder`."""
     settings = read_config(file)
-    config = resolve({key: settings.get(key) for key in ("preprocess", "model")})
+    config = resolve(settings)
     # The benchmarks treat all rows alike, whatever survey they come from.
     roles = {key: value for key, value in settings["data"].items() if key not in _SURVEY}
     data = with_absolute_paths(DataSettings(**roles), folder.parent)

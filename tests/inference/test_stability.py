@@ -77,3 +77,14 @@ def test_unusable_options_are_named(study, options, message):
     data = study()
     with pytest.raises(L0FusionError, match=message):
         stability(L0Fusion(2).fit(*data), *data, **options)
+
+
+def test_a_subsample_that_does_not_converge_skips_the_analysis(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(200, 3))
+    design = Design.build(X, rng.poisson(np.exp(X[:, 0])), family="poisson")
+    chain = ChainSettings(cv=CVSettings(groups=[1], folds=2, protocol="nested"))
+    result = run_chain(design, chain)
+    monkeypatch.setattr("l0fusion.families.newton._CONVERGED", -1.0)
+    found = subsampling.fit_subsamples(design, chain, result, StabilitySettings(), range(2))
+    assert "did not converge" in found.skipped

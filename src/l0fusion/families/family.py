@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from l0fusion.families.likelihood import Point, Squares
+from l0fusion.families.likelihood import Point
 from l0fusion.families.outcome import Outcome
 from l0fusion.numerics.arrays import Bools, Floats, Ints
 from l0fusion.solvers.problem import Constraints, Options, Problem
@@ -188,9 +188,9 @@ class Family(Stored, ABC):
     def covariate_coef(self, outcome: Outcome, Z: Floats, offset: Floats | float = 0.0) -> Floats:
         """Give the best α while Xβ is held at `offset`."""
 
+    @abstractmethod
     def expand(self, outcome: Outcome, predictor: Floats) -> Point:
-        """Give the deviance at η with its derivatives; by default, those of least squares."""
-        return Squares(outcome.values, outcome.weights_of(), predictor)
+        """Give the deviance at η with its derivatives, or those of a smooth stand-in."""
 
     @abstractmethod
     def linearise(self, outcome: Outcome, columns: Floats) -> Linearised:

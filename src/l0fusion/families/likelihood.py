@@ -52,22 +52,6 @@ def weighted_gram(columns: Floats, weights: Floats) -> Floats:
     return rows @ rows.swapaxes(-1, -2)
 
 
-class Squares(Point):
-    """The weighted sum of squares of `values` − η."""
-
-    def __init__(self, values: Floats, weights: Floats, eta: Floats) -> None:
-        self._weights = weights
-        self.score = weights * (values - eta)
-        self.deviance = np.sum(self.score * (values - eta), axis=-1)
-
-    @property
-    def curvature(self) -> Floats:
-        return np.broadcast_to(self._weights, self.score.shape)
-
-    def least_information(self, columns: Floats, reach: Floats, share: Share) -> Floats:
-        return self.information(columns)
-
-
 class Anchored(Point):
     """The deviance from another fit, `anchor`, in place of that from the data.
 

@@ -25,6 +25,10 @@ NOT_CONVERGED = (
 )
 
 
+class ConvergenceError(L0FusionError):
+    """Newton's steps stopped short of the minimum."""
+
+
 class Minimum(NamedTuple):
     """`coef` and `value` include the last `step`, whose forecast `gain` shows what may be left."""
 
@@ -41,7 +45,7 @@ class Minimum(NamedTuple):
     def checked(self) -> Self:
         """Refuse a fit that did not converge, since its coefficients are about to be reported."""
         if not self.converged:
-            raise L0FusionError(NOT_CONVERGED)
+            raise ConvergenceError(NOT_CONVERGED)
         return self
 
     def runs_off(self, directions: slice = slice(None)) -> bool:

@@ -6,11 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from l0fusion import solvers
-from l0fusion.errors import L0FusionError
 from l0fusion.families.deviance import Deviance, Refit
 from l0fusion.families.family import Solved
 from l0fusion.families.minorant import Minorant
-from l0fusion.families.newton import NOT_CONVERGED
+from l0fusion.families.newton import NOT_CONVERGED, ConvergenceError
 from l0fusion.numerics.arrays import Bools, Floats, Ints
 from l0fusion.solvers.problem import Constraints, Judge, Options, Problem
 from l0fusion.solvers.solution import Solution, StopReason
@@ -81,7 +80,7 @@ class _Search:
             if not _same_groups(best[None], labels)[0]:
                 labels, fit = best, loss.fit(best)
         if not fit.converged:
-            raise L0FusionError(NOT_CONVERGED)
+            raise ConvergenceError(NOT_CONVERGED)
         if fit.separates:
             bound, stopped_by = min(bound, loss.least), self._without_proof()
         order = np.argsort(fit.values, kind="stable")

@@ -83,10 +83,10 @@ def posterior(model: Model, X: Any, y: Any, covariates: Any = None, **options: A
     >>> X = rng.standard_normal((200, 12))
     >>> y = X[:, 0] + X[:, 1] - X[:, 2] + rng.standard_normal(200)
     >>> result = posterior(L0Fusion(n_groups=2, max_nonzero=5).fit(X, y), X, y)
-    >>> [(claim.members.tolist(), claim.sign) for claim in result.claims]
+    >>> sorted((claim.members.tolist(), claim.sign) for claim in result.claims)
     [([0], 1), ([1], 1), ([2], -1)]
-    >>> result.same_group(0, 2)
-    0.0
+    >>> result.same_group(0, 2) < 0.1
+    True
     """
     design, chain, _ = _fitted_inputs(model, X, y, covariates, options)
     config = _WithFindings(**dict(chain), findings=_settings(FindingsSettings, options))

@@ -9,6 +9,7 @@ from l0fusion.chain.design import Design
 from l0fusion.chain.kinds.kind import ChainResult, Choice, Kind, Limits
 from l0fusion.chain.kinds.sparse import SparseFit
 from l0fusion.chain.settings import ChainSettings
+from l0fusion.families.newton import ConvergenceError
 from l0fusion.inference.records import Stability
 from l0fusion.inference.resampling import as_chosen, inner_settings, shortage
 from l0fusion.inference.settings import StabilitySettings
@@ -72,6 +73,8 @@ def fit_within(
             return combine(thread_map(fit_one, indices, at_once))
         except InfeasibleError as error:
             return Stability(skipped=f"A subsample has no grouping at the chosen K and s. {error}")
+        except ConvergenceError as error:
+            return Stability(skipped=f"A subsample could not be fitted. {error}")
 
 
 def combine(parts: Sequence[Stability]) -> Stability:

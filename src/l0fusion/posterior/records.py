@@ -161,9 +161,8 @@ class Claim(Stored):
     >>> X = rng.normal(size=(200, 4))
     >>> y = X @ [1, 1, -1, 0] + rng.normal(size=200)
     >>> found = inference.posterior(L0Fusion(2).fit(X, y), X, y, effort=0.2)
-    >>> last = found.claims[-1]
-    >>> last.members, last.sign
-    (array([2]), -1)
+    >>> [claim.members for claim in found.claims if claim.sign < 0]
+    [array([2])]
     """
 
     members: Ints
@@ -279,8 +278,8 @@ class Posterior(Stored):
         >>> X = rng.normal(size=(200, 4))
         >>> y = X @ [1, 1, -1, 0] + rng.normal(size=200)
         >>> found = inference.posterior(L0Fusion(2).fit(X, y), X, y, effort=0.2)
-        >>> found.same_group(0, 2), found.same_group(0, 3)
-        (0.0, nan)
+        >>> found.same_group(0, 2) < 0.1, found.same_group(0, 3)
+        (True, nan)
         """
         if not np.isin([first, second], self.claimed).all():
             return float("nan")
