@@ -98,7 +98,8 @@ def _describe(found: Confirmation) -> Iterator[str]:
     else:
         where = "" if known.all() else f", in the {known.sum():,} rows of known levels"
         error = _accuracy(found.stored, words)
-        yield f"Held-out error of the stored model{weighted}{where}: {error}."
+        kind = "Error, with fitted rows," if found.were_fitted else "Held-out error"
+        yield f"{kind} of the stored model{weighted}{where}: {error}."
     rival = "The covariates alone" if cohort.dataset.covariate_names else "A constant"
     yield f"{rival}, fitted to these very rows: {_accuracy(found.baseline, words)}."
 

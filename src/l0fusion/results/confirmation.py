@@ -53,6 +53,7 @@ class Confirmation:
     stored: Accuracy | None
     baseline: Accuracy
     warnings: list[str]
+    were_fitted: bool
 
     def to_csv(self) -> str:
         effects = self.effects
@@ -88,7 +89,8 @@ def confirm(
         figures = np.full_like(effects.figures, np.nan)
         figures[0] = effects.estimate
         effects = replace(effects, figures=figures, reason=reason)
-    return Confirmation(model, cohort, effects, stored, baseline, cohort.warnings + warnings)
+    warnings = cohort.warnings + warnings
+    return Confirmation(model, cohort, effects, stored, baseline, warnings, were_fitted)
 
 
 def why_too_few(design: Design) -> str:

@@ -37,7 +37,9 @@ def keep_samples(work: Work) -> None:
     notes = Notes() if work.is_prediction else work.notes
     unpaired = samples.unpaired_ids()
     for rule in rules:
-        passed, is_blank = passes(reader, rule, notes)
+        # New files need not have the samples that the fit left out.
+        is_known = not work.has_own_rules and rule.negated
+        passed, is_blank = passes(reader, rule, Notes() if is_known else notes)
         if not (passed & work.used).any() and not work.is_prediction:
             raise _none_left(work, rule)
         unpaired &= set(compress(samples.ids, passed))

@@ -129,9 +129,10 @@ def _wild_cells(work: Work) -> Iterator[tuple[str, list[int]]]:
     factor = _WILD * (2 if len(record.feature_names) <= _MANY_FEATURES else 100)
     for part in column_blocks(*work.X.shape):
         block = work.X[:, part]
-        squares = np.square(block - block.mean(axis=0))
-        is_even = squares.max(axis=0) <= 0.2 * squares.sum(axis=0)
-        for column in np.flatnonzero(~is_even).tolist():
+        # Beside wild values, all others lie this near to the mean.
+        near = np.ptp(block, axis=0) * (2 / factor + _MOST_WILD / len(block))
+        n_far = np.count_nonzero(np.abs(block - block.mean(axis=0)) > near, axis=0)
+        for column in np.flatnonzero((n_far > 0) & (n_far <= _MOST_WILD)).tolist():
             rows = _wild_rows(block[:, column], factor)
             name = work.features[part.start + column]
             yield name, [row for row in rows if work.rows[row] not in work.far_rows]
@@ -143,7 +144,7 @@ def _wild_rows(values: Floats, factor: float) -> list[int]:
     if len(known) < _FEWEST_ROWS:
         return []
     distances = np.abs(values[known] - np.median(values[known]))
-    order = np.argsort(-distances, kind="stable")[: 1 + min(3, len(known) // _FEWEST_ROWS)]
+    order = np.argsort(-distances, kind="stable")[: 1 + min(_MOST_WILD, len(known) // _FEWEST_ROWS)]
     usual = distances[order[-1]]
     rows = known[order[distances[order] > factor * usual]]
     return rows[~np.isin(_short(values[rows]), _CODES)].tolist() if usual else []

@@ -11,7 +11,9 @@ from l0fusion.data.record import Preparation
 from l0fusion.data.wording import listed
 from l0fusion.numerics.arrays import Floats
 
-_SHARES = np.linspace(0, 1, 5)
+_SHARES = (0.25, 0.5, 0.75)
+# Of a wide table, only some rows are sorted.
+_MANY_COLUMNS, _ROWS_SORTED = 100, 300
 _FEWEST_ROWS = 20
 _SHARE_OUTSIDE, _BY_CHANCE = 0.15, 1e-5
 
@@ -38,8 +40,12 @@ def _others(work: Work) -> Iterator[tuple[str, Floats]]:
 
 def _five_numbers(block: Floats) -> Floats:
     """Give each column's least value, quartiles and greatest value, ignoring gaps."""
-    ranks = np.outer(_SHARES, (~np.isnan(block)).sum(axis=0) - 1).round().astype(np.int64)
-    return np.take_along_axis(np.sort(block, axis=0), ranks, axis=0)
+    some = block[:: 1 + len(block) // _ROWS_SORTED] if block.shape[1] > _MANY_COLUMNS else block
+    ranks = np.outer(_SHARES, (~np.isnan(some)).sum(axis=0) - 1).round().astype(np.int64)
+    low, high = np.fmin.reduce(block), np.fmax.reduce(block)
+    # Where the sorted rows have only gaps, equal quartiles say that they are unknown.
+    quartiles = np.fmax(np.take_along_axis(np.sort(some, axis=0), ranks, axis=0), low)
+    return np.vstack([low, quartiles, high])
 
 
 def warn_of_other_units(work: Work) -> None:
