@@ -104,11 +104,10 @@ def test_an_installed_font_fills_in_for_missing_letters(tmp_path, monkeypatch):
     assert lettering.labels({1: "aのb"}, size=8, room=2) == ["aのb"]
 
 
-def test_thinned_residuals_keep_their_extremes():
-    residuals = np.random.default_rng(0).standard_t(2, size=100_000)
-    drawn = residual_figure(np.zeros(100_000), residuals).axes[0].collections[0].get_offsets()[:, 1]
-    assert len(drawn) < 21_000
-    assert np.array_equal(drawn[-100:], np.sort(residuals)[-100:])
+def test_residuals_are_drawn_as_means_of_five():
+    residuals = np.random.default_rng(0).standard_t(2, size=100)
+    drawn = residual_figure(np.zeros(100), residuals).axes[1].collections[0].get_offsets()[:, 1]
+    np.testing.assert_allclose(drawn, np.sort(residuals).reshape(20, 5).mean(axis=1))
 
 
 def test_imports_stay_light():

@@ -69,11 +69,8 @@ def test_calibration_is_weighted_and_counts_a_cluster_of_copies_once():
 
 def test_residual_quantiles_and_dots_follow_the_weights():
     dots = residual_figure(np.zeros(2), np.array([1.0, -1]), np.array([1.0, 3])).axes[1]
-    np.testing.assert_allclose(
-        dots.collections[0].get_offsets()[:, 0], stats.norm.ppf([3 / 8, 7 / 8])
-    )
-    heavy, light = dots.collections[0].get_sizes()
-    assert heavy == pytest.approx(3 * light)
+    normal = np.average(stats.norm.ppf([3 / 8, 7 / 8]), weights=[3, 1])
+    np.testing.assert_allclose(dots.collections[0].get_offsets(), [[normal, -0.5]])
 
 
 def test_a_first_event_of_little_weight_leaves_the_band_narrow():

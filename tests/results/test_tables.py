@@ -174,7 +174,7 @@ def test_tables_of_analyses_switched_off_are_removed(finished, tmp_path):
     analyses = ("posterior", "effects", "stability", "margins", "intervals", "comparison")
     bare = replace(finished[1], **dict.fromkeys(analyses))
     assert sorted(write_results(bare, tmp_path)) == sorted(tmp_path.iterdir())
-    assert len(list(tmp_path.iterdir())) == 6
+    assert len(list(tmp_path.iterdir())) == 7
 
 
 def test_a_model_of_the_covariates_alone(analyse, make_table, tmp_path):

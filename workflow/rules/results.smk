@@ -5,6 +5,7 @@ REPORTED = [stage for stage in ANALYSES if stage.name in type(CONFIG).model_fiel
 RECORDED = ["data", "preprocess", *CONFIG.chain.model_dump(), *(stage.name for stage in REPORTED)]
 # Every run has these. The analyses' tables and the figures depend on what was found.
 TABLES = ["coefficients.csv", "groups.csv", "cv.csv", "scores.csv", "unfused.csv", "model.json"]
+TABLES += ["private.json"]
 RESULTS = [*TABLES, "report.html", "config.resolved.yaml"]
 
 

@@ -10,11 +10,7 @@ _EXAMPLES = {
 
 
 def summary(preparation: Preparation) -> list[tuple[str, str]]:
-    """List (label, text) facts that may be shared. Notes and warnings are not among them."""
-    return _facts(preparation.shared())
-
-
-def _facts(preparation: Preparation) -> list[tuple[str, str]]:
+    """List (label, text) facts. Notes and warnings are not among them."""
     facts = [
         ("File", f"{file.name}: {counted(file.n_rows, 'sample')}, "
          f"{counted(file.n_columns, 'column')} ({file.read_as})")
@@ -45,7 +41,7 @@ def _facts(preparation: Preparation) -> list[tuple[str, str]]:
 def describe(preparation: Preparation) -> str:
     """Give the summary, notes and warnings as plain text."""
     lines = [
-        *_facts(preparation),
+        *summary(preparation),
         *(("Note", note) for note in preparation.notes),
         *(("Warning", warning) for warning in preparation.warnings),
     ]

@@ -17,6 +17,7 @@ class Names:
 
     @classmethod
     def of(cls, preparation: Preparation) -> Self:
+        preparation = preparation.shared()
         labels = preparation.labels
         terms = {
             term: labels[covariate.name]

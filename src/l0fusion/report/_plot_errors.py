@@ -22,8 +22,8 @@ from l0fusion.report._canvas import (
 )
 
 _MOST_KEYS = 12
-_MOST_VECTOR_POINTS = 2000
-MOST_POINTS = 20_000
+# The report is passed on, so no dot may stand for one person.
+_FEWEST_IN_BIN = 5
 
 
 def _mark_choice(axes: Axes, x: float, y: float) -> None:
@@ -103,32 +103,33 @@ def comparison_figure(
 
 
 def residual_figure(fitted: Floats, residuals: Floats, weights: Floats | None = None) -> Figure:
-    """Draw residuals against fitted values and normal quantiles. A dot's area is its weight."""
-    n = len(residuals)
-    weights = np.ones(n) if weights is None else weights / weights.mean()
+    """Draw bins of the residuals against fitted values and normal quantiles."""
+    weights = np.ones(len(residuals)) if weights is None else weights
     order = np.argsort(residuals)
-    ranks = _ranks_to_draw(n)
-    shown = order[ranks]
-    below = (np.cumsum(weights[order]) - weights[order] / 2)[ranks] / n
-    normal = np.array([NormalDist().inv_cdf(share) for share in below.clip(1e-12, 1 - 1e-12)])
-    many = n > _MOST_VECTOR_POINTS
-    areas = (1.8 if many else 3) ** 2 * weights[shown]
+    below = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
+    normal = np.empty(len(order))
+    normal[order] = [NormalDist().inv_cdf(share) for share in below.clip(1e-12, 1 - 1e-12)]
     figure = new_figure(2.75)
     spread, quantiles = (add_panel(figure, left, 0.5, 2.75, 2.1) for left in (0.72, 4.3))
-    for axes, x in ((spread, fitted[shown]), (quantiles, normal)):
-        axes.scatter(x, residuals[shown], areas, BLUE, linewidths=0, alpha=0.5, rasterized=many)
-        axes.set_ylabel("Residual")
+
+    x, mean, square = _bin_means(fitted, [residuals, residuals**2], weights, 20, 2 * _FEWEST_IN_BIN)
+    sd = np.sqrt(np.maximum(square - mean**2, 0))
+    spread.errorbar(x, mean, sd, fmt="o", color=BLUE, ms=3.5, linewidth=1.0)
     spread.axhline(0, color=INK, linewidth=0.7)
-    spread.set_xlabel("Fitted value")
+    spread.set(xlabel="Fitted value", ylabel="Residual")
+
+    x, mean = _bin_means(normal, [residuals], weights, 200, _FEWEST_IN_BIN)
+    quantiles.scatter(x, mean, 12, BLUE, linewidths=0)
     deviation = np.sqrt(np.cov(residuals, aweights=weights, ddof=0))
-    quantiles.plot(normal[[0, -1]], deviation * normal[[0, -1]], color=INK, linewidth=0.7)
-    quantiles.set_xlabel("Normal quantile")
+    quantiles.plot(x[[0, -1]], deviation * x[[0, -1]], color=INK, linewidth=0.7)
+    quantiles.set(xlabel="Normal quantile", ylabel="Residual")
     return figure
 
 
-def _ranks_to_draw(n: int) -> Ints:
-    """Thin a very large sample evenly by rank, but keep both tails whole."""
-    if n <= MOST_POINTS:
-        return np.arange(n)
-    even = np.linspace(0, n - 1, MOST_POINTS).astype(np.int64)
-    return np.unique(np.concatenate([np.arange(200), even, np.arange(n - 200, n)]))
+def _bin_means(x: Floats, others: list[Floats], weights: Floats, most: int, size: int) -> Floats:
+    """Average `x` and the `others` in at most `most` bins of `x`, of at least `size` rows each."""
+    # Ties must not keep the file's order, which may follow the outcome.
+    order = np.lexsort((np.random.default_rng(0).random(len(x)), x))
+    bins = np.array_split(order, np.clip(len(x) // size, 1, most))
+    values = np.column_stack([x, *others])
+    return np.array([np.average(values[rows], 0, weights[rows]) for rows in bins]).T

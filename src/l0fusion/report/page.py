@@ -20,7 +20,6 @@ from l0fusion.report import _format
 from l0fusion.report._canvas import group_colour
 from l0fusion.report._facts import FRAGILE_BELOW, METHOD_NAMES, Facts, ran
 from l0fusion.report._figures import write_figures
-from l0fusion.report._plot_errors import MOST_POINTS
 from l0fusion.report.settings import ReportSettings
 from l0fusion.results.bundle import Results, members_of
 from l0fusion.storage.files import write_text
@@ -70,14 +69,13 @@ def _environment(facts: Facts) -> Environment:
         fragile_below=f"{FRAGILE_BELOW:g}",
         method_names=METHOD_NAMES,
         over_dispersed=OVER_DISPERSED,
-        most_points=MOST_POINTS,
         matplotlib_version=matplotlib.__version__,
     )
     return environment
 
 
 def _context(facts: Facts) -> dict[str, Any]:
-    results, preparation = facts.results, facts.results.preparation
+    results, preparation = facts.results, facts.results.preparation.shared()
     effects, outcome, kind = results.effects, results.design.outcome, results.chain.kind
     return {
         "results": results,
@@ -123,7 +121,7 @@ def _context(facts: Facts) -> dict[str, Any]:
         "unit": facts.names.unit,
         "names": facts.names,
         "data_summary": summary(preparation),
-        "recorded": list(_dotted(results.provenance.settings)),
+        "recorded": list(_dotted(results.preparation.shared_settings(results.provenance.settings))),
         "next_table": count(1).__next__,
     }
 

@@ -131,7 +131,8 @@ class Provenance(_Record):
 class StoredModel(_Record):
     """A fitted model, with all that is needed to apply it to new files.
 
-    It is the content of model.json, and cannot be changed. Get one from `load_model`.
+    It is the content of model.json, and cannot be changed. Get one from `load_model`. If the
+    run's private.json lies beside that file, `preparation` also has what concerns single samples.
 
     Attributes
     ----------
@@ -264,9 +265,11 @@ class StoredModel(_Record):
         return float(self.provenance.settings.get(analysis, {}).get("level", 0.95))
 
     def save(self, path: Path) -> None:
-        """Write the model as JSON to the file `path`."""
+        """Write the model as JSON to the file `path`, with nothing on single samples."""
         absent = {key for key in ("rss", "deviance", "dispersion") if getattr(self, key) is None}
-        content = self.model_dump(mode="json", exclude=absent)
+        shared = self.model_copy(update={"preparation": self.preparation.shared()})
+        content = shared.model_dump(mode="json", exclude=absent)
+        del content["preparation"]["personal"]
         # ASCII escapes keep the file readable whatever encoding a reader assumes.
         write_text(path, json.dumps(content, indent=1) + "\n")
 
@@ -317,11 +320,25 @@ def load_model(folder: Path | str) -> StoredModel:
             f"{FORMAT_VERSION}. Upgrade l0fusion."
         )
     try:
-        return StoredModel.model_validate(content)
+        model = StoredModel.model_validate(content)
     except ValidationError as error:
         first = error.errors()[0]
         place = ".".join(map(str, first["loc"])) or "model"
         raise _damaged(path, f"{place}: {first['msg']}") from None
+    return _with_private(model, path.with_name(PRIVATE_FILE))
+
+
+def _with_private(model: StoredModel, path: Path) -> StoredModel:
+    """Use the file only if it is whole, and of the same run."""
+    try:
+        full = Preparation.load(path)
+    except (OSError, ValidationError):
+        return model
+    rows = full.personal and full.personal.rows
+    is_own = rows and rows.members == model.members
+    if not is_own or full.shared().model_dump() != model.preparation.model_dump():
+        return model
+    return model.model_copy(update={"preparation": full})
 
 
 def _read_json(path: Path) -> Any:

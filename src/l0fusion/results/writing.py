@@ -2,11 +2,16 @@
 
 from pathlib import Path
 
+import numpy as np
+
+from l0fusion.data.overlap import Rows
+from l0fusion.data.record import Personal, Preparation
 from l0fusion.inference.effect_records import Effects
 from l0fusion.results.bundle import Results
 from l0fusion.results.csv_text import to_csv
 from l0fusion.results.model_file import (
     MODEL_FILE,
+    PRIVATE_FILE,
     EffectNotes,
     GroupCountTest,
     Objective,
@@ -35,6 +40,7 @@ RESULT_FILES = (
     "margins.csv",
     "intervals.csv",
     "comparison.csv",
+    PRIVATE_FILE,
     MODEL_FILE,
 )
 
@@ -47,15 +53,31 @@ def write_results(results: Results, folder: Path) -> list[Path]:
         (folder / name).unlink(missing_ok=True)
     for name, text in texts.items():
         write_text(folder / name, text)
+    model.preparation.save(folder / PRIVATE_FILE)
     model.save(folder / MODEL_FILE)
-    return [folder / name for name in (*texts, MODEL_FILE)]
+    return [folder / name for name in (*texts, PRIVATE_FILE, MODEL_FILE)]
+
+
+def _with_rows(results: Results) -> Preparation:
+    """Add what new files are compared with: the rows' values in the selected features."""
+    data, preparation = results.dataset, results.preparation
+    members = [name for group in results.groups for name in group.members]
+    columns = np.flatnonzero(results.labels)
+    columns = columns[np.argsort(results.labels[columns], kind="stable")]
+    rows = Rows.of(data.sample_ids, data.X[:, columns], data.covariates, data.y)
+    personal = preparation.personal or Personal()
+    idle = set(data.feature_names) - set(members)
+    ranges = {name: each for name, each in personal.ranges.items() if name not in idle}
+    personal = personal.model_copy(update={"rows": rows.stored(members), "ranges": ranges})
+    return preparation.model_copy(update={"personal": personal})
 
 
 def _stored_model(results: Results) -> StoredModel:
     solution, selection = results.fit.solution, results.chain.selection
     choice, solved = results.chain.choice, results.fit.solved
     signal, target = choice.signal, choice.target
-    preparation = results.preparation.model_copy(update={"personal": None})
+    preparation = _with_rows(results)
+    settings = preparation.shared_settings(results.provenance.settings)
     family = preparation.family
     is_gaussian = family == "gaussian"
     return StoredModel(
@@ -87,7 +109,7 @@ def _stored_model(results: Results) -> StoredModel:
             warning=results.chain.warning,
         ),
         skipped=results.skipped,
-        provenance=results.provenance,
+        provenance=results.provenance.model_copy(update={"settings": settings}),
         preparation=preparation,
         objective=Objective(
             name=results.chain.kind.words.objective or measure_of(family),
