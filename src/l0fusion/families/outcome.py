@@ -24,6 +24,9 @@ class Outcome:
     stratum_size : the clusters of the row's stratum in the full design, of which these rows are
         a domain; by default those that are here
     given_fold : the user's own folds for tuning, from 1. They are not for a subset.
+    replicates : array of shape (n, R): what each replicate multiplies the row's weight by
+    variance_scale : multiplies the squares that make up a variance: those of the row's stratum or,
+        with shape (n, 1) or (n, R) and all rows alike, those of the replicates
     """
 
     values: Floats
@@ -34,6 +37,8 @@ class Outcome:
     stratum: Ints | None = None
     stratum_size: Ints | None = None
     given_fold: Ints | None = None
+    replicates: Floats | None = None
+    variance_scale: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.values)
