@@ -29,6 +29,17 @@ data:
   cluster: null
   # Column of the strata that hold the clusters.
   strata: null
+  # A stratum with one cluster, as in R's survey: adjust, average, certainty, remove or fail.
+  lonely_psu: adjust
+  # Names or globs of the replicate weights, which then give the intervals.
+  replicates: []
+  # How the replicates were made: brr, fay, jackknife or bootstrap.
+  replicate_method: null
+  # Fay's method: the share of its weight that a row keeps.
+  fay_coefficient: null
+  # Multiplies the replicates' squared deviations, in place of the method's own factor: one
+  # number, or one for each.
+  replicate_scale: []
   # Samples to use: IDs, globs, 'not QC*', or conditions such as 'age >= 20'.
   keep: []
   # Columns to adjust for; never fused or dropped.

@@ -71,7 +71,7 @@ def test_zeros_count_as_missing_in_features_only_and_in_new_files(frame, fit, wr
     np.testing.assert_array_equal(dataset.X[:, -1], np.where(ZEROS, ZEROS, 0.75))
     np.testing.assert_array_equal(dataset.covariates[:, 0], ZEROS)
     stored = Preparation.model_validate_json(preparation.model_dump_json())
-    assert not stored.fits_format_1
+    assert stored.format_version == 2
     np.testing.assert_array_equal(
         apply_preparation(stored, [write(table)], ["z"]).X.T, dataset.X.T[-1:]
     )

@@ -32,8 +32,8 @@ def test_a_frame_is_read_as_r_writes_it(name, fit, write):
 
 
 def test_a_stored_format_that_the_first_release_lacks_needs_format_2(fit):
-    assert fit(R / "study.rds")[1].fits_format_1
-    assert not fit(R / "study.rds", format="r")[1].fits_format_1
+    assert fit(R / "study.rds")[1].format_version == 1
+    assert fit(R / "study.rds", format="r")[1].format_version == 2
 
 
 def test_a_factor_is_never_a_number(fit):

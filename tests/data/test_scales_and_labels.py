@@ -17,7 +17,7 @@ def test_scores_are_those_of_qcut_and_are_stored(parts, unit, frame, fit, write)
     np.testing.assert_array_equal(dataset.X, expected)
     assert expected["2,4-D"].max() < parts - 1
     assert (preparation.unit, preparation.has_raw_scale) == (unit, False)
-    assert not preparation.fits_format_1
+    assert preparation.format_version == 2
     frame.loc[:2, "PC[34:1]"] = [-1e9, 1e9, np.nan]
     new = apply_preparation(preparation, [write(frame[:5])], ["PC[34:1]"])
     np.testing.assert_array_equal(new.X[:, 0], [0, parts - 1, np.nan, *dataset.X[3:5, 0]])

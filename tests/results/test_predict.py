@@ -64,7 +64,7 @@ def test_an_unwritable_output_is_named(finished, tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 3}, "format_version 3.*Upgrade"),
+        ({"format_version": 4}, "format_version 4.*Upgrade"),
         ({"family": "cox"}, "damaged.*differ in family"),
         ({"rss": None}, "damaged.*no rss"),
         ({"format_version": "1"}, "not an l0fusion model"),

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from l0fusion.chain.design import Design
+from l0fusion.families.replicates import without_replicates
 from l0fusion.families.variance import DesignVariance
 from l0fusion.numerics.arrays import Floats
 from l0fusion.numerics.linalg import orthonormalising_map, regress, scale_rows
@@ -31,7 +32,7 @@ def design_effect(design: Design) -> float:
         if not scores.any():
             return 1.0
         by_cluster = np.trace(DesignVariance(outcome).covariance(scores))
-        unclustered = replace(outcome.as_sample(), cluster=None)
+        unclustered = replace(without_replicates(outcome).as_sample(), cluster=None)
         by_row = np.trace(DesignVariance(unclustered).covariance(scores))
     if not by_cluster > by_row > 0:
         return 1.0

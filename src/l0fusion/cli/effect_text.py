@@ -33,6 +33,8 @@ def design_phrase(preparation: "Preparation", counts: "Sampling | None") -> str:
             continue
         count, plural = getattr(counts, role.counted_in), role.counted_in.removeprefix("n_")
         parts.append(f"{count:,} {role.noun or key if count == 1 else plural}")
+    if counts.n_replicates:
+        parts.append(f"{counts.n_replicates:,} replicates")
     return f" ({'; '.join(parts)})"
 
 

@@ -56,7 +56,12 @@ def _design(preparation: Preparation) -> list[tuple[str, str]]:
         "strata": f"{counts.n_strata:,} of {counts.n_strata_full:,} strata",
         "weights": f"the weights leave {counts.effective_n:,.0f} effective rows (Kish's size)",
     }
-    return [("Design", "; ".join(parts[role] for role in parts if role in preparation.carried))]
+    facts = [("Design", "; ".join(parts[role] for role in parts if role in preparation.carried))]
+    if counts.n_replicates:
+        freedom = counted(counts.replicate_freedom, "degree")
+        method = preparation.data.replicate_method
+        facts.append(("Replicates", f"{counts.n_replicates:,} ({method}), {freedom} of freedom"))
+    return facts
 
 
 def _covariate(covariate: Covariate) -> str:

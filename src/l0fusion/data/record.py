@@ -17,9 +17,14 @@ from l0fusion.data.settings import CARRIED, DataSettings, PreprocessSettings, Ro
 from l0fusion.data.table import number_text
 from l0fusion.storage.files import write_text
 
-_AFTER_FORMAT_1 = {
-    "data": (*CARRIED, "positive", "cutoff", "keep", "labels"),
+_FORMAT_2_ROLES = ("event", "offset", "weights", "cluster", "strata")
+_FORMAT_2_KEYS = {
+    "data": (*_FORMAT_2_ROLES, "positive", "cutoff", "keep", "labels"),
     "preprocess": ("quantiles", "zero_is_missing"),
+}
+# Earlier releases refuse these, so each is stored only if it differs from its default.
+_FORMAT_3_KEYS = {
+    "data": ("lonely_psu", "replicates", "replicate_method", "fay_coefficient", "replicate_scale"),
 }
 _QUANTILES = {3: "tertile", 4: "quartile", 5: "quintile", 10: "decile"}
 _WITHHELD = "withheld level"
@@ -83,6 +88,7 @@ class Sampling(_Record):
 
     Without a cluster column each row is a cluster, and without strata there is one stratum.
     `n_lonely_strata` have one cluster in the full design. `effective_n` is Kish's (Σw)² / Σw².
+    With replicates and no cluster column, the clusters are those that the replicates show.
     """
 
     n_clusters: int
@@ -93,6 +99,8 @@ class Sampling(_Record):
     n_zero_weight: int
     n_lonely_strata: int
     effective_n: float
+    n_replicates: int = 0
+    replicate_freedom: int = 0
 
 
 class RowLoss(_Record):
@@ -205,9 +213,16 @@ class Preparation(_Record, RoleColumns):
         # The first release refuses an unknown key in a section, but ignores an unknown field here.
         stored["later_settings"] = {
             section: {key: stored[section].pop(key) for key in keys}
-            for section, keys in _AFTER_FORMAT_1.items()
+            for section, keys in _FORMAT_2_KEYS.items()
         }
+        for section, keys in _FORMAT_3_KEYS.items():
+            for key in set(keys) - self._format_3_keys(section):
+                del stored[section][key]
         return stored
+
+    def _format_3_keys(self, section: str) -> set[str]:
+        keys = set(_FORMAT_3_KEYS[section])
+        return set(getattr(self, section).model_dump(include=keys, exclude_defaults=True))
 
     @model_validator(mode="before")
     @classmethod
@@ -218,7 +233,7 @@ class Preparation(_Record, RoleColumns):
         stored = {"carried": carried} | stored
         with suppress(KeyError, TypeError):
             later = stored["later_settings"]
-            stored |= {name: stored[name] | later[name] for name in _AFTER_FORMAT_1}
+            stored |= {name: stored[name] | later[name] for name in _FORMAT_2_KEYS}
         return stored
 
     def shared(self) -> Self:
@@ -257,14 +272,17 @@ class Preparation(_Record, RoleColumns):
         return any(file.id_column for file in self.inputs)
 
     @property
-    def fits_format_1(self) -> bool:
-        """Tell whether the first release can repeat this preparation, and predict from it."""
-        return (
+    def format_version(self) -> int:
+        """Give the earliest format whose readers can repeat this preparation, and predict."""
+        if any(map(self._format_3_keys, _FORMAT_3_KEYS)):
+            return 3
+        fits_format_1 = (
             self.family == "gaussian"
             and self.preprocess.scale in ("zscore", "none")
             and not self.preprocess.zero_is_missing
             and all(options.format != "r" for options in (self.data, *self.data.files))
         )
+        return 1 if fits_format_1 else 2
 
     @property
     def files_read(self) -> list[dict[str, str]]:

@@ -52,6 +52,9 @@ def _as_level(value: Any) -> Any:
 Level = Annotated[str, BeforeValidator(_as_level)]
 Names = Annotated[list[str], BeforeValidator(_as_list)]
 Limit = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Scales = Annotated[
+    list[Annotated[float, Field(ge=0, allow_inf_nan=False)]], BeforeValidator(_as_list)
+]
 Format = Literal["csv", "excel", "xpt", "sas7bdat", "stata", "spss", "r", "parquet", "numpy"]
 
 
@@ -166,6 +169,25 @@ class DataSettings(ReadOptions, RoleColumns):
     strata: Annotated[
         str | None, Role(noun="stratum", counted_in="n_strata", carried_as="stratum")
     ] = Field(None, description="Column of the strata that hold the clusters.")
+    lonely_psu: Literal["adjust", "average", "certainty", "remove", "fail"] = Field(
+        "adjust",
+        description="A stratum with one cluster, as in R's survey: adjust, average, certainty, "
+        "remove or fail.",
+    )
+    replicates: Names = Field(
+        [], description="Names or globs of the replicate weights, which then give the intervals."
+    )
+    replicate_method: Literal["brr", "fay", "jackknife", "bootstrap"] | None = Field(
+        None, description="How the replicates were made: brr, fay, jackknife or bootstrap."
+    )
+    fay_coefficient: float | None = Field(
+        None, ge=0, lt=1, description="Fay's method: the share of its weight that a row keeps."
+    )
+    replicate_scale: Scales = Field(
+        [],
+        description="Multiplies the replicates' squared deviations, in place of the method's own "
+        "factor: one number, or one for each.",
+    )
     keep: Names = Field(
         [], description="Samples to use: IDs, globs, 'not QC*', or conditions such as 'age >= 20'."
     )
@@ -198,11 +220,27 @@ class DataSettings(ReadOptions, RoleColumns):
         self.resolved_files()
         return self
 
+    @model_validator(mode="after")
+    def _replicates_are_described(self) -> Self:
+        method = self.replicate_method
+        if self.replicates and not method:
+            raise ValueError("replicates need a replicate_method: brr, fay, jackknife or bootstrap")
+        if (method or self.replicate_scale) and not self.replicates:
+            raise ValueError("name the columns of the replicate weights under replicates")
+        if method == "fay" and self.fay_coefficient is None and not self.replicate_scale:
+            raise ValueError("fay needs the survey's fay_coefficient, such as 0.3 or 0.5")
+        if method != "fay" and self.fay_coefficient is not None:
+            raise ValueError("fay_coefficient needs replicate_method: fay")
+        if self.replicate_scale and not any(self.replicate_scale):
+            raise ValueError("replicate_scale needs a number above 0")
+        return self
+
     @property
     def named_columns(self) -> list[str]:
         """List the columns that have a role other than feature, or that `keep` tests."""
         tested = [rule.column for rule in parse_rules(self.keep) if rule.column]
-        return [*self.role_columns.values(), *self.covariates, *self.categorical, *tested]
+        roles = [*self.role_columns.values(), *self.replicates]
+        return [*roles, *self.covariates, *self.categorical, *tested]
 
     def only(self, keys: Iterable[str]) -> Self:
         """Let `files` stand for every file that is read, so that no stage overlooks one."""

@@ -1,8 +1,9 @@
-"""The variance of a total under a sampling design, linearised as in R's survey package."""
+"""The variance of a total under a sampling design, as in R's survey package."""
 
 import numpy as np
 
 from l0fusion.families.outcome import Outcome
+from l0fusion.families.replicates import Replicates
 from l0fusion.numerics.arrays import Floats
 
 
@@ -11,17 +12,24 @@ class DesignVariance:
 
     Units of the full design that have no rows here count as totals of zero. A stratum's only unit
     is measured from zero, as under survey.lonely.psu = "adjust", which errs on the high side.
+    The outcome's `variance_scale` gives that option's other choices.
+
+    If the outcome has replicate weights, they take the place of this form.
     """
 
     def __init__(self, outcome: Outcome, counts_units: bool = True) -> None:
         """Without `counts_units`, the factor n/(n − 1) is left out."""
         self.outcome = outcome
+        self.replicates = None if outcome.replicates is None else Replicates(outcome)
         strata = np.zeros(len(outcome), np.int64) if outcome.stratum is None else outcome.stratum
         self._stratum = np.unique(outcome.of_units(strata), return_inverse=True)[1]
         sizes = np.bincount(self._stratum)[self._stratum]
         if outcome.stratum_size is not None:
             sizes = np.maximum(sizes, outcome.of_units(outcome.stratum_size))
-        self._factor = sizes / np.maximum(sizes - 1, 1) if counts_units else np.ones(len(sizes))
+        self._scale = np.ones(len(sizes))
+        if outcome.variance_scale is not None and not self.replicates:
+            self._scale[outcome.units] = outcome.variance_scale
+        self._factor = self._scale * (sizes / np.maximum(sizes - 1, 1) if counts_units else 1)
         self._centring = (sizes > 1) / sizes
 
     def _stratum_sums(self, lines: Floats) -> Floats:
@@ -32,6 +40,8 @@ class DesignVariance:
 
     def covariance(self, influence: Floats) -> Floats:
         """Give the covariance of the sums of `influence`, of shape (d, n)."""
+        if self.replicates:
+            return self.replicates.covariance(influence)
         totals = self.outcome.totals(influence)
         return self._times(totals) @ totals.T
 
@@ -57,6 +67,8 @@ class DesignVariance:
         figures are exact for errors of equal variance with one `correlation` within clusters. The
         residuals' totals then have the covariance D + UᵀMU, with D diagonal and U of few rows.
         """
+        if self.replicates:
+            return 1.0, float(self.replicates.freedom)
         outcome, eye = self.outcome, np.eye(basis.shape[1])
         root = np.sqrt(outcome.weights_of())
         lines = np.vstack([basis.T, response_weights]) * root
@@ -71,7 +83,9 @@ class DesignVariance:
         across = self._centring**2 * scaled @ self._stratum_sums(scaled[None])[0]
         spread = scaled**2 @ (1 - 2 * self._centring) + across + np.sum(product * product.T)
         spread += 2 * np.sum(middle * (formed * own @ formed.T))
-        return float(mean / own.sum()), max(float(mean**2 / spread), 1.0) if spread > 0 else 1.0
+        wanted = np.sum(own * self._scale)
+        share = float(mean / wanted) if wanted > 1e-12 * own.sum() else 0.0
+        return share, max(float(mean**2 / spread), 1.0) if spread > 0 else 1.0
 
 
 def effective_size(outcome: Outcome) -> float:

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from l0fusion.families import FAMILIES, Outcome
+from l0fusion.families.replicates import Replicates
 from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.storage.records import Stored
 
@@ -324,6 +325,8 @@ class Comparison(Analysis):
 
     @property
     def se(self) -> Floats:
+        if self.outcome.replicates is not None:
+            return Replicates(self.outcome).se_of_mean(self.errors.T)
         sample = self.outcome.as_independent(self.errors.T)
         return sample.std(axis=1, ddof=1) / np.sqrt(sample.shape[1])
 
@@ -374,14 +377,16 @@ class Comparison(Analysis):
         noise = FAMILIES[self.family].noise(self.mse[0])
         if apart <= 1e-8 * noise + 1e-24 * np.mean(self.predictions[:, 0] ** 2):
             return Contrast(0.0, 0.0, 0.0)
-        gains, folds = (
-            self.outcome.as_independent(errors[:, at] - errors[:, 0]),
-            self.outcome.of_units(self.fold),
-        )
+        of_rows = errors[:, at] - errors[:, 0]
+        gains, folds = self.outcome.as_independent(of_rows), self.outcome.of_units(self.fold)
         by_fold = np.array([gains[folds == fold].mean() for fold in np.unique(folds)])
-        se = max(part.std(ddof=1) / np.sqrt(len(part)) for part in (gains, by_fold))
+        se, se_by_fold = (part.std(ddof=1) / np.sqrt(len(part)) for part in (gains, by_fold))
         # Student's quantile matters where the units are clusters, which may be few.
         quantile = 1.96 if self.outcome.cluster is None else stdtrit(len(gains) - 1, 0.975)
+        if self.outcome.replicates is not None:
+            replicates = Replicates(self.outcome)
+            se, quantile = replicates.se_of_mean(of_rows), stdtrit(replicates.freedom, 0.975)
+        se = max(se, se_by_fold)
         lower, upper = gains.mean() - se * _skewed_quantiles(gains, np.array([quantile, -quantile]))
         return Contrast(float(gains.mean()), float(lower), float(upper))
 

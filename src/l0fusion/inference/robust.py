@@ -7,6 +7,7 @@ import numpy as np
 from l0fusion.errors import L0FusionError
 from l0fusion.families import Family, Outcome
 from l0fusion.families.variance import DesignVariance
+from l0fusion.inference.refitting import Refits
 from l0fusion.numerics.arrays import Floats
 from l0fusion.numerics.linalg import RANK_TOLERANCE
 
@@ -30,6 +31,7 @@ class Sandwich:
     Intervals have Satterthwaite's degrees of freedom, and allow for what those errors miss in a
     small sample. A column in the span of the others has no estimate. A unit of leverage 1, such as
     the only row of a category, has no residual, so what rests on it has no standard error.
+    Under replicate weights, the regression is fitted to each, and the freedom is the design's.
     `trouble` gives any other reason why figures are missing.
     """
 
@@ -50,9 +52,17 @@ class Sandwich:
         self._weights = outcome.weights_of()
         counts_units = family.counts_clusters or outcome.stratum is not None
         self._design = DesignVariance(outcome, counts_units) if outcome.has_design else None
+        self._refits = None
+        if self._design and self._design.replicates:
+            whitening = self._right.T / singular[kept] / self._lengths[:, None]
+            coef = self._response_weights @ self._response
+            self._refits = Refits(family, self._design.replicates, columns, coef, whitening)
+            self.trouble = self.trouble or self._refits.trouble
 
     def covariance(self, sums: Floats) -> Floats:
         """Give the covariance of the estimates `sums` @ coefficients."""
+        if self._refits:
+            return self._refits.covariance(sums)
         if self._influence is None:
             influence = sums @ self._response_weights * self._residual
         else:
@@ -82,7 +92,10 @@ class Sandwich:
         if self.trouble:
             estimable &= ~rests_on_exact
         se, share, freedom = np.full((3, len(sums)), np.nan)
-        for at in np.flatnonzero(estimable & ~rests_on_exact):
+        has_spread = estimable & ~rests_on_exact
+        if self._refits:
+            has_spread &= self._refits.determine(sums)
+        for at in np.flatnonzero(has_spread):
             share[at], freedom[at] = self.small_sample(sums[at])
             if share[at] > 1e-6:
                 se[at] = np.sqrt(max(self.covariance(sums[at : at + 1])[0, 0], 0.0))

@@ -54,3 +54,10 @@ def regress(Z: Floats, targets: Floats, root: Floats | None = None) -> Floats:
     Z = scale_rows(Z, root)
     mapping = orthonormalising_map(Z)
     return mapping @ (scale_rows(Z @ mapping, root).T @ targets)
+
+
+def replicate_freedom(weights: Floats, factors: Floats) -> int:
+    """Give the rank of the replicate weights less one, to the tolerance of R's `survey::degf`."""
+    columns = factors * weights[:, None]
+    columns /= np.maximum(np.linalg.norm(columns, axis=0), np.finfo(float).tiny)
+    return max(int(np.sum(np.linalg.eigvalsh(columns.T @ columns) > 1e-10)) - 1, 1)

@@ -12,6 +12,7 @@ from scipy.linalg import solve_triangular
 
 from l0fusion.chain.design import Design
 from l0fusion.families.likelihood import Point, weighted_gram
+from l0fusion.families.replicates import without_replicates
 from l0fusion.families.variance import DesignVariance
 from l0fusion.numerics.arrays import Floats
 from l0fusion.posterior.scatter import variance_shape
@@ -121,7 +122,8 @@ def _towards_sandwich(
     factor = np.linalg.cholesky(working)
     whitened = solve_triangular(factor, basis, lower=True) / np.sqrt(variance)
     scores = point.scores(whitened)
-    own = DesignVariance(outcome).covariance(scores)
+    # The noise below is that of the units' totals. Replicates are often fewer, and so noisier.
+    own = DesignVariance(without_replicates(outcome)).covariance(scores)
     noise = np.sum(np.square(outcome.totals(scores)).sum(axis=0) ** 2) - np.sum(own**2) / units
     # The draws' spread makes up for what the fit took from the residuals.
     own += weighted_gram(whitened, errors.var(axis=0))

@@ -16,7 +16,7 @@ from l0fusion.results.findings import Findings
 from l0fusion.storage.files import write_text
 
 # The latest format. A model is written in the earliest one whose readers predict it rightly.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MODEL_FILE = "model.json"
 # The preparation in full, with what it knows of single samples.
 PRIVATE_FILE = "private.json"

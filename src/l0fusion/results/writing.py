@@ -81,7 +81,7 @@ def _stored_model(results: Results) -> StoredModel:
     family = preparation.family
     is_gaussian = family == "gaussian"
     return StoredModel(
-        format_version=1 if preparation.fits_format_1 else 2,
+        format_version=preparation.format_version,
         family=family,
         dispersion=None if is_gaussian else results.fit.dispersion,
         warning=results.fit.warning,

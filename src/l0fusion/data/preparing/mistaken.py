@@ -80,7 +80,6 @@ def warn_of_unfitted_designs(work: Work) -> None:
             "a delayed entry",
             "Every row counts as at risk from time 0, which can bias the hazard ratios",
         ),
-        (_replicates(work, words), "replicate weights", "No standard error uses them"),
         (
             _imputations(work, every),
             "the number of a stacked imputation",
@@ -125,13 +124,20 @@ def _entry_times(work: Work, words: Words) -> list[str]:
     return names
 
 
-def _replicates(work: Work, words: Words) -> list[str]:
-    pattern = _REPLICATE
+def warn_of_replicates(work: Work) -> None:
+    index, settings, pattern = work.reader.samples.index, work.record.data, _REPLICATE
+    known = index.select([*settings.exclude, *settings.replicates], None)
     if work.record.weights:
         pattern += rf"|({in_words(work.record.weights)}|rep|replicate|wt|wgt) ?\d+"
     fits = re.compile(pattern).fullmatch
-    names = [name for name in words if fits(words[name])]
-    return names if len(names) >= _FEWEST_REPLICATES else []
+    names = [name for name in index.names if name not in known and fits(in_words(name))]
+    if len(names) >= _FEWEST_REPLICATES:
+        is_used = not set(names).isdisjoint(work.features)
+        work.notes.warn(
+            f"Looks like replicate weights: {listed(names)}. "
+            f"{'They are used as features, and no' if is_used else 'No'} standard error uses them. "
+            "Name them in `data.replicates`, with `data.replicate_method`, or in `data.exclude`."
+        )
 
 
 def _imputations(work: Work, words: Words) -> list[str]:

@@ -3,6 +3,7 @@
 from l0fusion.data.names import folded
 from l0fusion.data.notes import Notes
 from l0fusion.data.preparing.columns import ColumnReader, Content
+from l0fusion.data.preparing.replicates import replicate_columns
 from l0fusion.data.preparing.work import Learned, Work
 from l0fusion.data.reading.labels import find_labels
 from l0fusion.data.reading.samples import Samples
@@ -51,6 +52,10 @@ def name_features(work: Work) -> Learned:
     # A column of the design may also be adjusted for, as a site often is.
     taken = _one_role_each(record.outcome_columns | record.design_columns, [])
     taken |= _one_role_each(record.outcome_columns, [each.name for each in record.covariates])
+    for name in replicate_columns(work):
+        if name in taken:
+            raise L0FusionError(f"{name!r} is both {taken[name]} and in `data.replicates`.")
+        taken[name] = "a replicate weight"
     named = named_features(work)
     if clashes := sorted(named & set(taken)):
         clash = clashes[0]

@@ -1,4 +1,4 @@
-"""The sampling design: weights, and clusters within strata.
+"""The sampling design: weights, clusters within strata, and replicates.
 
 The fitted rows are a domain. Every other row that has a cluster and a stratum stays in the design.
 """
@@ -7,6 +7,7 @@ import numpy as np
 
 from l0fusion.data.names import in_one_case
 from l0fusion.data.notes import personal
+from l0fusion.data.preparing import replicates
 from l0fusion.data.preparing.covariates import level_order, tell_of_spellings
 from l0fusion.data.preparing.work import Work
 from l0fusion.data.record import Sampling
@@ -15,14 +16,23 @@ from l0fusion.data.table import number_text
 from l0fusion.data.wording import counted, listed
 from l0fusion.errors import L0FusionError
 from l0fusion.numerics.arrays import Bools, Floats, Ints
+from l0fusion.numerics.linalg import replicate_freedom
 
 _ZERO_WEIGHT = "of weight 0"
 _LEAST_EFFICIENCY = 0.1
+_LONELY = {
+    "adjust": "is measured from zero, which tends to widen intervals",
+    "average": "adds the mean variance of the other strata",
+    "certainty": "adds no variance, as if it had been drawn with certainty",
+    "remove": "adds no variance, which narrows intervals",
+}
 
 
 def read_weights(work: Work) -> None:
     """Read the weights, and leave out the rows of weight 0."""
     name = work.record.weights and work.find(work.record.weights)
+    if work.is_fit and work.record.data.replicates and not name:
+        raise L0FusionError("`data.replicates` needs the full sample's weights: give `--weights`.")
     if not name:
         return
     weights = work.reader.numbers([name], strict=not work.is_prediction)[:, 0]
@@ -44,6 +54,7 @@ def place_rows(work: Work) -> None:
     names = work.record.design_columns
     if not names:
         return
+    as_read = work.columns.get("weights", np.empty(0)).copy()
     weights = _scaled_weights(work) if "weights" in names else np.ones(len(work))
     n_all, rows = len(work.everyone.samples), work.rows
     codes = {"strata": np.zeros(n_all, dtype=np.int64), "cluster": np.arange(n_all)}
@@ -72,14 +83,55 @@ def place_rows(work: Work) -> None:
         n_lonely_strata=len(lonely),
         effective_n=float(weights.sum() ** 2 / np.square(weights).sum()),
     )
+    if work.record.data.replicates:
+        work.sampling = work.sampling.model_copy(update=_add_replicates(work, as_read))
+        return
     lonely_names = [levels["strata"][code] for code in lonely] if "strata" in names else []
     _check_counts(work, work.sampling, lonely_names)
+    if len(lonely) and (rule := work.record.data.lonely_psu) != "adjust":
+        share = 1 - len(lonely) / len(strata_in_use) if rule == "average" else 1.0
+        work.columns["variance_scale"] = ~np.isin(stratum[rows], lonely) / share
     n_names = len(np.unique(cluster[placed]))
     if n_names < len(first):
         work.notes.add(
             f"Clusters are nested in strata: the {n_names:,} values of "
             f"{names['cluster']!r} make {len(first):,} clusters."
         )
+
+
+def _add_replicates(work: Work, weights: Floats) -> dict[str, int]:
+    """Hand on the replicates, and give the counts of `Sampling` that they change."""
+    factors = replicates.read_factors(work, weights)
+    scale = replicates.variance_scale(work, factors)
+    work.columns |= {"replicates": factors, "variance_scale": np.tile(scale, (len(work), 1))}
+    del work.columns["stratum_size"]
+    counts = {
+        "n_replicates": factors.shape[1],
+        "replicate_freedom": replicate_freedom(weights, factors),
+        "n_lonely_strata": 0,
+    }
+    if work.record.cluster:
+        return counts
+    hidden = _renumbered(replicates.hidden_clusters(factors))
+    clusters = _renumbered(work.columns.get("strata", 0) * len(work) + hidden)
+    n_clusters = int(clusters.max()) + 1
+    if n_clusters == 1:
+        raise L0FusionError(
+            f"{work.reader.samples.index.source}: the replicate weights treat all rows in use "
+            "alike, so they give no variance. Check `data.replicates`, or use more rows."
+        )
+    if n_clusters < len(work):
+        work.columns["cluster"] = clusters
+        work.notes.add(
+            f"The replicate weights show {n_clusters:,} clusters: rows whose weights rise and fall "
+            "together. Folds, the test of any signal and the posterior take them for the clusters."
+        )
+    else:
+        work.notes.add(
+            "The replicate weights show no clusters, so folds, the test of any signal and the "
+            "posterior take the rows as independent. If they are not, give `--cluster`."
+        )
+    return counts | {"n_clusters": n_clusters}
 
 
 def _scaled_weights(work: Work) -> Floats:
@@ -149,11 +201,16 @@ def _check_counts(work: Work, counts: Sampling, lonely: list[str]) -> None:
             "estimated. Strata hold clusters: check `--strata` and `--cluster`."
         )
     if lonely:
+        rule, found = work.record.data.lonely_psu, f"{_subject(work, 'strata')} has strata with one"
+        if rule == "fail":
+            raise L0FusionError(
+                f"{found} {unit}: {listed(lonely)}. Merge each with a like stratum, or choose "
+                "another `data.lonely_psu` than fail."
+            )
         shown = personal(f": {listed(lonely)}")
         work.notes.warn(
-            f"{_subject(work, 'strata')} has strata with one {unit}{shown}. Such a "
-            f"{unit} is measured from zero, which tends to widen intervals (R's "
-            'survey.lonely.psu = "adjust"). Consider merging each with a like stratum.'
+            f"{found} {unit}{shown}. Such a {unit} {_LONELY[rule]} (`data.lonely_psu`; R's "
+            f'survey.lonely.psu = "{rule}"). Consider merging each with a like stratum.'
         )
 
 

@@ -72,6 +72,7 @@ MODELLING = (
     Step(terms.learn_independent, fit_for=Purpose.ESTIMATE),
     # Their features.
     Step(mistaken.warn_of_unfitted_designs),
+    Step(mistaken.warn_of_replicates),
     Step(diagnostics.warn_of_leaks),
     Step(mistaken.warn_of_mistaken_roles),
     Step(missing.learn_fill_values, missing.impute),

@@ -32,12 +32,12 @@ def warn_of_design_columns(work: Work) -> None:
     reader, record, notes = work.reader, work.record, work.notes
     index, features = reader.samples.index, set(record.feature_names)
     known = (record.column_names - features) | named_features(work)
-    known |= index.select(record.data.exclude, None)
+    known |= index.select([*record.data.exclude, *record.data.replicates], None)
     names = [name for name in index.names if name not in known]
     for role, pattern in _NHANES.items():
         found = [name for name in names if pattern.fullmatch(name)]
         used = [name for name in found if name in features]
-        if used or (found and role not in record.carried):
+        if used or (found and role not in record.carried and not record.data.replicates):
             notes.warn(
                 f"{'Used as a feature' if used else 'Not used'}, but looks like NHANES's {role}: "
                 f"{listed(used or found)}. Name the design's column with `--{role}`, or put it in "
