@@ -1,5 +1,7 @@
 """Screening, cross-validation and the analyses under each likelihood."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from likelihoods import NAMES, awkward_design, deviance_of, grouped, least_deviance, simulate
@@ -66,6 +68,17 @@ def test_penalised_fits_are_stationary_for_the_deviance(family, p):
         curvature = ridge.ridge + (0.1 if p < 150 else 0.0)
         assert data.unit * np.sum((slope - ridge.ridge * coef) ** 2) / curvature < 0.5 * noise
         assert data.unit * ridge.ridge * coef @ coef > 3
+
+
+def test_rounding_does_not_choose_the_ridge():
+    rng = np.random.default_rng(0)
+    for seed in range(12):
+        design = study("poisson", 50, 8, [0.7, 0.7, -0.7, 0.7], seed)
+        masks, penalties = fold_masks(design.outcome.folds(2, 0)), set()
+        for rounding in rng.normal(1, 1e-15, (5, *design.X.shape)):
+            sets = replace(design, X=design.X * rounding).training_sets(masks)
+            penalties.add(sets[0].tune_ridge(sets[1:]).ridge)
+        assert len(penalties) == 1
 
 
 @each_family

@@ -77,14 +77,17 @@ def _coef(data: Scored, dual: Floats, threads: int) -> Floats:
 def tune_ridge(sets: list[Scored], threads: int = 1) -> Tuned:
     """Give the fit with the lowest CV error. `sets` holds all rows, and then each fold."""
     whole, *folds = runs = [_Subspace(data) for data in sets]
-    penalties, errors = penalty_grid(sets[0])[::2], []
+    penalties, least, since_best = penalty_grid(sets[0])[::2], np.inf, 0
     first = int(np.argmax(penalties < np.count_nonzero(sets[0].scales) / _FIRST_FREEDOM))
     for penalty in penalties[first:]:
         _settle(runs, penalty, threads)
         predictors = np.array([run.predictor for run in folds])
         trained = sum(run.point.deviance for run in folds)
-        errors.append(whole.data.likelihood(predictors).deviance.sum() - trained)
-        if (since_best := len(errors) - 1 - np.argmin(errors)) == 0:
+        error = whole.data.likelihood(predictors).deviance.sum() - trained
+        since_best += 1
+        # Where no fold's fit has moved, the errors differ by rounding, which must not decide.
+        if error + 1e-10 * abs(error) < least:
+            least, since_best = error, 0
             best = whole.dual(), predictors, float(penalty)
         elif since_best >= _PATIENCE_STEPS:
             break
