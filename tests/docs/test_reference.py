@@ -22,9 +22,6 @@ METHODS = {
     for method_name, method in GENERATOR["public_methods"](owner).items()
 }
 PUBLIC = OBJECTS | {name: method for method, name in METHODS.items()}
-# The docstrings under these names lack some of numpydoc's sections. Any examples still run.
-FREE_FORM = ("l0fusion.results.Predictions.",)
-IN_NUMPYDOC = [name for name in PUBLIC if not name.startswith(FREE_FORM)]
 WITH_EXAMPLES = [name for name, thing in PUBLIC.items() if ">>>" in (thing.__doc__ or "")]
 
 # numpydoc's codes: the sections are known and in order, and there are a summary and examples.
@@ -33,13 +30,13 @@ LAYOUT = {"GL06", "GL07", "GL08", "SS01", "EX01"}
 SIGNATURE = {"PR01", "PR02", "PR03", "PR04", "PR07", "PR10", "RT01", "RT03"}
 
 
-@pytest.mark.parametrize("name", IN_NUMPYDOC)
+@pytest.mark.parametrize("name", PUBLIC)
 def test_the_docstring_is_complete(name):
     checked = LAYOUT if GENERATOR["is_record"](PUBLIC[name]) else LAYOUT | SIGNATURE
     assert [text for code, text in validate(name)["errors"] if code in checked] == []
 
 
-@pytest.mark.parametrize("name", [n for n in IN_NUMPYDOC if dataclasses.is_dataclass(PUBLIC[n])])
+@pytest.mark.parametrize("name", [n for n in PUBLIC if dataclasses.is_dataclass(PUBLIC[n])])
 def test_a_record_has_the_attributes_that_it_documents(name):
     record = OBJECTS[name]
     entries = NumpyDocString(inspect.getdoc(record))["Attributes"]

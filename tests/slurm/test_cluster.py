@@ -177,7 +177,7 @@ def test_the_profile_works_with_plain_snakemake(cluster, history):
 
 
 def test_a_fit_cut_short_by_its_allocation_is_redone_in_a_longer_one(cluster, history):
-    write_analysis(history.folder)
+    write_analysis(history.folder, findings={})
     out = shutil.copytree(history.folder / "local", history.folder / "allocated")
     shutil.rmtree(out / "cache" / "refit")
     shutil.rmtree(out / "cache" / "tables")

@@ -4,9 +4,8 @@ import json
 
 import numpy as np
 import pytest
-from workflow.running import run, tiny_table, write_project
+from workflow.running import command, run, tiny_table, write_project
 
-from l0fusion.data import prepare_cohort
 from l0fusion.results import load_model, predict
 
 # The first release refuses these keys in the stored sections.
@@ -34,5 +33,5 @@ def test_a_survey_is_fitted_with_its_weights_and_predicts_without_them(tmp_path)
     assert abs(errors.mean()) > 1e-4
 
     table[::-1].to_csv(tmp_path / "again.csv", index=False)
-    cohort = prepare_cohort(model.preparation, [tmp_path / "again.csv"], [*"abcd"])
-    assert cohort.n_seen == model.n_samples
+    told = command(tmp_path, "confirm", out, "again.csv")
+    assert f"{model.n_samples} of the {model.n_samples} rows were in the fit" in told.stderr

@@ -137,8 +137,8 @@ def test_changed_library_code_reruns_what_uses_it(project, tmp_path):
 def test_a_batch_keeps_its_finished_tasks_when_its_job_fails(project):
     """A script that reads a setting outside its key fails, here in its last fold."""
     copy, environment = editable_copy(project)
-    script = copy / "scripts" / "screen.py"
-    slip = "    if task.at['fold'] == 3 and 'SLIP' in __import__('os').environ:\n"
+    script = copy / "scripts" / "chain.py"
+    slip = "    if task.at.get('fold') == 3 and 'SLIP' in __import__('os').environ:\n"
     script.write_text(script.read_text() + slip + "        task.settings.cv.criterion\n")
     message = run(project, "--", "screen", env=environment | {"SLIP": ""}, status=1).stderr
     assert "criterion, which is not in its key" in message

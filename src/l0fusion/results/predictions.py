@@ -75,6 +75,13 @@ class Predictions:
         -------
         str
             CSV text with two columns: `id_name` and "prediction".
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from l0fusion.results import Predictions
+        >>> Predictions("id", ["a"], np.array([0.5]), None, []).to_csv().splitlines()
+        ['id,prediction', 'a,0.5']
         """
         rows = zip(self.sample_ids, self.values.tolist(), strict=True)
         return to_csv([(self.id_name, "prediction"), *rows])
@@ -86,6 +93,13 @@ class Predictions:
         ----------
         path : path-like
             The file to create or replace.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from l0fusion.results import Predictions
+        >>> found = Predictions("id", ["a"], np.array([0.5]), None, [])
+        >>> found.write("predictions.csv")  # doctest: +SKIP
         """
         write_table(path, self.to_csv())
 
