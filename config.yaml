@@ -173,9 +173,9 @@ findings:
   # Multiplies the length of each chain.
   effort: 1.0
 
-# Intervals for the overall effect and the reported groups, and the test of their number.
+# Intervals and tests for the overall effect, the groups, named sets and single features.
 effects:
-  # Write effects.csv.
+  # Write effects.csv, and the tables asked for below.
   enabled: true
   # Confidence level.
   level: 0.95
@@ -184,6 +184,17 @@ effects:
   reserve: 0.0
   # Solver effort in each test of K groups.
   effort: 0.2
+  # Sets of features, named in advance, such as {DEHP: [MEHP, 'MEO*']}. Each gets its joint
+  # effect, and a test that its members share one coefficient.
+  sets: {}
+  # Column of categories that may modify the effects, such as sex. It need not be a covariate,
+  # and does not change the fit.
+  by: null
+  # Give estimates by quartile, a spline and a test of linearity for the overall index, each set
+  # and each group.
+  dose_response: false
+  # Write single.csv: each feature alone, adjusted for the covariates.
+  single: true
 
 # Screening and fitting, repeated on subsamples at the chosen K and s.
 stability:

@@ -10,9 +10,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from l0fusion.chain.design import Design
-from l0fusion.inference.estimation import refit_groups
+from l0fusion.inference.estimation import refit_groups, why_too_few
 from l0fusion.numerics.parallel import derive_seed
-from l0fusion.results.confirmation import why_too_few
 
 N_ROWS = 150
 EVENTS = (3, 5, 10, 15, 20, 30, 50)

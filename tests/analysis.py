@@ -5,6 +5,8 @@ from l0fusion.chain.graph import run_stages
 from l0fusion.config import Config
 from l0fusion.data import prepare
 from l0fusion.inference import holdout, moves, splitting, subsampling
+from l0fusion.inference.contrast_records import Questions
+from l0fusion.inference.contrasts import find_contrasts
 from l0fusion.inference.estimation import find_effects
 from l0fusion.inference.settings import (
     EffectSettings,
@@ -37,6 +39,7 @@ def results_of(roles, preprocess, settings, subsamples=0, folds=0):
         holdout.predict_folds(design, settings, PredictionSettings(folds=folds), range(folds)),
         effects=find_effects(design, result.fit.labels, settings, EffectSettings()),
         posterior=posterior_of(design, settings, result),
+        contrasts=find_contrasts(design, result.fit.labels, Questions(), EffectSettings()),
     )
 
 

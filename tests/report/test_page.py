@@ -55,7 +55,7 @@ def test_names_stay_text(awkward, awkward_page):
 def test_the_page_needs_no_other_file(awkward_page):
     targets = [a[key] for _, a in awkward_page.tags for key in ("src", "href") if key in a]
     anchors = {f"#{a['id']}" for _, a in awkward_page.tags if "id" in a}
-    assert sum(target.startswith("data:image/png") for target in targets) == 7
+    assert sum(target.startswith("data:image/png") for target in targets) == 8
     assert {target for target in targets if not target.startswith("data:")} <= anchors
 
 

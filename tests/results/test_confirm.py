@@ -17,8 +17,8 @@ from l0fusion.chain import ChainSettings
 from l0fusion.chain.design import Design
 from l0fusion.cli.commands import dispatch
 from l0fusion.data import DataSettings, PreprocessSettings
+from l0fusion.inference.estimation import why_too_few
 from l0fusion.results import load_model, predict, write_results
-from l0fusion.results.confirmation import why_too_few
 
 RELEASE = Path(__file__).parents[1] / "released" / "f136318"
 CASES = Path(__file__).parents[1] / "cases"

@@ -4,7 +4,7 @@ from l0fusion.chain.graph import EVERY_ROW, FITTED_ROWS
 from l0fusion.chain.stages import chain_stages
 from l0fusion.cluster import limits
 from l0fusion.cluster.queue import on_cluster
-from l0fusion.inference.stages import analysis_stages
+from l0fusion.inference.stages import QUESTIONS, analysis_stages
 from l0fusion.studies.catalogue import planned
 from l0fusion.workflow import BUNDLE
 from l0fusion.workflow.batches import cut, tasks_of, values_in
@@ -29,7 +29,11 @@ RESERVES = CONFIG.effects.enabled and CONFIG.effects.reserve > 0
 # What each stage reads, and in which order they run, is stated where the estimators also find it.
 ANALYSES = analysis_stages(CONFIG)
 STAGES = {stage.name: stage for stage in [*chain_stages(CONFIG), *ANALYSES]}
-ROWS = {EVERY_ROW: "prepare", FITTED_ROWS: "reserve" if RESERVES else "prepare"}
+ROWS = {
+    EVERY_ROW: "prepare",
+    FITTED_ROWS: "reserve" if RESERVES else "prepare",
+    QUESTIONS: "questions",
+}
 
 
 wildcard_constraints:

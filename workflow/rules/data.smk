@@ -45,6 +45,27 @@ rule reserve:
         RUN_SCRIPT
 
 
+rule questions:
+    """Find the sets and the modifier in the data, before the fit has ended."""
+    input:
+        data_files(),
+        made_by("prepare"),
+    output:
+        cached("questions/{key}/questions.npz"),
+    log:
+        logged("questions/{key}.log"),
+    localrule: not (SESSION.run.is_large and CONFIG.effects.by)
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(copies=8 if CONFIG.effects.by else 0, minutes_per_10m_cells=2),
+    params:
+        script=script("scripts/questions.py"),
+        settings=["data", "preprocess", "model.family", "effects.sets", "effects.by"],
+    shell:
+        RUN_SCRIPT
+
+
 if SESSION.is_module:
 
     checkpoint checksums:

@@ -3,12 +3,12 @@
 import textwrap
 from collections.abc import Iterator
 
-from l0fusion.cli.effect_text import aligned, members, unit, with_interval
+from l0fusion.cli.effect_text import aligned, members, with_interval
 from l0fusion.data.wording import counted
 from l0fusion.families.wording import Wording
 from l0fusion.results import StoredModel
-from l0fusion.results.bundle import as_ratio
 from l0fusion.results.findings import GroupFinding
+from l0fusion.results.units import Units, shared_units
 
 Rows = list[dict[str, str]]
 
@@ -22,11 +22,12 @@ _SOURCES = {
 
 def answer_lines(model: StoredModel, effects: Rows, words: Wording) -> Iterator[str]:
     """`effects` are the rows of effects.csv."""
+    units = shared_units(model.preparation)
     answers = {
         "Is there any signal?": _signal(model),
         "What can be claimed?": _claims(model, words),
-        "What is each group's effect?": _groups(model, effects[1:], words),
-        "What does raising everything do?": _overall(model, effects, words),
+        "What is each group's effect?": _groups(model, effects[1:], units),
+        "What does raising everything do?": _overall(model, effects, units),
     }
     for question, lines in answers.items():
         yield question
@@ -87,32 +88,31 @@ def _who(group: GroupFinding) -> str:
     return "; ".join(parts)
 
 
-def _groups(model: StoredModel, effects: Rows, words: Wording) -> Iterator[str]:
+def _groups(model: StoredModel, effects: Rows, units: Units) -> Iterator[str]:
     if not model.groups:
         yield "There is no group."
         return
-    measure = f"{(words.ratio or 'change').capitalize()} when all members rise by"
-    measure += f" {unit(model.preparation)}"
+    measure = f"{units.measure.capitalize()} when all members {units.rise()}"
     who = [f"candidates: {members(group.members, 45)}" for group in model.groups]
     if findings := model.findings:
         yield f"{measure} ({100 * findings.level:g}% interval):"
         who = [_who(group) for group in findings.groups]
-        cells = [with_interval((g.effect, g.lower, g.upper), words) for g in findings.groups]
+        cells = [with_interval((g.effect, g.lower, g.upper), units) for g in findings.groups]
     elif methods := [row["method"] for row in effects if row["method"]]:
         level = 100 * model.level_of("effects")
         yield from _wrapped(f"{measure} ({level:g}% interval), {_SOURCES[methods[0]]}:")
-        cells = [with_interval((r["effect"], r["lower"], r["upper"]), words) for r in effects]
+        cells = [with_interval((r["effect"], r["lower"], r["upper"]), units) for r in effects]
     else:
         yield from _wrapped(f"{measure}, as fitted. These have no interval, so do not quote them:")
-        shown = as_ratio if words.ratio else float
-        cells = [(f"{shown(group.group_effect):.4g}", "") for group in model.groups]
+        fitted = units.convert([group.group_effect for group in model.groups])
+        cells = [(f"{effect:.4g}", "") for effect in fitted]
     terms = (f"group_{group.label}" for group in model.groups)
     yield from aligned(
         (term, *pair, names) for term, pair, names in zip(terms, cells, who, strict=True)
     )
 
 
-def _overall(model: StoredModel, effects: Rows, words: Wording) -> list[str]:
+def _overall(model: StoredModel, effects: Rows, units: Units) -> list[str]:
     if model.effects is None:
         return ["Not estimated: effects were switched off."]
     overall = effects[0]
@@ -120,8 +120,8 @@ def _overall(model: StoredModel, effects: Rows, words: Wording) -> list[str]:
         cause = model.effects.reason.partition(". ")[0].rstrip(".")
         # The cures that follow the cause work through the groups.
         return _wrapped(f"Not estimated. {model.effects.reason if model.groups else cause + '.'}")
-    point, interval = with_interval((overall["effect"], overall["lower"], overall["upper"]), words)
+    point, interval = with_interval((overall["effect"], overall["lower"], overall["upper"]), units)
     who = "every selected feature" if overall["method"] == "reserved" else "every feature"
-    measure = f"{(words.ratio or 'change').capitalize()} when {who} rises by"
+    measure = f"{units.measure.capitalize()} when {who} {units.rise(plural=False)}"
     level = 100 * model.level_of("effects")
-    return [f"{measure} {unit(model.preparation)} ({level:g}% interval): {point} {interval}"]
+    return [f"{measure} ({level:g}% interval): {point} {interval}"]

@@ -15,6 +15,7 @@ from l0fusion.results import StoredModel
 from l0fusion.results.confirmation import Accuracy, Confirmation, confirm
 from l0fusion.results.csv_text import write_table
 from l0fusion.results.model_file import MODEL_FILE
+from l0fusion.results.units import Units, shared_units
 from l0fusion.storage.files import checksum
 
 _OF_A_RUN = {*results.RESULT_FILES, "report.html", "config.resolved.yaml", "figures", "cache"}
@@ -37,6 +38,10 @@ def run_confirm(
 ) -> None:
     tables = folder.parent if folder.is_file() else folder
     found = confirm(_open(folder, files, out), files, tables, keep, allow_fitted)
+    further = found.further_tables()
+    beside = {out.with_name(f"{out.stem}_{name}"): further[name] for name in further if out}
+    for path in beside:
+        _refuse_to_replace(found.model, folder, files, path)
     for note in found.cohort.notes:
         warn(NOTE + note)
     for warning in found.warnings:
@@ -44,13 +49,21 @@ def run_confirm(
     # Printed CSV has the standard output to itself.
     (say if out else warn)("\n".join(_describe(found)))
     _deliver(found.to_csv(), out)
+    for path, table in beside.items():
+        _deliver(table, path)
+    if further and not out:
+        warn(f"{NOTE}With --out, the estimates behind those tests are written too.")
 
 
 def _open(folder: Path, files: Sequence[Path], out: Path | None) -> StoredModel:
-    """Load the model, and see that `out` is none of the files that it came from or meets."""
     model = results.load_model(folder)
-    if out is None:
-        return model
+    if out:
+        _refuse_to_replace(model, folder, files, out)
+    return model
+
+
+def _refuse_to_replace(model: StoredModel, folder: Path, files: Sequence[Path], out: Path) -> None:
+    """See that `out` is none of the files that the model came from or meets."""
     target, fitted = out.resolve(), {file.get("sha256") for file in model.provenance.inputs}
     if target in {file.resolve() for file in files} or (out.is_file() and checksum(out) in fitted):
         raise L0FusionError(f"--out would replace the input {out}. Give another name.")
@@ -59,7 +72,6 @@ def _open(folder: Path, files: Sequence[Path], out: Path | None) -> StoredModel:
         for path in (target, *target.parents)
     ):
         raise L0FusionError(f"--out {out} is among the results of a run. Give another name.")
-    return model
 
 
 def _deliver(table: str, out: Path | None) -> None:
@@ -78,18 +90,20 @@ def _describe(found: Confirmation) -> Iterator[str]:
     yield f"{preparation.outcome_label}, {rows}{design}."
     if model.groups:
         yield ""
-        yield effect_text.heading(model, words)
+        units = shared_units(preparation)
+        yield effect_text.heading(units, effects.level)
         terms = [("overall", "all of these groups")]
         terms += [(f"group_{g.label}", effect_text.members(g.members)) for g in model.groups]
         figures = zip(effects.estimate, effects.lower, effects.upper, strict=True)
         yield from effect_text.aligned(
-            (term, *_figures(three, words), _p_value(p), names)
+            (term, *_figures(three, units), effect_text.p_text(p), names)
             for (term, names), three, p in zip(terms, figures, effects.p_adjusted, strict=True)
         )
         if len(model.groups) > 1 and not all(map(math.isnan, effects.p_value[1:])):
             yield "The groups' p-values are adjusted by Holm's method."
     if effects.reason:
         yield effects.reason
+    yield from effect_text.test_lines(found.contrasts)
     yield ""
     weighted = ", weighted" if preparation.weights else ""
     known = cohort.known_levels
@@ -104,14 +118,10 @@ def _describe(found: Confirmation) -> Iterator[str]:
     yield f"{rival}, fitted to these very rows: {_accuracy(found.baseline, words)}."
 
 
-def _figures(figures: Sequence[float], words: Wording) -> tuple[str, str]:
+def _figures(figures: Sequence[float], units: Units) -> tuple[str, str]:
     """An estimate is shown even if it has no interval."""
-    point, _ = effect_text.with_interval([figures[0]] * 3, words)
-    return point, effect_text.with_interval(figures, words)[1]
-
-
-def _p_value(p: float) -> str:
-    return "" if math.isnan(p) else "p < 0.0001" if p < 1e-4 else f"p = {p:.2g}"
+    point, _ = effect_text.with_interval([figures[0]] * 3, units)
+    return point, effect_text.with_interval(figures, units)[1]
 
 
 def _accuracy(accuracy: Accuracy, words: Wording) -> str:

@@ -9,10 +9,11 @@ from l0fusion.data.wording import listed
 
 if TYPE_CHECKING:
     from l0fusion.data.record import Preparation, Sampling
-    from l0fusion.families.wording import Wording
-    from l0fusion.results import StoredModel
+    from l0fusion.inference.contrast_records import Contrasts, Questions
+    from l0fusion.results.units import Units
 
 _MEMBERS_WIDTH = 58
+_ADJUSTED = {"features": "other features held fixed", "covariates": "adjusted for no other feature"}
 
 
 def members(names: list[str], width: int = _MEMBERS_WIDTH) -> str:
@@ -38,28 +39,63 @@ def design_phrase(preparation: "Preparation", counts: "Sampling | None") -> str:
     return f" ({'; '.join(parts)})"
 
 
-def unit(preparation: "Preparation") -> str:
-    """Name a step on the fused scale. A log changes no feature's quantiles."""
-    if not (any(preparation.logged) and preparation.has_raw_scale):
-        return preparation.unit
-    return f"{preparation.unit} after {'the' if all(preparation.logged) else 'any'} log"
-
-
-def heading(model: "StoredModel", words: "Wording") -> str:
+def heading(units: "Units", level: float) -> str:
     return (
-        f"{(words.ratio or 'effect').capitalize()}s with {100 * model.level_of('effects'):g}% "
-        f"intervals, when all of a term's features rise by {unit(model.preparation)}:"
+        f"{units.measure.capitalize()}s with {100 * level:g}% intervals, when all of a term's "
+        f"features {units.rise()}:"
     )
 
 
-def with_interval(figures: Iterable[float | str | None], words: "Wording") -> tuple[str, str]:
-    """Write an effect and its interval, as ratios where the family has them."""
-    from l0fusion.results.bundle import as_ratio
-
-    shown = as_ratio if words.ratio else float
-    numbers = (math.nan if figure in (None, "") else float(str(figure)) for figure in figures)
-    point, lower, upper = (f"{shown(number):#.4g}".rstrip(".") for number in numbers)
+def with_interval(figures: Iterable[float | str | None], units: "Units") -> tuple[str, str]:
+    """Write an effect and its interval. `figures` are on the fused scale."""
+    numbers = [math.nan if figure in (None, "") else float(str(figure)) for figure in figures]
+    point, lower, upper = (f"{number:#.4g}".rstrip(".") for number in units.convert(numbers))
     return ("", "(no interval)") if lower == "nan" else (point, f"({lower} to {upper})")
+
+
+def p_text(p: float | str, test: str = "") -> str:
+    """Take a number or a table's cell, and give nothing for an empty one."""
+    p = float(p) if p != "" else math.nan
+    return "" if math.isnan(p) else f"{test}p < 0.0001" if p < 1e-4 else f"{test}p = {p:.2g}"
+
+
+def question_lines(questions: "Questions", names: Sequence[str]) -> Iterator[str]:
+    """Say in a dry run what the sets and the modifier were found to be."""
+    for term in questions.sets:
+        found = [names[at] for at in term.members]
+        yield f"{'Set:':<12}{term.name}, of {len(found):,}: {listed(found, 20)}"
+    if by := questions.modifier:
+        counts = [f"{level} ({(by.codes == at).sum():,})" for at, level in enumerate(by.levels)]
+        counts += [f"missing ({(by.codes < 0).sum():,})"] * bool((by.codes < 0).any())
+        yield f"{'By:':<12}{by.name}: {', '.join(counts)}"
+    yield ""
+
+
+def set_lines(rows: list[dict[str, str]], units: "Units", level: float) -> Iterator[str]:
+    """Give a line for each of the `rows` of sets.csv."""
+    if not rows:
+        return
+    measure = f"{units.measure} when all members {units.rise()}"
+    yield f"Named sets: {measure} ({100 * level:g}% interval):"
+    lines = aligned(
+        (
+            row["term"],
+            *with_interval((row["effect"], row["lower"], row["upper"]), units),
+            p_text(row["p_equal"], "equal members: "),
+            _ADJUSTED.get(row["adjusted_for"], ""),
+        )
+        for row in rows
+    )
+    yield from (f"  {line}" for line in lines)
+
+
+def test_lines(found: "Contrasts") -> Iterator[str]:
+    """Give the tests of interaction and of linearity, a line for each kind."""
+    tests = {f"Interaction with {found.by}": found.modification, "Linearity": found.curves}
+    for title, terms in tests.items():
+        if cells := [text for t in terms if (text := p_text(t.p_joint, f"{t.term.name} "))]:
+            yield f"{title}: {'; '.join(cells)}."
+    yield from found.notes
 
 
 def aligned(rows: Iterable[Sequence[str]]) -> Iterator[str]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from l0fusion.cli import summary
+from l0fusion.cli import effect_text, summary
 from l0fusion.cli.engine import Engine, Preload
 from l0fusion.cli.logs import JobRecord
 from l0fusion.cli.progress import show_progress
@@ -53,6 +53,7 @@ def preview(config: Config, arguments: Sequence[str]) -> None:
     from l0fusion.chain.checks import check_design, check_solver_early
     from l0fusion.data import describe, prepare
     from l0fusion.jobs.inputs import design_from
+    from l0fusion.jobs.questions import questions_of
 
     run = _frozen(config, arguments)
     if "studies" not in arguments:
@@ -60,6 +61,8 @@ def preview(config: Config, arguments: Sequence[str]) -> None:
         say(describe(preparation) + "\n")
         design = design_from(data)
         check_design(design, config.chain)
+        if config.effects.names_columns:
+            say("\n".join(effect_text.question_lines(questions_of(config, design), design.names)))
         pin_paths()  # so that Gurobi finds the licence that the jobs will use
         check_solver_early(design, config.chain)
     with _snakemake(run, ["--cores", "1", "--dry-run", *arguments], log=None) as engine:

@@ -50,14 +50,16 @@ def describe_results(root: Path) -> str:
     from l0fusion.cli.answers import answer_lines
     from l0fusion.families.wording import WORDING
     from l0fusion.results import load_model
+    from l0fusion.results.units import shared_units
 
     model = load_model(root)
-    words = WORDING[model.family]
+    words, units = WORDING[model.family], shared_units(model.preparation)
     lines = [
         *_model_lines(model, words),
         *_checks(model, words),
         *[_OUT_OF_TIME] * was_cut_short(root),
         *_verdict(_rows(root / "comparison.csv"), words),
+        *effect_text.set_lines(_rows(root / "sets.csv"), units, model.level_of("effects")),
         f"Report: {root / 'report.html'}",
         "",
         *answer_lines(model, _rows(root / "effects.csv"), words),

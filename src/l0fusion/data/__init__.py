@@ -10,6 +10,7 @@ from l0fusion.data.preparing.purposes import (
     apply_preparation,
     prepare,
     prepare_cohort,
+    read_categories,
 )
 from l0fusion.data.reading.loading import check_files
 from l0fusion.data.record import Preparation
@@ -29,6 +30,7 @@ __all__ = [
     "input_files",
     "prepare",
     "prepare_cohort",
+    "read_categories",
     "summary",
     "with_absolute_paths",
 ]

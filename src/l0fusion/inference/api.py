@@ -38,6 +38,10 @@ class _WithFindings(ChainSettings):
     findings: FindingsSettings
 
 
+# Keys of the config that are no options here.
+_OF_A_RUN = ("enabled", "reserve", "sets", "by", "dose_response", "single")
+
+
 def posterior(model: Model, X: Any, y: Any, covariates: Any = None, **options: Any) -> Posterior:
     """Say which effects may be claimed, and give one effect for each group of a fitted model.
 
@@ -362,7 +366,7 @@ def _by_row(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _settings(kind: type[Settings], options: dict[str, Any]) -> Settings:
-    known = [name for name in kind.model_fields if name not in ("enabled", "reserve")]
+    known = [name for name in kind.model_fields if name not in _OF_A_RUN]
     if unknown := [name for name in options if name not in known]:
         listed = ", ".join([*known, "sample_weight", "groups"])
         raise L0FusionError(f"Unknown option {unknown[0]!r}. The options are {listed}.")

@@ -9,6 +9,7 @@ import numpy as np
 
 from l0fusion.chain.design import Design
 from l0fusion.chain.settings import ChainSettings
+from l0fusion.families import Family, Outcome
 from l0fusion.inference.effect_records import Effects, GroupCount
 from l0fusion.inference.group_count import count_groups
 from l0fusion.inference.resampling import SPARE_ROWS, reserved_rows
@@ -18,7 +19,9 @@ from l0fusion.inference.subsets import constants_for_subsets
 from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.numerics.parallel import derive_seed, serial_blas
 
-_MOST_FEATURES = 1000
+MOST_FEATURES = 1000
+# Below these, the tests give too many false findings in benchmarks/few_events.py.
+_FEWEST_EVENTS = {"binomial": 10, "poisson": 20, "cox": 10}
 _CURE = (
     "Set effects.reserve to keep a share of the rows for intervals, or run `l0fusion confirm` on "
     "new rows."
@@ -36,8 +39,7 @@ def find_effects(
         unfused = _from_unfused(design, labels, chain, settings, threads)
         if not settings.reserve:
             return unfused
-        part = design.subset(reserved_rows(design, settings.reserve, chain.seed)[1])
-        part = replace(part, outcome=part.outcome.as_sample())
+        part = reserved_part(design, settings.reserve, chain.seed)[1]
         found = refit_groups(part, labels, settings.level, "reserved")
     found = replace(found, group_count=unfused.group_count, n_reserved=part.n_samples)
     if np.isnan(unfused.se[0]):
@@ -46,6 +48,13 @@ def find_effects(
     figures = np.column_stack([unfused.figures[:, 0], found.figures[:, 1:]])
     merged = replace(found, figures=figures, methods=("robust", *found.methods[1:]))
     return _explained(merged, found.reason)
+
+
+def reserved_part(design: Design, share: float, seed: int) -> tuple[Ints, Design]:
+    """Give the reserved rows, and the same as a sample of their own."""
+    rows = reserved_rows(design, share, seed)[1]
+    part = design.subset(rows)
+    return rows, replace(part, outcome=part.outcome.as_sample())
 
 
 def refit_groups(design: Design, labels: Ints, level: float, method: str) -> Effects:
@@ -69,10 +78,33 @@ def _explained(effects: Effects, trouble: str) -> Effects:
     return replace(effects, reason=(trouble or _UNDETERMINED) if has_gaps else "")
 
 
+def why_too_few(design: Design) -> str:
+    """Say why the events, cases or counts allow no test. Unequal weights make them fewer."""
+    family, outcome = design.family, design.outcome
+    if outcome.event is None:
+        return ""
+    rows = outcome.event > 0
+    count = family.n_informative(outcome)
+    weights = outcome.weights_of()[rows if rows.sum() == count else ~rows]
+    effective, needed = weights.sum() ** 2 / (weights @ weights), _FEWEST_EVENTS[family.name]
+    if round(effective) >= needed:
+        return ""
+    worth = f", whose weights leave {effective:.0f}" if round(effective) < count else ""
+    return (
+        f"No tests or intervals: too few {family.informative} ({count:,}{worth}). Below {needed}, "
+        "they would give too many false findings."
+    )
+
+
+def rows_allow(family: Family, outcome: Outcome, n_coefficients: int) -> bool:
+    needed = family.rows_per_coefficient * n_coefficients + SPARE_ROWS
+    return family.n_informative(outcome) >= needed
+
+
 def _why_not_unfused(design: Design, p: int) -> str:
-    family, q = design.family, design.Z.shape[1]
-    have, needed = family.n_informative(design.outcome), family.rows_per_coefficient * (p + q)
-    if p > _MOST_FEATURES or have < needed + SPARE_ROWS:
+    family, outcome = design.family, design.outcome
+    if p > MOST_FEATURES or not rows_allow(family, outcome, p + design.Z.shape[1]):
+        have = family.n_informative(outcome)
         return (
             f"The unfused model has too many features to be fitted: {p:,}, for {have:,} "
             f"{family.informative}."

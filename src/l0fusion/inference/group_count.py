@@ -17,6 +17,7 @@ from l0fusion.errors import L0FusionError
 from l0fusion.inference.effect_records import GroupCount
 from l0fusion.inference.robust import Sandwich
 from l0fusion.inference.settings import EffectSettings
+from l0fusion.inference.wald import hotelling
 from l0fusion.numerics.arrays import Floats
 from l0fusion.numerics.parallel import derive_seed
 from l0fusion.solvers.problem import Constraints, Options, Problem
@@ -35,8 +36,6 @@ def count_groups(
 
     The rows of `each` pick the features' coefficients out of the `sandwich`.
     """
-    from scipy.special import fdtrc
-
     if (p := len(each)) > _MOST_FEATURES:
         return GroupCount(skipped=f"The test takes at most {_MOST_FEATURES} features, not {p:,}.")
     unfused = sandwich.estimates(each, 0.5)
@@ -57,9 +56,7 @@ def count_groups(
 
     def p_value(objective: float, n_groups: int) -> float:
         """Hotelling's allowance for the noise in V, and one degree of freedom to spare."""
-        tested, distance = p - n_groups + 1, max(objective, 0.0)
-        left = freedom - tested + 1
-        return float(fdtrc(tested, left, distance * left / (freedom * tested)))
+        return hotelling(max(objective, 0.0), p - n_groups + 1, freedom)
 
     seed = derive_seed(chain.seed, "group count")
     options = Options(chain.solver.name, effort=settings.effort, threads=threads, seed=seed)

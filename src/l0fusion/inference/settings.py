@@ -1,16 +1,19 @@
 """The config sections of the analyses."""
 
-from pydantic import Field
+import re
 
+from pydantic import Field, field_validator
+
+from l0fusion.data.settings import Names
 from l0fusion.schema.section import Section
 
 _EFFORT = "Solver effort in these fits, as in solver.effort. 0 is the heuristic alone."
 
 
 class EffectSettings(Section):
-    """Intervals for the overall effect and the reported groups, and the test of their number."""
+    """Intervals and tests for the overall effect, the groups, named sets and single features."""
 
-    enabled: bool = Field(True, description="Write effects.csv.")
+    enabled: bool = Field(True, description="Write effects.csv, and the tables asked for below.")
     level: float = Field(0.95, gt=0, lt=1, description="Confidence level.")
     reserve: float = Field(
         0.0,
@@ -22,6 +25,39 @@ class EffectSettings(Section):
     effort: float = Field(
         0.2, ge=0, allow_inf_nan=False, description="Solver effort in each test of K groups."
     )
+    sets: dict[str, Names] = Field(
+        {},
+        description="Sets of features, named in advance, such as {DEHP: [MEHP, 'MEO*']}. Each gets "
+        "its joint effect, and a test that its members share one coefficient.",
+    )
+    by: str | None = Field(
+        None,
+        description="Column of categories that may modify the effects, such as sex. It need not be "
+        "a covariate, and does not change the fit.",
+    )
+    dose_response: bool = Field(
+        False,
+        description="Give estimates by quartile, a spline and a test of linearity for the overall "
+        "index, each set and each group.",
+    )
+    single: bool = Field(
+        True, description="Write single.csv: each feature alone, adjusted for the covariates."
+    )
+
+    @field_validator("sets")
+    @classmethod
+    def _are_named(cls, sets: dict[str, list[str]]) -> dict[str, list[str]]:
+        for name, members in sets.items():
+            if re.fullmatch(r"overall|group_\d+|\s*", name):
+                raise ValueError(f"the tables cannot call a set {name!r}; give it another name")
+            if not members:
+                raise ValueError(f"the set {name!r} needs names or globs")
+        return sets
+
+    @property
+    def names_columns(self) -> bool:
+        """Whether there is a set or a modifier to look up in the data."""
+        return self.enabled and bool(self.sets or self.by)
 
 
 class StabilitySettings(Section):

@@ -4,7 +4,8 @@ from typing import Any
 
 from l0fusion.chain import ChainResult, ChainSettings
 from l0fusion.chain.graph import EVERY_ROW, FITTED_ROWS, Stage, Task
-from l0fusion.inference.effect_records import Effects
+from l0fusion.inference.contrast_records import Estimates, Questions
+from l0fusion.inference.contrasts import find_contrasts
 from l0fusion.inference.estimation import find_effects
 from l0fusion.inference.holdout import predict_folds
 from l0fusion.inference.moves import find_margins
@@ -13,6 +14,8 @@ from l0fusion.inference.splitting import split_intervals
 from l0fusion.inference.subsampling import fit_subsamples
 from l0fusion.posterior.stages import posterior_stages
 
+# Like the rows, the sets and the modifier come from the files, and not from a stage.
+QUESTIONS = "questions"
 _CHAIN = list(ChainSettings.model_fields)
 
 
@@ -23,7 +26,7 @@ def analysis_stages(config: Any) -> list[Stage]:
         Stage(
             "effects",
             _effects,
-            reads=[EVERY_ROW, "refit"],
+            reads=[EVERY_ROW, "refit", *[QUESTIONS] * config.effects.names_columns],
             settings=["effects", "solver.name", "seed"],
             enabled=config.effects.enabled,
         ),
@@ -75,10 +78,15 @@ def _ready(task: Task, effort: float) -> float | None:
     return task.deadline if effort else None
 
 
-def _effects(task: Task) -> Effects:
+def _effects(task: Task) -> Estimates:
     settings, labels = task.settings, task.load(ChainResult, "refit").fit.labels
     task.use_solver(settings.solver.name)
-    return find_effects(task.design, labels, settings, settings.effects, task.threads)
+    design, asked = task.design, settings.effects
+    questions = task.load(Questions, QUESTIONS) if asked.names_columns else Questions()
+    return Estimates(
+        find_effects(design, labels, settings, asked, task.threads),
+        find_contrasts(design, labels, questions, asked, settings.seed, task.threads),
+    )
 
 
 def _stability(task: Task) -> Stability:

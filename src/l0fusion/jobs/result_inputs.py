@@ -3,7 +3,7 @@
 from l0fusion.chain import ChainResult
 from l0fusion.data import Dataset, Preparation
 from l0fusion.inference import holdout, subsampling
-from l0fusion.inference.effect_records import Effects
+from l0fusion.inference.contrast_records import Estimates
 from l0fusion.inference.records import Comparison, Intervals, Margins, Stability
 from l0fusion.jobs.inputs import fitted_folder
 from l0fusion.jobs.task import Task
@@ -17,6 +17,7 @@ def results_of(task: Task) -> Results:
     folds = range(1, settings.prediction.enabled * settings.prediction.folds + 1)
     stabilities = [task.load(Stability, "stability", subsample=number) for number in subsamples]
     comparisons = [task.load(Comparison, "prediction", fold=fold) for fold in folds]
+    estimates = task.load(Estimates, "effects") if settings.effects.enabled else None
     return Results(
         dataset=Dataset.load(fitted_folder(task)),
         preparation=Preparation.load(data / "preparation.json"),
@@ -27,6 +28,7 @@ def results_of(task: Task) -> Results:
         intervals=task.load(Intervals, "intervals") if settings.intervals.enabled else None,
         comparison=holdout.combine(comparisons) if comparisons else None,
         recorded=task.recorded,
-        effects=task.load(Effects, "effects") if settings.effects.enabled else None,
+        effects=estimates.effects if estimates else None,
+        contrasts=estimates.contrasts if estimates else None,
         posterior=task.load(Posterior, "findings") if settings.findings.enabled else None,
     )

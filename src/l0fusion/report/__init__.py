@@ -7,6 +7,10 @@ if TYPE_CHECKING:
 
 FIGURES = (
     "findings",
+    "sets",
+    "modification",
+    "dose_response",
+    "single",
     "effects",
     "coefficients",
     "cogrouping",

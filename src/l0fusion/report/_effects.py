@@ -1,9 +1,13 @@
 """The rows of the forest plots and their tables: each term's fused effect beside an interval."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
+import numpy as np
+
+from l0fusion.numerics.arrays import Floats
 from l0fusion.results.bundle import Results
+from l0fusion.results.units import Units
 
 
 class Term(NamedTuple):
@@ -30,6 +34,16 @@ class Term(NamedTuple):
     def excludes_zero(self) -> bool:
         return self.lower > 0 or self.upper < 0
 
+    def in_units(self, units: Units) -> Self:
+        figures = drawn(np.array([self.fused, self.estimate, self.lower, self.upper]), units)
+        fused, estimate, lower, upper = figures.tolist()
+        return self._replace(fused=fused, estimate=estimate, lower=lower, upper=upper)
+
+
+def drawn(figures: Floats, units: Units) -> Floats:
+    """Convert effects, but leave ratios as logs, which is how they are drawn and printed."""
+    return units.size * figures if units.form == "ratio" else units.convert(figures)
+
 
 class QuotedGroup(NamedTuple):
     """A group with the one effect to quote, and its members by what may be said of them."""
@@ -54,14 +68,16 @@ def terms_of(results: Results) -> list[Term]:
     ]
 
 
-def quoted_groups(results: Results) -> list[QuotedGroup]:
+def quoted_groups(results: Results, units: Units) -> list[QuotedGroup]:
     """Without a posterior, every member is a candidate and the effects are those of `terms_of`."""
     terms = terms_of(results)[1:]
     if not (results.posterior and results.findings):
-        return [QuotedGroup(term, [], [], term.members) for term in terms]
+        return [QuotedGroup(term.in_units(units), [], [], term.members) for term in terms]
     posterior, quoted = results.posterior, []
     for at, (term, found) in enumerate(zip(terms, results.findings.groups, strict=True)):
         figures = posterior.effect[at], posterior.lower[at], posterior.upper[at]
         term = Term(term.label, term.size, term.members, term.fused, "posterior", *figures)
-        quoted.append(QuotedGroup(term, found.sure, found.in_blocks, found.candidates))
+        quoted.append(
+            QuotedGroup(term.in_units(units), found.sure, found.in_blocks, found.candidates)
+        )
     return quoted

@@ -9,9 +9,11 @@ import numpy as np
 from l0fusion.chain.sparsity import reason_to_skip
 from l0fusion.inference.records import NO_MOVE, Analysis, Verdict
 from l0fusion.numerics.arrays import Floats, Ints
+from l0fusion.report._contrasts import Shown
 from l0fusion.report._effects import QuotedGroup, Term, quoted_groups, terms_of
 from l0fusion.report._names import Names
 from l0fusion.results.bundle import Results
+from l0fusion.results.units import Units, shared_units
 
 Found = TypeVar("Found", bound=Analysis)
 
@@ -87,8 +89,16 @@ class Facts:
         return terms_of(self.results)
 
     @cached_property
+    def contrasts(self) -> Shown:
+        return Shown.of(self.results, self.names)
+
+    @cached_property
     def quoted(self) -> list[QuotedGroup]:
-        return quoted_groups(self.results)
+        return quoted_groups(self.results, self.units)
+
+    @cached_property
+    def units(self) -> Units:
+        return shared_units(self.results.preparation)
 
     def groups_of(self, names: list[str]) -> list[int]:
         """Give the groups that these features are in, and last 0 if any was left out."""

@@ -15,6 +15,7 @@ from l0fusion.report._effects import Term
 from l0fusion.report._facts import METHOD_NAMES, Facts, Feature, ran
 from l0fusion.report._format import capital
 from l0fusion.report._labels import Lettering
+from l0fusion.report._plot_contrasts import contrast_figures
 from l0fusion.report._plot_effects import findings_figure, forest_figure
 from l0fusion.report._plot_errors import comparison_figure, residual_figure, tuning_figure
 from l0fusion.report._plot_features import coefficient_figure, cogrouping_figure
@@ -33,7 +34,8 @@ class Picture(NamedTuple):
 
 def write_figures(facts: Facts, folder: Path, dpi: int) -> dict[str, Picture]:
     """Save the run's figures, and remove those that only an earlier run had."""
-    lettering = Lettering.for_names(facts.names.titled(each.name) for each in facts.features)
+    names = (facts.names.titled(each.name) for each in facts.features)
+    lettering = Lettering.for_names([*names, *facts.contrasts.texts])
     pictures = {}
     with house_style(lettering.families):
         for number, (name, figure) in enumerate(_figures(facts, lettering), start=1):
@@ -54,11 +56,13 @@ def _figures(facts: Facts, lettering: Lettering) -> Iterator[tuple[str, Figure]]
     results, fit, words = facts.results, facts.results.fit, facts.results.words
     unit = f"per {facts.names.short_unit}"
     if any(group.term.has_interval for group in facts.quoted):
-        measure, is_ratio = f"{capital(words.ratio or 'effect')} {unit}", bool(words.ratio)
+        measure = f"{capital(facts.units.measure)} per {facts.units.step}"
+        is_ratio = bool(words.ratio)
         yield (
             "findings",
             findings_figure(facts.quoted, facts.names.titled, measure, is_ratio, lettering),
         )
+    yield from contrast_figures(facts.contrasts, lettering)
     if comparison := ran(results.comparison):
         methods = [METHOD_NAMES[method] for method in comparison.methods]
         baseline = comparison.mse[comparison.methods.index("covariates")]

@@ -127,6 +127,22 @@ def forest_figure(
     return figure
 
 
+def rows_figure(
+    terms: Sequence[Term],
+    labels: Sequence[str],
+    rows: Floats,
+    measure: str,
+    are_ratios: bool,
+    room: float,
+) -> Figure:
+    """Draw intervals at the rising places `rows`, with labels that take `room` inches."""
+    figure, axes, _ = _forest(terms, rows, room + 0.16, 0.19 * (rows[-1] + 1.4), are_ratios)
+    axes.set(ylim=(rows[-1] + 0.7, -0.7), yticks=[], xlabel=measure)
+    for row, label in zip(rows, labels, strict=True):
+        write_beside(axes, row, label, _TYPE, "left")
+    return figure
+
+
 def _name_lines(names: Sequence[str], most_lines: int, lettering: Lettering) -> list[str]:
     """Flow names over a few lines, and count those that do not fit."""
     lines: list[list[str]] = [[]]

@@ -98,6 +98,8 @@ def _context(facts: Facts) -> dict[str, Any]:
         "posterior": results.posterior,
         "findings": results.findings,
         "effects": effects,
+        "contrasts": facts.contrasts,
+        "units": facts.units,
         "overall": facts.terms[0],
         "group_terms": facts.terms[1:],
         "level": effects and f"{100 * effects.level:g}%",

@@ -18,6 +18,7 @@ from l0fusion.chain.settings import ChainSettings
 from l0fusion.data.dataset import Dataset
 from l0fusion.data.record import Preparation
 from l0fusion.families.wording import WORDING, Wording
+from l0fusion.inference.contrast_records import Contrasts
 from l0fusion.inference.effect_records import Effects
 from l0fusion.inference.records import Analysis, Comparison, Intervals, Margins, Stability
 from l0fusion.numerics.arrays import Floats, Ints
@@ -62,6 +63,7 @@ class Results:
     recorded: dict[str, Any] = field(default_factory=dict)
     effects: Effects | None = None
     posterior: Posterior | None = None
+    contrasts: Contrasts | None = None
 
     @property
     def fit(self) -> Fit:

@@ -11,19 +11,21 @@ from l0fusion.chain.design import Design
 from l0fusion.data import Cohort, prepare_cohort
 from l0fusion.data.overlap import Overlap, count_hashed
 from l0fusion.data.wording import counted, listed
+from l0fusion.inference.contrast_records import Contrasts
+from l0fusion.inference.contrasts import confirm_contrasts
 from l0fusion.inference.effect_records import Effects
-from l0fusion.inference.estimation import refit_groups
+from l0fusion.inference.estimation import refit_groups, why_too_few
+from l0fusion.inference.questions import modifier_of
 from l0fusion.numerics.arrays import Bools, Floats
 from l0fusion.numerics.parallel import serial_blas
 from l0fusion.results.bundle import design_of
+from l0fusion.results.contrast_tables import contrast_tables
 from l0fusion.results.csv_text import to_csv
 from l0fusion.results.model_file import PRIVATE_FILE, StoredModel
 from l0fusion.results.recognition import describe_overlap, overlap_with_fit
 from l0fusion.results.tables import effect_rows
 from l0fusion.storage.files import checksum
 
-# Below these, the tests give too many false findings in benchmarks/few_events.py.
-_FEWEST_EVENTS = {"binomial": 10, "poisson": 20, "cox": 10}
 _HARM = "Groups cannot be confirmed on the training rows, which chose them."
 _FITTED = (
     "No tests or intervals, as some rows were fitted. Leave those out with `--keep`, or give "
@@ -54,12 +56,18 @@ class Confirmation:
     baseline: Accuracy
     warnings: list[str]
     were_fitted: bool
+    contrasts: Contrasts
 
     def to_csv(self) -> str:
         effects = self.effects
         rows = effect_rows(effects, self.model.groups, self.model.n_nonzero)
         tests = [("p_value", "p_adjusted"), *zip(effects.p_value, effects.p_adjusted, strict=True)]
         return to_csv((*row, *test) for row, test in zip(rows, tests, strict=True))
+
+    def further_tables(self) -> dict[str, str]:
+        """Give the effects by level and the dose–response, if the run asked for them."""
+        tables = contrast_tables(self.contrasts, self.model.members)
+        return {name: to_csv(rows) for name, rows in tables.items()}
 
 
 def confirm(
@@ -70,12 +78,14 @@ def confirm(
     allow_fitted: bool = False,
 ) -> Confirmation:
     """Refit the groups' effects on `files`. `folder` holds the model's tables."""
-    cohort = prepare_cohort(model.preparation, files, model.members, keep)
+    asked = model.provenance.settings.get("effects", {})
+    by, doses, level = asked.get("by"), asked.get("dose_response", False), model.level_of("effects")
+    cohort = prepare_cohort(model.preparation, files, model.members, keep, by)
     design = design_of(cohort.dataset)
     design.family.check(design.outcome)
     labels = np.array([group.label for group in model.groups for _ in group.members], np.int64)
     with serial_blas():
-        effects = refit_groups(design, labels, model.level_of("effects"), "confirmed")
+        effects = refit_groups(design, labels, level, "confirmed")
         predictors = model.predictor(design.X, cohort.covariates), _fitted(design, design.Z)
         rows = cohort.known_levels
         is_scored = rows.all() or (
@@ -90,25 +100,11 @@ def confirm(
         figures[0] = effects.estimate
         effects = replace(effects, figures=figures, reason=reason)
     warnings = cohort.warnings + warnings
-    return Confirmation(model, cohort, effects, stored, baseline, warnings, were_fitted)
-
-
-def why_too_few(design: Design) -> str:
-    """Say why the events, cases or counts allow no test. Unequal weights make them fewer."""
-    family, outcome = design.family, design.outcome
-    if outcome.event is None:
-        return ""
-    rows = outcome.event > 0
-    count = family.n_informative(outcome)
-    weights = outcome.weights_of()[rows if rows.sum() == count else ~rows]
-    effective, needed = weights.sum() ** 2 / (weights @ weights), _FEWEST_EVENTS[family.name]
-    if round(effective) >= needed:
-        return ""
-    worth = f", whose weights leave {effective:.0f}" if round(effective) < count else ""
-    return (
-        f"No tests or intervals: too few {family.informative} ({count:,}{worth}). Below {needed}, "
-        "they would give too many false findings."
-    )
+    if by and cohort.by is None:
+        warnings.append(f"No effects by level: the files have no column {by!r} (`effects.by`).")
+    modifier = None if cohort.by is None else modifier_of(by, cohort.by)
+    contrasts = confirm_contrasts(design, labels, modifier, doses, level, tests=not reason)
+    return Confirmation(model, cohort, effects, stored, baseline, warnings, were_fitted, contrasts)
 
 
 def _find_fitted(

@@ -10,6 +10,7 @@ from l0fusion.inference.effect_records import Effects
 from l0fusion.inference.records import NO_MOVE, Comparison, Intervals, Margins, Stability
 from l0fusion.posterior.records import Posterior
 from l0fusion.results.bundle import Results, as_ratio, members_of
+from l0fusion.results.contrast_tables import contrast_tables
 from l0fusion.results.csv_text import Row, member_list
 from l0fusion.results.findings import Findings
 from l0fusion.results.model_file import Group
@@ -46,6 +47,8 @@ def all_tables(results: Results) -> dict[str, Iterator[Row]]:
         tables["pairs.csv"] = _pairs(results, results.posterior)
     if results.effects:
         tables["effects.csv"] = effect_rows(results.effects, results.groups, results.overall_size)
+    if results.contrasts:
+        tables |= contrast_tables(results.contrasts, results.dataset.feature_names)
     if results.stability and not results.stability.skipped:
         tables["stability.csv"] = _stability(results, results.stability)
         tables["cogrouping.csv"] = _cogrouping(results, results.stability)

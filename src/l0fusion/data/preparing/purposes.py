@@ -58,7 +58,8 @@ class Cohort:
     """The complete rows of new files, on the stored scales and with their own design.
 
     `dataset` has the covariates' columns that these rows can estimate. `covariates` has those of
-    the fit, whose coefficients apply to the rows with `known_levels`.
+    the fit, whose coefficients apply to the rows with `known_levels`. `by` has each row's level
+    of the column that was asked for, if the files have it.
     """
 
     dataset: Dataset
@@ -69,6 +70,7 @@ class Cohort:
     has_ids: bool
     notes: list[str]
     warnings: list[str]
+    by: list[str] | None = None
 
 
 def prepare(
@@ -99,6 +101,20 @@ def prepare(
     return _dataset(work), Preparation(**dict(work.record) | account)
 
 
+def read_categories(
+    data: DataSettings, preprocess: PreprocessSettings, family: str, column: str
+) -> tuple[str, list[str]]:
+    """Give the files' name for `effects.by`, and its level in each row of the fit, or ""."""
+    with serial_blas():
+        work = _open_to_fit(data, preprocess, family)
+        name = work.reader.samples.index.require(column, "`effects.by`")
+        steps.run(steps.READING + steps.MODELLING, work)
+    for role, taken in work.record.outcome_columns.items():
+        if taken == name:
+            raise L0FusionError(f"{name!r} is both the {role} and `effects.by`; choose one role.")
+    return name, work.reader.levels(name)[0]
+
+
 def apply_preparation(
     preparation: Preparation, files: Sequence[Path], features: Sequence[str]
 ) -> NewData:
@@ -126,6 +142,7 @@ def prepare_cohort(
     files: Sequence[Path],
     features: Sequence[str],
     keep: Sequence[str] | None = None,
+    by: str | None = None,
 ) -> Cohort:
     """Prepare `features` and every other column that the fit used. `keep` replaces `data.keep`."""
     record = preparation if keep is None else _with_rules(preparation, list(keep))
@@ -135,6 +152,7 @@ def prepare_cohort(
         if len(each.levels) > 1 and work.needs(each.name):
             known_levels &= np.isin(work.covariates[each.name], each.levels)
     work.terms = columns_of(work, preparation.covariates)
+    by = by and work.reader.samples.index.find(by)
     return Cohort(
         dataset=dataset,
         covariates=matrix_of(work, preparation.covariate_names),
@@ -144,6 +162,7 @@ def prepare_cohort(
         has_ids=work.reader.samples.has_ids,
         notes=_told(work.notes.notes),
         warnings=_told(work.notes.warnings),
+        by=work.reader.levels(by)[0] if by else None,
     )
 
 

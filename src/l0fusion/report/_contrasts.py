@@ -1,0 +1,139 @@
+"""The sets, levels, quartiles and single features as the page shows them, in the reader's units."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from l0fusion.inference.contrast_records import OVERALL, Contrast, Contrasts, Term
+from l0fusion.numerics.arrays import Floats
+from l0fusion.report import _format
+from l0fusion.report._effects import drawn
+from l0fusion.report._names import Names
+from l0fusion.results.bundle import Results
+from l0fusion.results.units import Units, shared_units, units_of
+
+_MOST_SINGLES = 15
+_ADJUSTED = {
+    "features": "all other features",
+    "features by level": "all other features, by level",
+    "groups": "the other groups",
+    "groups by level": "the other groups, by level",
+    "covariates": "no other feature",
+    "": "–",
+}
+
+
+class Line(NamedTuple):
+    """A term's estimates. `title` is plain text, and `members` are names."""
+
+    title: str
+    members: list[str]
+    found: Contrast
+    units: Units
+
+    @property
+    def drawn(self) -> Floats:
+        """Give the estimates and their limits, of shape (3, k). Ratios stay logs."""
+        return drawn(self.found.figures[[0, 2, 3]], self.units)
+
+    @property
+    def printed(self) -> list[tuple[str, str]]:
+        interval = _format.ratio_interval if self.units.form == "ratio" else _format.interval
+        return [interval(*three) for three in self.drawn.T]
+
+    @property
+    def has_interval(self) -> bool:
+        return bool((self.found.figures[1] > 0).any())
+
+    @property
+    def adjusted_for(self) -> str:
+        mean = self.found.is_mean and not self.found.term.group
+        if self.found.term.name == OVERALL and self.found.adjusted_for:
+            return "has all features" + ", as their mean" * mean
+        return _ADJUSTED[self.found.adjusted_for] + "; members enter as their mean" * mean
+
+    @property
+    def p_joint(self) -> str:
+        return p_cell(self.found.p_joint)
+
+
+def p_cell(p: float) -> str:
+    return "–" if math.isnan(p) else "<0.001" if p < 0.001 else f"{p:#.2g}"
+
+
+@dataclass(frozen=True)
+class Shown:
+    """`doses` pairs a term's quartiles with its curve. `single` has the smallest p-values.
+
+    `measure` says what an estimate is, and `index` what a dose–response is drawn along.
+    """
+
+    found: Contrasts
+    measure: str = ""
+    index: str = ""
+    sets: list[Line] = field(default_factory=list)
+    modification: list[Line] = field(default_factory=list)
+    doses: list[tuple[Line, Line]] = field(default_factory=list)
+    single: list[Line] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, results: Results, names: Names) -> Self:
+        if not (results.effects and (found := results.contrasts)):
+            return cls(Contrasts(level=math.nan))
+        preparation, keys = results.preparation, results.dataset.feature_names
+        plain, shared = units_of(preparation), shared_units(preparation)
+
+        def line(each: Contrast, units: Units = shared) -> Line:
+            term = each.term
+            title = "Overall" if term.name == OVERALL else term.name
+            members = [keys[at] for at in term.members]
+            return Line(f"Group {term.group}" if term.group else title, members, each, units)
+
+        singles = []
+        if found.single is not None:
+            p_values = found.single[4]
+            for at in np.argsort(p_values, kind="stable")[:_MOST_SINGLES]:
+                each = Contrast(
+                    Term("", np.array([at])), found.single[:5, [at]], found.single[5, at]
+                )
+                if not np.isnan(p_values[at]):
+                    singles.append(
+                        line(each, units_of(preparation, [at]))._replace(
+                            title=names.titled(keys[at])
+                        )
+                    )
+        outcome = preparation.outcome if plain.form == "percent" else preparation.outcome_label
+        has_logs = any(preparation.logged) and preparation.has_raw_scale
+        pairs = zip(found.quartiles, found.curves, strict=True)
+        return cls(
+            found,
+            plain.measure + ("" if plain.form == "ratio" else f" in {_format.brief(outcome, 30)}"),
+            "Mean of the members' natural logs"
+            if shared.is_doubling and preparation.preprocess.scale == "none"
+            else f"Mean of the members, in {plain.step}s" + " after any log" * has_logs,
+            [line(each) for each in found.sets],
+            [line(each) for each in found.modification],
+            [(line(parts, plain), line(curve, plain)) for parts, curve in pairs],
+            singles,
+        )
+
+    @property
+    def levels(self) -> list[str]:
+        """A code, such as 1, says nothing without its column."""
+        by, levels = _format.brief(self.found.by, 20), self.found.levels
+        return [level if any(map(str.isalpha, level)) else f"{by} = {level}" for level in levels]
+
+    @property
+    def texts(self) -> list[str]:
+        """What the figures' fonts must be able to draw."""
+        titles = (line.title for line in self.sets)
+        return [self.measure, *self.levels, *titles, "†"]
+
+    @property
+    def single_counts(self) -> tuple[int, int]:
+        """Count the features that were tested, and those with a q-value below 1 − level."""
+        assert self.found.single is not None
+        q_values = self.found.single[5]
+        return int(np.sum(~np.isnan(q_values))), int(np.sum(q_values < 1 - self.found.level))

@@ -1,0 +1,66 @@
+"""The rows of the tables of sets, levels, dose–response and single features, the header first."""
+
+from collections.abc import Iterator, Sequence
+
+from l0fusion.inference.contrast_records import Contrast, Contrasts
+from l0fusion.numerics.arrays import Floats
+from l0fusion.results.csv_text import Row, member_list
+
+_FIGURES = ("effect", "se", "lower", "upper", "p_value")
+_MODEL = ("adjusted_for", "members_enter")
+
+
+def contrast_tables(found: Contrasts, names: Sequence[str]) -> dict[str, Iterator[Row]]:
+    """Give the tables that were asked for, by file name. `names` are those of the features."""
+    tables = {}
+    if found.sets:
+        tables["sets.csv"] = _sets(found, names)
+    if found.modification:
+        tables["modification.csv"] = _modification(found)
+    if found.curves:
+        tables["dose_response.csv"] = _dose_response(found)
+    if found.single is not None:
+        tables["single.csv"] = _single(found.single, names)
+    return tables
+
+
+def _model(found: Contrast) -> Row:
+    if not found.adjusted_for:
+        return None, None
+    return found.adjusted_for, "as their mean" if found.is_mean else "separately"
+
+
+def _ending(found: Contrast) -> Row:
+    return found.p_joint, int(found.term.is_exploratory), *_model(found)
+
+
+def _sets(found: Contrasts, names: Sequence[str]) -> Iterator[Row]:
+    yield "term", "size", "members", *_FIGURES, "p_equal", *_MODEL
+    for each in found.sets:
+        members = [names[at] for at in each.term.members]
+        term = each.term.name, len(members), member_list(members)
+        yield *term, *each.figures[:, 0], each.p_joint, *_model(each)
+
+
+def _modification(found: Contrasts) -> Iterator[Row]:
+    yield "term", "level", "n", *_FIGURES, "p_interaction", "exploratory", *_MODEL
+    for each in found.modification:
+        for level, count, figures in zip(found.levels, each.counts, each.figures.T, strict=True):
+            yield each.term.name, level, count, *figures, *_ending(each)
+
+
+def _dose_response(found: Contrasts) -> Iterator[Row]:
+    yield "term", "kind", "quartile", "n", "index", *_FIGURES, "p_linear", "exploratory", *_MODEL
+    for parts, curve in zip(found.quartiles, found.curves, strict=True):
+        name, ending = curve.term.name, (curve.p_joint, *_ending(parts)[1:])
+        steps = zip(parts.counts, parts.at, parts.figures.T, strict=True)
+        for number, (count, at, figures) in enumerate(steps, start=1):
+            yield name, "quartile", number, count, at, *figures, *ending
+        for at, figures in zip(curve.at, curve.figures.T, strict=True):
+            yield name, "spline", None, None, at, *figures, *_ending(curve)
+
+
+def _single(figures: Floats, names: Sequence[str]) -> Iterator[Row]:
+    yield "feature", *_FIGURES, "q_value"
+    for name, cells in zip(names, figures.T.tolist(), strict=True):
+        yield name, *cells
