@@ -42,7 +42,8 @@ data:
   replicate_scale: []
   # Samples to use: IDs, globs, 'not QC*', or conditions such as 'age >= 20'.
   keep: []
-  # Columns to adjust for; never fused or dropped.
+  # Columns to adjust for, or formula terms such as bs(age, df=4) and age:sex; never fused or
+  # dropped.
   covariates: []
   # Covariates whose numbers are category codes. Text needs no declaring.
   categorical: []
@@ -79,7 +80,7 @@ data:
   # Thousands separator; never guessed.
   thousands: null
 
-# What happens to the values, in this order: limits, missing values, logs, scaling.
+# What happens to the values, in this order: limits, missing values, ratios, logs, scaling.
 preprocess:
   # Cells such as <0.2 or <LOD: error, limit_over_sqrt2 or missing.
   below_limit: error
@@ -93,6 +94,9 @@ preprocess:
   impute: none
   # Stop if a larger share of the rows is incomplete.
   max_row_loss: 0.5
+  # Column that divides the features, such as creatinine; or columns by the features' names or
+  # globs.
+  divide_by: null
   # Natural log of the features: true, false, or names and globs.
   log_features: false
   # Added to a feature before its log is taken.

@@ -76,7 +76,7 @@ def run(
     ] = None,
     strata: Annotated[str | None, _option("--strata", "COL", "Column of survey strata.")] = None,
     covariates: Annotated[
-        list[str] | None, _option("--covariates", "A,B", "Columns to adjust for.")
+        list[str] | None, _option("--covariates", "A,B", "Columns or formula terms to adjust for.")
     ] = None,
     features: Annotated[
         list[str] | None,

@@ -33,6 +33,11 @@ def summary(preparation: Preparation) -> list[tuple[str, str]]:
         *((role.title(), name) for role, name in preparation.carried.items()),
         *_design(preparation),
         ("Covariates", "; ".join(map(_covariate, preparation.covariates)) or "none"),
+        *(
+            [("Terms", " + ".join(map(":".join, preparation.formula)))]
+            if preparation.formula
+            else []
+        ),
         ("Features", f"{len(names):,}: {listed(names, 20)}"),
         ("Scale", _scale(preparation)),
     ]

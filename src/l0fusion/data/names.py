@@ -135,17 +135,18 @@ class NameIndex:
     def _with_commas(self) -> dict[str, str]:
         return {_squeezed(name): name for name in self.names if "," in name}
 
+    def suggestion(self, name: str, cutoff: float = 0.6) -> str:
+        """Ask whether one of the nearest names was meant; give "" if none is near."""
+        near = difflib.get_close_matches(name.casefold(), list(self._by_case)[:20_000], 3, cutoff)
+        return f"Did you mean {listed([self._by_case[key][0] for key in near])}?" if near else ""
+
     def _unknown(self, name: str, setting: str) -> L0FusionError:
         if repeats := self._repeats.get(tidy(name).casefold()):
             return L0FusionError(
                 f"{self.source} has duplicate columns {name!r} ({setting}). Name one of them, as "
                 f"{repeats[0]!r}."
             )
-        near = difflib.get_close_matches(name.casefold(), list(self._by_case)[:20_000], n=3)
-        if near:
-            advice = f"Did you mean {listed([self._by_case[key][0] for key in near])}?"
-        else:
-            advice = f"The columns are {listed(self.names)}."
+        advice = self.suggestion(name) or f"The columns are {listed(self.names)}."
         return L0FusionError(f"No column {name!r} ({setting}) in {self.source}. {advice}")
 
 

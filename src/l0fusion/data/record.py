@@ -1,5 +1,6 @@
 """What was done to the data: enough to repeat it on new files, and to explain it."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
@@ -12,6 +13,8 @@ from pydantic import (
     model_validator,
 )
 
+from l0fusion.data.expressions import Expression
+from l0fusion.data.formulas import Column, Term, columns_of_terms
 from l0fusion.data.names import folded
 from l0fusion.data.settings import CARRIED, DataSettings, PreprocessSettings, RoleColumns
 from l0fusion.data.table import number_text
@@ -25,7 +28,9 @@ _FORMAT_2_KEYS = {
 # Earlier releases refuse these, so each is stored only if it differs from its default.
 _FORMAT_3_KEYS = {
     "data": ("lonely_psu", "replicates", "replicate_method", "fay_coefficient", "replicate_scale"),
+    "preprocess": ("divide_by",),
 }
+_FORMAT_3_FIELDS = ("formula", "knots", "divisors")
 _QUANTILES = {3: "tertile", 4: "quartile", 5: "quintile", 10: "decile"}
 _WITHHELD = "withheld level"
 
@@ -49,9 +54,9 @@ class InputFile(_Record):
 
 
 class Covariate(_Record):
-    """One term of the model, which owns one column or, for a category, one for each level.
+    """A column that is adjusted for: a quantity, or a category with `levels`.
 
-    The first of the `levels` is the reference, and has no column.
+    The first of the `levels` is the reference.
     `unused_levels` occurred only in rows that were dropped. `codes` gives the level behind
     each number of a labelled column.
     """
@@ -63,7 +68,7 @@ class Covariate(_Record):
 
     @property
     def columns(self) -> list[str]:
-        """Name the columns that it owns."""
+        """Name its columns as a term of its own."""
         if not self.levels:
             return [self.name]
         return [f"{self.name}[{level}]" for level in self.levels[1:]]
@@ -153,9 +158,13 @@ class Preparation(_Record, RoleColumns):
     """The fitted preparation.
 
     Feature j enters the model as `(t(x) - centres[j]) / scales[j]`. Here x is the value, or
-    `fill_values[j]` if it is missing, and t is `log(x + preprocess.log_offset)` if `logged[j]`.
+    `fill_values[j]` if it is missing, over any column that `divisors` names for the feature.
+    t is `log(x + preprocess.log_offset)` if `logged[j]`.
     `fill_values` and `logged` are empty when nothing is imputed or logged. Under quantile scores,
     t ends by counting the `cut_points[j]` that its value exceeds.
+
+    `formula` holds the terms, unless each of the `covariates` is simply one. `knots` are by
+    spline, with both ends. `covariate_names` are those of the terms' columns that were fitted.
 
     `row_losses` lead, in order, from `n_rows_read` to `n_samples`. `labels` say in words what a
     column holds. `shared` gives the record without what is `personal`.
@@ -192,6 +201,9 @@ class Preparation(_Record, RoleColumns):
     sampling: Sampling | None = None
     row_losses: list[RowLoss] = []
     cut_points: list[list[float]] = []
+    formula: list[Term] = []
+    knots: dict[str, list[float]] = {}
+    divisors: dict[str, str] = {}
     labels: dict[str, str] = {}
     label_file: InputFile | None = None
     fingerprint: Fingerprint | None = None
@@ -208,7 +220,7 @@ class Preparation(_Record, RoleColumns):
         for key, value in dump(self).items():
             if key == "carried":
                 stored |= {role: value.get(role) for role in CARRIED}
-            else:
+            elif value or key not in _FORMAT_3_FIELDS:
                 stored[key] = value
         # The first release refuses an unknown key in a section, but ignores an unknown field here.
         stored["later_settings"] = {
@@ -240,9 +252,8 @@ class Preparation(_Record, RoleColumns):
         """Give the record as others may see it: with no ID, cell or category of one sample."""
         personal = self.personal or Personal()
         covariates = [each.without(personal.levels.get(each.name, [])) for each in self.covariates]
-        renamed: dict[str, str] = {}
-        for old, new in zip(self.covariates, covariates, strict=True):
-            renamed |= dict(zip(old.columns, new.columns, strict=True))
+        masked = self.model_copy(update={"covariates": covariates}).term_columns
+        renamed = {old.name: new.name for old, new in zip(self.term_columns, masked, strict=True)}
         references = self.data.reference.items()
         hidden = folded(name for name, levels in personal.levels.items() if levels)
         choices = {
@@ -274,7 +285,7 @@ class Preparation(_Record, RoleColumns):
     @property
     def format_version(self) -> int:
         """Give the earliest format whose readers can repeat this preparation, and predict."""
-        if any(map(self._format_3_keys, _FORMAT_3_KEYS)):
+        if self.formula or any(map(self._format_3_keys, _FORMAT_3_KEYS)):
             return 3
         fits_format_1 = (
             self.family == "gaussian"
@@ -295,7 +306,31 @@ class Preparation(_Record, RoleColumns):
     def column_names(self) -> set[str]:
         """Give the columns that had a role in the fit."""
         covariates = (each.name for each in self.covariates)
-        return {*self.role_columns.values(), *self.feature_names, *covariates}
+        others = *self.role_columns.values(), *self.divisors.values()
+        return {*others, *self.feature_names, *covariates}
+
+    @property
+    def terms(self) -> list[Term]:
+        """Give what is adjusted for, each term as the factors that it multiplies."""
+        return self.formula or [[each.name] for each in self.covariates]
+
+    @property
+    def expressions(self) -> dict[str, Expression]:
+        """Give the factors that are no plain columns."""
+        plain = {each.name for each in self.covariates}
+        factors = (factor for term in self.formula for factor in term if factor not in plain)
+        return {factor: Expression.of(factor) for factor in factors}
+
+    @property
+    def term_columns(self) -> list[Column]:
+        """Lay out the terms' columns, the redundant ones too."""
+        levels = {each.name: each.levels for each in self.covariates}
+        return list(columns_of_terms(self.terms, levels, self.knots))
+
+    def read_by(self, factors: Iterable[str]) -> set[str]:
+        """Name the covariates that these factors are made of."""
+        sources = {name: each.columns for name, each in self.expressions.items()}
+        return {name for factor in factors for name in sources.get(factor, [factor])}
 
     @property
     def outcome_label(self) -> str:

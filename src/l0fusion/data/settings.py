@@ -13,6 +13,7 @@ from pydantic import (
     model_validator,
 )
 
+from l0fusion.data.formulas import mentioned
 from l0fusion.data.roles import COUNT, LOG_EXPOSURE, NUMBER, TIME, TWO_LEVELS, Role
 from l0fusion.data.rules import parse_rules
 from l0fusion.schema.section import Section
@@ -191,7 +192,11 @@ class DataSettings(ReadOptions, RoleColumns):
     keep: Names = Field(
         [], description="Samples to use: IDs, globs, 'not QC*', or conditions such as 'age >= 20'."
     )
-    covariates: Names = Field([], description="Columns to adjust for; never fused or dropped.")
+    covariates: Names = Field(
+        [],
+        description="Columns to adjust for, or formula terms such as bs(age, df=4) and age:sex; "
+        "never fused or dropped.",
+    )
     categorical: Names = Field(
         [], description="Covariates whose numbers are category codes. Text needs no declaring."
     )
@@ -240,7 +245,7 @@ class DataSettings(ReadOptions, RoleColumns):
         """List the columns that have a role other than feature, or that `keep` tests."""
         tested = [rule.column for rule in parse_rules(self.keep) if rule.column]
         roles = [*self.role_columns.values(), *self.replicates]
-        return [*roles, *self.covariates, *self.categorical, *tested]
+        return [*roles, *self.covariates, *mentioned(self.covariates), *self.categorical, *tested]
 
     def only(self, keys: Iterable[str]) -> Self:
         """Let `files` stand for every file that is read, so that no stage overlooks one."""
@@ -265,7 +270,7 @@ CARRIED = tuple(key for key in ROLES if key != "outcome")
 
 
 class PreprocessSettings(Section):
-    """What happens to the values, in this order: limits, missing values, logs, scaling."""
+    """What happens to the values, in this order: limits, missing values, ratios, logs, scaling."""
 
     below_limit: Literal["error", "limit_over_sqrt2", "missing"] = Field(
         "error", description="Cells such as <0.2 or <LOD: error, limit_over_sqrt2 or missing."
@@ -284,6 +289,11 @@ class PreprocessSettings(Section):
     )
     max_row_loss: float = Field(
         0.5, ge=0, le=1, description="Stop if a larger share of the rows is incomplete."
+    )
+    divide_by: dict[str, str] | str | None = Field(
+        None,
+        description="Column that divides the features, such as creatinine; or columns by the "
+        "features' names or globs.",
     )
     log_features: bool | Names = Field(
         False, description="Natural log of the features: true, false, or names and globs."

@@ -111,7 +111,7 @@ def _context(facts: Facts) -> dict[str, Any]:
         "outcome": _named(preparation.outcome_label),
         "target": _named(preparation.event or preparation.outcome_label, preparation.positive),
         "offset": preparation.offset and _named(preparation.offset),
-        "covariates": [covariate.name for covariate in preparation.covariates],
+        "covariates": [":".join(term) for term in preparation.terms],
         "n_samples": len(results.dataset.y),
         "n_reserved": effects.n_reserved if effects else 0,
         "sampling": preparation.sampling,

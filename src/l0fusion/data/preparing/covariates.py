@@ -27,11 +27,10 @@ class CategoryError(L0FusionError):
 def learn_kinds(work: Work) -> Learned:
     """Take text and declared codes for categories, with every level that occurs."""
     reader = work.reader
-    declared = reader.samples.index.require_all(work.record.data.categorical, "`data.categorical`")
     names = [each.name for each in work.record.covariates]
     covariates = []
     for name, content in zip(names, reader.contents(names), strict=True):
-        is_category = name in declared or content in (Content.TEXT, Content.MIXED)
+        is_category = name in work.categories or content in (Content.TEXT, Content.MIXED)
         covariates.append(_category(work, name) if is_category else Covariate(name=name))
     return {"covariates": covariates}
 
@@ -120,7 +119,7 @@ def learn_levels(work: Work) -> Learned:
     for name, levels in work.personal.levels.items():
         single = _of_one_sample(work.covariates[name], work.reader.samples.ids)
         work.personal.levels[name] = sorted({*levels, *single})
-    return _with_names(covariates)
+    return {"covariates": covariates}
 
 
 def learn_levels_anew(work: Work) -> Learned:
@@ -135,12 +134,9 @@ def learn_levels_anew(work: Work) -> Learned:
             work.notes.add(f"{each.name!r} has new levels, which are refitted: {listed(new)}.")
         reference = each.levels[0] if each.levels[0] in cells else None
         covariates.append(_narrowed(each, cells, reference))
-    return _with_names(covariates)
-
-
-def _with_names(covariates: list[Covariate]) -> Learned:
-    names = [name for each in covariates for name in each.columns]
-    return {"covariates": covariates, "covariate_names": names}
+    record = work.record
+    formula = [term for term in record.formula if all(map(work.needs, record.read_by(term)))]
+    return {"covariates": covariates, "formula": formula}
 
 
 def _narrowed(covariate: Covariate, cells: NDArray[np.object_], reference: str | None) -> Covariate:
@@ -190,7 +186,7 @@ def warn_of_odd_levels(work: Work) -> None:
                 f"{subject} that may mean missing{personal(f': {listed(blank)}')}. Only if they do "
                 f"not mean none, list them in {missing_entry(name, 'LEVEL')}."
             )
-        if not covariate.columns:
+        if len(covariate.levels) == 1:
             notes.warn(f"Covariate {name!r} is constant, so it is redundant and was left out.")
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from l0fusion.data.limits import column_blocks
 from l0fusion.data.names import NameIndex
+from l0fusion.data.preparing.dividing import divided
 from l0fusion.data.preparing.quantiles import cut_points, quantiles
 from l0fusion.data.preparing.terms import is_constant
 from l0fusion.data.preparing.work import Learned, Work
@@ -56,7 +57,11 @@ def reject_without_log(work: Work) -> None:
     """A value too low for its log stops a fit, whose settings can still be changed."""
     record, settings = work.record, work.record.preprocess
     logged = compress(zip(work.features, work.X.T, strict=True), for_features(work, record.logged))
-    by_offset = {"log_outcome_offset": {}, "log_offset": dict(logged)}
+    ratios = {
+        name: divided(work, name, values) if settings.log_offset else values
+        for name, values in logged
+    }
+    by_offset = {"log_outcome_offset": {}, "log_offset": ratios}
     if settings.log_outcome and "outcome" in work.columns:
         by_offset["log_outcome_offset"][record.outcome] = work.columns["outcome"]
     faults = []

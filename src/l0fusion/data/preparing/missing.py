@@ -55,6 +55,7 @@ def refuse_gaps(work: Work) -> None:
     counts = {name: int(gap.sum()) for name, gap in gaps.items()}
     name = max(counts, key=counts.__getitem__)
     role = {column: key for key, column in work.record.outcome_columns.items()}.get(name)
+    role = role or ("divisor" if name in work.record.divisors.values() else None)
     cure = f"choose another {role}" if role else f"take {name!r} out of `--covariates`"
     if n_dropped < n_rows:
         cure += ", or accept the loss (`preprocess.max_row_loss: 1`)"
@@ -87,7 +88,12 @@ def learn_sparse(work: Work) -> Learned:
     if sparse:
         count = counted(len(sparse), "feature")
         work.notes.add(f"Left out {count} missing in {cap} the rows: {listed(sparse)}.")
-    return {"feature_names": list(compress(work.features, ~is_sparse)), "sparse_features": sparse}
+    kept, divisors = list(compress(work.features, ~is_sparse)), work.record.divisors
+    return {
+        "feature_names": kept,
+        "sparse_features": sparse,
+        "divisors": {name: divisors[name] for name in kept if name in divisors},
+    }
 
 
 def drop_sparse(work: Work) -> None:

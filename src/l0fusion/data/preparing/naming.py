@@ -1,8 +1,10 @@
 """Which column is the outcome, which are covariates and which are features."""
 
+from l0fusion.data.formulas import read_formula
 from l0fusion.data.names import folded
 from l0fusion.data.notes import Notes
 from l0fusion.data.preparing.columns import ColumnReader, Content
+from l0fusion.data.preparing.dividing import named_divisors
 from l0fusion.data.preparing.replicates import replicate_columns
 from l0fusion.data.preparing.work import Learned, Work
 from l0fusion.data.reading.labels import find_labels
@@ -22,24 +24,34 @@ def name_roles(work: Work) -> Learned:
         is_id = ROLES[key].may_be_id and samples.is_id(name)
         columns[key] = name if is_id else samples.index.require(name, f"the {key}")
     declared = samples.index.require_all(settings.categorical, "`data.categorical`")
-    names = samples.index.require_all(settings.covariates, "a covariate") + declared
-    covariates = [Covariate(name=name) for name in dict.fromkeys(names)]
-    return {"outcome": columns.pop("outcome"), "carried": columns, "covariates": covariates}
+    formula = read_formula(settings.covariates, declared, samples.index)
+    work.categories = formula.categories
+    is_plain = formula.terms == [[name] for name in formula.columns]
+    return {
+        "outcome": columns.pop("outcome"),
+        "carried": columns,
+        "covariates": [Covariate(name=name) for name in formula.columns],
+        "formula": [] if is_plain else formula.terms,
+    }
 
 
 def require_columns(work: Work) -> None:
     """Stop if new files lack a column that their purpose needs. The fit's others are optional."""
     record, index = work.record, work.everyone.samples.index
     fitted = set(record.covariate_names)
-    needed = [*work.features]
-    needed += [each.name for each in record.covariates if fitted.intersection(each.columns)]
+    parts = [
+        part for column in record.term_columns if column.name in fitted for part in column.parts
+    ]
+    in_fit = record.read_by(factor for factor, _ in parts)
+    needed = [*work.features, *filter(None, map(record.divisors.get, work.features))]
+    needed += [each.name for each in record.covariates if each.name in in_fit]
     if not work.is_prediction:  # A covariate that was redundant in the fit need not be so here.
         needed += [each.name for each in record.covariates if work.find(each.name)]
     for key, name in record.role_columns.items():
         if ROLES[key].predicts or not work.is_prediction:
             needed.append(name)
     work.optional = record.column_names - set(needed)
-    if absent := [name for name in needed if work.find(name) is None]:
+    if absent := [name for name in dict.fromkeys(needed) if work.find(name) is None]:
         raise L0FusionError(
             f"The model needs {counted(len(absent), 'column')} missing from {index.source}: "
             f"{listed(absent)}. The columns found are {listed(index.names, 5)}."
@@ -56,6 +68,11 @@ def name_features(work: Work) -> Learned:
         if name in taken:
             raise L0FusionError(f"{name!r} is both {taken[name]} and in `data.replicates`.")
         taken[name] = "a replicate weight"
+    divisors = dict.fromkeys(named_divisors(work).values(), "in `preprocess.divide_by`")
+    for role, name in record.outcome_columns.items():
+        if name in divisors:
+            raise L0FusionError(f"{name!r} is both the {role} and {divisors[name]}.")
+    taken = divisors | taken
     named = named_features(work)
     if clashes := sorted(named & set(taken)):
         clash = clashes[0]

@@ -6,6 +6,7 @@ import numpy as np
 
 from l0fusion.data.limits import column_blocks
 from l0fusion.data.notes import personal
+from l0fusion.data.preparing.factors import needed_expressions
 from l0fusion.data.preparing.work import Work
 from l0fusion.data.table import number_text
 from l0fusion.data.wording import counted, listed
@@ -122,9 +123,13 @@ def _wild_cells(work: Work) -> Iterator[tuple[str, list[int]]]:
         yield record.outcome, _wild_rows(work.y, _WILD)
     if record.offset:
         yield record.offset, _wild_rows(work.columns["offset"], _WILD)
+    plain = {factor for term in record.terms for factor in term}
     for name, values in work.covariates.items():
-        if values.dtype != object:
+        if values.dtype != object and name in plain:
             yield name, _wild_rows(values, _WILD)
+    for expression in needed_expressions(work).values():
+        if len(expression.columns) == 1 and expression.columns[0] not in plain:
+            yield expression.columns[0], _wild_rows(expression.values(work.covariates), _WILD)
     # Among many skewed features, some have such a value by chance.
     factor = _WILD * (2 if len(record.feature_names) <= _MANY_FEATURES else 100)
     for part in column_blocks(*work.X.shape):

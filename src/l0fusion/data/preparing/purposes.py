@@ -151,8 +151,8 @@ def prepare_cohort(
     for each in preparation.covariates:
         if len(each.levels) > 1 and work.needs(each.name):
             known_levels &= np.isin(work.covariates[each.name], each.levels)
-    work.terms = columns_of(work, preparation.covariates)
     by = by and work.reader.samples.index.find(by)
+    work.terms = columns_of(work, preparation)
     return Cohort(
         dataset=dataset,
         covariates=matrix_of(work, preparation.covariate_names),

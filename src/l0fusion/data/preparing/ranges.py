@@ -106,6 +106,8 @@ def _rough_ranges(record: Preparation) -> dict[str, list[float]]:
         return {}
     ranges = {}
     for column, name in enumerate(record.feature_names):
+        if name in record.divisors:
+            continue
         centre, scale = record.centres[column], record.scales[column]
         if record.cut_points:
             cuts = record.cut_points[column]

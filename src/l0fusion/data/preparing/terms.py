@@ -1,56 +1,51 @@
-"""Covariates as terms that own columns, and removal of the columns that are redundant."""
+"""The columns of the covariates' terms, and removal of those that are redundant."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from l0fusion.data.formulas import Column
 from l0fusion.data.notes import Notes, personal
+from l0fusion.data.preparing.factors import needed_expressions, parts_of
 from l0fusion.data.preparing.work import Learned, Work
-from l0fusion.data.record import Covariate
+from l0fusion.data.record import Preparation
 from l0fusion.data.wording import counted, shortened
 from l0fusion.errors import L0FusionError
 from l0fusion.numerics.arrays import Bools, Floats
 
 # Shares of a covariate's spread that the earlier ones leave unexplained.
 _REDUNDANT, _NEARLY_REDUNDANT = 1e-7, 0.02
+_MOST_COLUMNS = 2000
 
 
 def build(work: Work) -> None:
-    """Make the columns that the covariates own."""
-    work.terms = columns_of(work, work.record.covariates)
+    """Make the terms' columns."""
+    work.terms = columns_of(work, work.record)
 
 
-def columns_of(work: Work, covariates: list[Covariate]) -> dict[str, Floats]:
-    """A row of a level that its covariate lacks has 0 in all of that covariate's columns."""
+def columns_of(work: Work, record: Preparation) -> dict[str, Floats]:
+    """A row of a level that the `record` lacks has 0 in all of that covariate's columns."""
+    columns = record.term_columns
+    if len(columns) > _MOST_COLUMNS and record.formula:
+        raise L0FusionError(
+            f"The covariates' terms make {len(columns):,} columns: too many. Cross fewer "
+            "categories in `data.covariates`."
+        )
+    parts: dict[str, dict[str, Floats]] = {}
+    for each in filter(lambda each: work.needs(each.name), record.covariates):
+        values = work.covariates[each.name]
+        parts[each.name] = {level: 1.0 * (values == level) for level in each.levels} or {"": values}
+    for name, expression in needed_expressions(work).items():
+        values = expression.values(work.covariates)
+        parts[name] = parts_of(expression, values, record.knots.get(name, []))
     terms: dict[str, Floats] = {}
-    covariates = [each for each in covariates if work.needs(each.name)]
-    values = [work.covariates[each.name] for each in covariates]
-    # A quantity is its own column, which spares a second of imports.
-    columns = _expanded(covariates, values) if any(each.levels for each in covariates) else values
-    names = [name for each in covariates for name in each.columns]
-    for name, column in zip(names, columns, strict=True):
-        if not np.array_equal(terms.setdefault(name, column), column, equal_nan=True):
-            raise L0FusionError(f"Two covariates give a column called {name!r}. Rename one.")
+    for column in columns:
+        if all(factor in parts for factor, _ in column.parts):
+            values = np.prod([parts[factor][part] for factor, part in column.parts], axis=0)
+            if not np.array_equal(terms.setdefault(column.name, values), values, equal_nan=True):
+                name = column.name
+                raise L0FusionError(f"Two covariates give a column called {name!r}. Rename one.")
     return terms
-
-
-def _expanded(covariates: list[Covariate], values: list[Any]) -> list[Floats]:
-    """A formula is code, so it sees the variables as v0, v1, ... and their levels as numbers."""
-    import pandas as pd
-    from formulaic import Formula
-
-    variables = {}
-    for number, (covariate, column) in enumerate(zip(covariates, values, strict=True)):
-        if covariate.levels:
-            codes = pd.Index(covariate.levels, dtype=object).get_indexer(column)
-            column = pd.Categorical.from_codes(codes, range(len(covariate.levels)))
-        variables[f"v{number}"] = column
-    formula = Formula(["1", *variables], _ordering="none")
-    matrix = formula.get_model_matrix(
-        pd.DataFrame(variables), context={}, output="numpy", na_action="ignore"
-    )
-    return list(np.asarray(matrix, dtype=np.float64).T[1:])
 
 
 def matrix_of(work: Work, names: Sequence[str]) -> Floats:
@@ -63,11 +58,8 @@ def matrix_of(work: Work, names: Sequence[str]) -> Floats:
 
 def learn_independent(work: Work) -> Learned:
     """Keep the columns that can be estimated in these rows."""
-    names = list(dict.fromkeys(work.record.covariate_names))
-    shown = {name: shortened(name) for name in names}
-    for each in work.record.covariates:
-        for level in set(work.personal.levels.get(each.name, [])).intersection(each.levels[1:]):
-            shown[f"{each.name}[{level}]"] = each.name + personal(f"[{shortened(level)}]")
+    shown = {column.name: _shown(work, column) for column in work.record.term_columns}
+    names = list(shown)
     kept, basis = _independent(matrix_of(work, names), [shown[name] for name in names], work.notes)
     if len(kept) + 2 > len(work):
         raise L0FusionError(
@@ -80,6 +72,16 @@ def learn_independent(work: Work) -> Learned:
             "features have nothing to explain. Remove the covariate that is derived from it."
         )
     return {"covariate_names": [names[column] for column in kept]}
+
+
+def _shown(work: Work, column: Column) -> str:
+    """Name a column for a message, which must not pass on a level of one sample."""
+    levels = work.personal.levels
+    if not any(part in levels.get(factor, []) for factor, part in column.parts):
+        return shortened(column.name)
+    return ":".join(
+        factor + (personal(f"[{shortened(part)}]") if part else "") for factor, part in column.parts
+    )
 
 
 def _independent(matrix: Floats, terms: list[str], notes: Notes) -> tuple[list[int], Floats]:

@@ -41,11 +41,12 @@ class Work:
     record : the preparation; in a fit, as much of it as the steps so far have learned
     everyone, reader : read all samples, and those still here, whose places are `rows`
     optional : the fit's columns that this purpose can do without
+    categories : the covariates that a fit's settings declare to be categories
     personal : what the fit has learned of single samples
     has_own_rules : whether `data.keep` was written for these files
     far_rows : the places of the samples that were found unlike all others
     counted, problems : whether an estimate would use each row, and why it has no prediction
-    columns, covariates, X : the values by role, by covariate and by `features`
+    columns, covariates, X : the values by role, by covariate or divisor, and by `features`
     y, terms : the modelled outcome and the covariates' columns, made once no more rows can go
     """
 
@@ -58,6 +59,7 @@ class Work:
         self.reader = self.everyone
         self._fitted_names = set() if self.is_fit else record.column_names
         self.optional: set[str] = set()
+        self.categories: list[str] = []
         self.personal = record.personal or Personal()
         self.has_own_rules = self.is_fit
         self.far_rows: list[int] = []

@@ -6,6 +6,7 @@ from concurrent.futures import Future
 from itertools import repeat
 from pathlib import Path
 
+from l0fusion.data.formulas import mentioned_as_categories
 from l0fusion.data.names import NameIndex, folded
 from l0fusion.data.paths import input_files
 from l0fusion.data.reading import misfits
@@ -71,7 +72,7 @@ def load_tables(settings: DataSettings, wanted: RowTest) -> tuple[list[Table], l
 def label_columns(settings: DataSettings) -> set[str]:
     """Name, case-folded, the columns whose cells are labels even if they look like numbers."""
     design = [name for role, name in settings.design_columns.items() if ROLES[role].counted_in]
-    return folded([*design, *settings.categorical])
+    return folded([*design, *settings.categorical, *mentioned_as_categories(settings.covariates)])
 
 
 def ready_to_join(

@@ -1,0 +1,73 @@
+"""Features as ratios to another column, such as creatinine in urine or lipids in serum."""
+
+from collections import Counter
+
+import numpy as np
+
+from l0fusion.data.names import NameIndex
+from l0fusion.data.preparing.work import Learned, Work
+from l0fusion.data.wording import counted, missing_entry
+from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Floats
+
+_SETTING = "`preprocess.divide_by`"
+_LEAST = 1e-50
+
+
+def named_divisors(work: Work) -> dict[str, str]:
+    """Give the column for each of the setting's names and globs."""
+    given, index = work.record.preprocess.divide_by, work.reader.samples.index
+    by_pattern = {"*": given} if isinstance(given, str) else given or {}
+    return {pattern: index.require(name, _SETTING) for pattern, name in by_pattern.items()}
+
+
+def learn_divisors(work: Work) -> Learned:
+    """A feature's own name wins over a glob, and a later glob over an earlier one."""
+    index, named = NameIndex(work.record.feature_names, "the features"), named_divisors(work)
+    categories = {each.name for each in work.record.covariates if each.levels}
+    divisors: dict[str, str] = {}
+    for pattern in sorted(named, key=lambda pattern: index.find(pattern) is not None):
+        if named[pattern] in categories:
+            raise L0FusionError(f"{named[pattern]!r} ({_SETTING}) is a category, and no amount.")
+        divisors |= dict.fromkeys(index.select([pattern], _SETTING), named[pattern])
+    return {"divisors": {name: divisors[name] for name in index.names if name in divisors}}
+
+
+def read(work: Work) -> None:
+    """Keep the divisors with the covariates, whose checks of gaps and odd values they share."""
+    for name in dict.fromkeys(work.record.divisors.values()):
+        if own := work.find(name):
+            work.covariates[name] = work.reader.numbers([own], work.needs(name))[:, 0]
+
+
+def reject_without_ratio(work: Work) -> None:
+    faults = []
+    for name in filter(work.covariates.__contains__, dict.fromkeys(work.record.divisors.values())):
+        too_low = work.covariates[name] < _LEAST
+        if work.is_fit and too_low.any():
+            row = int(too_low.argmax())
+            raise L0FusionError(
+                f"{work.reader.cell(name, row)} holds {work.covariates[name][row]:g}, and "
+                f"{_SETTING} needs values above 0; the column has "
+                f"{counted(int(too_low.sum()), 'such value')}. Correct them, or drop their rows "
+                f"with {missing_entry(name)}."
+            )
+        faults.append((name, too_low))
+    work.reject(faults, "{} is too low to divide by", "with a divisor that is not above 0")
+
+
+def divided(work: Work, feature: str, values: Floats) -> Floats:
+    if feature not in work.record.divisors:
+        return values
+    divisor = work.covariates[work.record.divisors[feature]]
+    return values / np.where(divisor >= _LEAST, divisor, np.nan)
+
+
+def divide(work: Work) -> None:
+    divisors = work.record.divisors
+    if not divisors:
+        return
+    for name, column in zip(work.features, work.X.T, strict=True):
+        column[:] = divided(work, name, column)
+    for name, count in Counter(divisors.values()).items() if work.is_fit else ():
+        work.notes.add(f"Divided {counted(count, 'feature')} by {name!r}.")
