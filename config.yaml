@@ -17,12 +17,17 @@ data:
   outcome: null
   # Cox: column that tells an event from a censored time.
   event: null
-  # The level that is a case (binomial) or an event (cox); 1, true or yes.
+  # The level that is a case (binomial) or an event (cox); 1, true or yes. Under cox, all other
+  # levels censor.
   positive: null
   # Binomial: a numeric outcome of at least this value is a case.
   cutoff: null
   # Poisson: column with the natural log of each row's exposure.
   offset: null
+  # Cox: column of the times at which the rows come under observation.
+  entry: null
+  # Column of matched sets, or of strata with their own baseline.
+  within: null
   # Column of sampling weights. Rows of weight 0 are not fitted.
   weights: null
   # Column that dependent rows share: a person, family or PSU; or the ID.

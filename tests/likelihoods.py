@@ -1,5 +1,7 @@
 """An independent reference for the families: deviances by their definitions, and data for them."""
 
+from itertools import combinations
+
 import numpy as np
 from enumeration import labellings, obeys
 from scipy.special import xlogy
@@ -46,21 +48,49 @@ def awkward_design(family, kind, seed, p=5, n=50):
     return Design.build(X, made.y, Z, family=family, event=outcome.event, offset=outcome.offset)
 
 
-def _risk_sets(time, event):
+def _risk_sets(outcome):
     """One row for each event: every row's share in its risk set, by Efron's rule."""
-    sets = []
-    for moment in np.unique(time[event > 0]):
-        tied = (time == moment) & (event > 0)
-        sets += [(time >= moment) - tied * gone / tied.sum() for gone in range(tied.sum())]
+    time, fails, sets = outcome.values, outcome.event > 0, []
+    within = np.zeros(len(time)) if outcome.within is None else outcome.within
+    entry = -np.inf if outcome.entry is None else outcome.entry
+    for moment, label in set(zip(time[fails], within[fails], strict=True)):
+        at_risk = (within == label) & (entry < moment) & (time >= moment)
+        tied = at_risk & (time == moment) & fails
+        sets += [at_risk - tied * gone / tied.sum() for gone in range(tied.sum())]
     return np.array(sets)
+
+
+def _conditional_logistic(outcome):
+    """Sum over every way to place each set's cases."""
+    choices = []
+    for label in np.unique(outcome.within):
+        rows = np.flatnonzero(outcome.within == label)
+        subsets = combinations(range(len(rows)), int(outcome.values[rows].sum()))
+        choices.append((rows, np.array([np.isin(range(len(rows)), each) for each in subsets])))
+
+    def derivatives(eta):
+        value, means, hessian = -outcome.values @ eta, np.zeros(len(eta)), np.zeros((len(eta),) * 2)
+        for rows, subsets in choices:
+            logs = subsets @ eta[rows]
+            total = np.logaddexp.reduce(logs)
+            chances = np.exp(logs - total)
+            value, means[rows] = value + total, chances @ subsets
+            hessian[np.ix_(rows, rows)] = (subsets - means[rows]).T * chances @ subsets
+        return 2 * value, 2 * (means - outcome.values), 2 * hessian
+
+    return derivatives
 
 
 def deviance_of(design):
     """Return a function of η that gives the deviance, its gradient and its Hessian."""
     y, event, name = design.y, design.outcome.event, design.family.name
-    sets = _risk_sets(y, event) if name == "cox" else None
+    sets = _risk_sets(design.outcome) if name == "cox" else None
+    if name == "binomial" and design.outcome.within is not None:
+        return _conditional_logistic(design.outcome)
 
     def derivatives(eta):
+        if name == "gaussian":
+            return np.sum((y - eta) ** 2), 2 * (eta - y), 2 * np.eye(len(y))
         if name == "binomial":
             mean = np.exp(-np.logaddexp(0, -eta))
             value = np.sum(np.logaddexp(0, eta) - y * eta)
@@ -95,10 +125,11 @@ def least_deviance(derivatives, columns):
 
 
 def grouped(design, labels):
-    labels = np.array(labels)
-    return np.column_stack(
-        [design.Z, design.X @ (labels[:, None] == np.unique(labels[labels > 0]))]
-    )
+    labels, within = np.array(labels), design.outcome.within
+    columns = [design.Z, design.X @ (labels[:, None] == np.unique(labels[labels > 0]))]
+    if within is not None and design.family.name in ("gaussian", "poisson"):
+        columns.append(within[:, None] == np.unique(within))
+    return np.column_stack(columns)
 
 
 def every_deviance(design, rules):

@@ -10,8 +10,8 @@ from l0fusion.report._plot_errors import residual_figure
 from l0fusion.report._plot_outcomes import (
     bins_of,
     calibration_figure,
-    kaplan_meier,
     score_interval,
+    survival_curve,
     survival_figure,
 )
 
@@ -20,7 +20,7 @@ def test_kaplan_meier_equals_scipys_with_ties_and_censoring():
     rng = np.random.default_rng(0)
     time, event = rng.integers(1, 12, 60).astype(float), rng.random(60) < 0.6
     event[time.argmin()], event[time.argmax()] = True, False
-    times, *found = kaplan_meier(time, 1.0 * event, np.full(60, 2.5))
+    times, *found = survival_curve(Outcome(time, 1.0 * event, weights=np.full(60, 2.5)))
     curve = stats.ecdf(stats.CensoredData.right_censored(time, ~event)).sf
     limits = curve.confidence_interval(method="log-log")
     expected = [each.evaluate(times) for each in (curve, limits.low, limits.high)]
@@ -40,7 +40,7 @@ def test_equal_scores_share_a_bin():
 
 def test_each_third_has_its_curve_and_its_numbers_at_risk():
     time = np.arange(1.0, 10)
-    [axes] = survival_figure({"Score": -time}, time, np.ones(9)).axes
+    [axes] = survival_figure({"Score": -time}, Outcome(time, np.ones(9))).axes
     ends = {line.get_label().split()[0]: line.get_xdata()[-1] for line in axes.lines}
     assert ends == {"Low": 9, "Middle": 6, "High": 3}
     assert [text.get_text() for text in axes.texts if text.get_position()[0] == 6] == list("310")
@@ -49,8 +49,8 @@ def test_each_third_has_its_curve_and_its_numbers_at_risk():
 def test_a_weighted_curve_is_that_of_repeated_rows_but_less_sure():
     rng = np.random.default_rng(0)
     time, event, copies = rng.random(40), 1.0 * (rng.random(40) < 0.7), rng.integers(1, 5, 40)
-    _, curve, lower, _ = kaplan_meier(time, event, 1.0 * copies)
-    repeated = kaplan_meier(time.repeat(copies), event.repeat(copies), np.ones(copies.sum()))
+    _, curve, lower, _ = survival_curve(Outcome(time, event, weights=1.0 * copies))
+    repeated = survival_curve(Outcome(time.repeat(copies), event.repeat(copies)))
     np.testing.assert_allclose(curve, repeated[1])
     assert (lower < repeated[2])[5:-1].all()
 
@@ -75,4 +75,4 @@ def test_residual_quantiles_and_dots_follow_the_weights():
 
 def test_a_first_event_of_little_weight_leaves_the_band_narrow():
     weights = np.append(0.01, np.ones(999))
-    assert kaplan_meier(np.arange(1000.0), np.ones(1000), weights)[2][0] > 0.999
+    assert survival_curve(Outcome(np.arange(1000.0), np.ones(1000), weights=weights))[2][0] > 0.999

@@ -21,14 +21,15 @@ def _check_rows(design: Design, n_folds: int) -> None:
             f"Too few rows for {n_folds} folds: n_samples={n}. "
             "Use fewer folds (cv.folds; cv in Python), or more rows."
         )
+    unit = design.outcome.unit_name
     if (clusters := design.outcome.n_units) < n_folds and design.outcome.given_fold is None:
         cure = (
             f"Use at most {clusters} folds (cv.folds; cv in Python)"
             if clusters > 1
-            else "Check that the column names the clusters"
+            else f"Check that the column names the {unit}s"
         )
         raise L0FusionError(
-            f"Too few clusters for {n_folds} folds: there are {clusters}, and a fold keeps each "
+            f"Too few {unit}s for {n_folds} folds: there are {clusters}, and a fold keeps each "
             f"whole. {cure}."
         )
     if (training_rows := n * (n_folds - 1) // n_folds) <= q:

@@ -25,7 +25,7 @@ def design_effect(design: Design) -> float:
     both variances, so it comes on top of `Outcome.efficiency`.
     """
     outcome = design.outcome
-    if outcome.n_units == len(outcome):
+    if outcome.cluster is None or outcome.n_units == len(outcome):
         return 1.0
     with serial_blas():
         scores = _fitted_scores(design, _strongest(design))
@@ -55,7 +55,8 @@ def _strongest(design: Design) -> Floats:
 
 def _fitted_scores(design: Design, features: Floats) -> Floats:
     """Give each row's part in the scores, of shape (directions, n)."""
-    family, outcome, Z = design.family, design.outcome, design.Z
+    family, outcome = design.family, design.outcome
+    Z, features = outcome.levelled(design.Z), outcome.levelled(features)
     columns = np.column_stack([Z, features])
     point = family.expand(outcome, columns @ family.covariate_coef(outcome, columns))
     root = np.sqrt(point.curvature)

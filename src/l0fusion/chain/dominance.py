@@ -39,7 +39,7 @@ def dominance_warning(outcome: Outcome) -> str:
     share = largest / totals.sum()
     if share <= min(_DOMINANT * _allowed_share(outcome), (1 + _allowed_share(outcome)) / 2):
         return ""
-    unit = "row" if outcome.cluster is None else "cluster"
+    unit = outcome.unit_name
     what = "the rows" if outcome.weights is None else "the weight"
     cure = "Check the clusters" if outcome.weights is None else "Check the weights, or trim them"
     return (

@@ -128,10 +128,11 @@ def fit_of(design: Design, screened: Screened, solved: Solved, with_unfused: boo
         unfused_covariate_coef=loss.covariate_coef(unfused) if with_unfused else alpha,
         warning=solved.warning,
     )
-    n_coefficients = design.Z.shape[1] + solution.n_groups
-    dispersion = design.family.dispersion(
-        design.outcome, fit.predict(design.X, design.Z), n_coefficients
-    )
+    family, outcome, predictor = design.family, design.outcome, fit.predict(design.X, design.Z)
+    if outcome.within is not None:
+        level = family.missing_level(outcome, predictor)
+        fit = replace(fit, covariate_coef=np.append(alpha[0] + level, alpha[1:]))
+    dispersion = family.dispersion(outcome, predictor, design.Z.shape[1] + solution.n_groups)
     return replace(fit, dispersion=dispersion)
 
 

@@ -103,7 +103,8 @@ def blend(design: Design, nets: Sequence[Net]) -> Target:
     errors = family.cv_errors(design.outcome, np.asarray(predictors), nets[0].folds)
     sample = design.outcome.as_independent(errors)
     se = float(sample.std(ddof=1) / np.sqrt(len(sample)))
-    return Target(tuple(nets), weights, errors, family.noise(float(errors.mean())), se)
+    noise = family.noise(float(errors.sum() / (len(errors) - design.outcome.n_absorbed)))
+    return Target(tuple(nets), weights, errors, noise, se)
 
 
 def discounted_rows(design: Design) -> TrainingSet:

@@ -32,6 +32,8 @@ def answer_lines(model: StoredModel, effects: Rows, words: Wording) -> Iterator[
     for question, lines in answers.items():
         yield question
         yield from (f"  {line}" for line in lines)
+    if model.hazards_warning:
+        yield from textwrap.wrap(f"warning: {model.hazards_warning}", _WIDTH)
 
 
 def _wrapped(text: str) -> list[str]:

@@ -10,20 +10,23 @@ from l0fusion.cli import effect_text
 from l0fusion.cli.terminal import say, warn
 from l0fusion.data.wording import counted
 from l0fusion.errors import NOTE, L0FusionError
-from l0fusion.families.wording import WORDING, Wording
+from l0fusion.families.wording import Wording
 from l0fusion.results import StoredModel
 from l0fusion.results.confirmation import Accuracy, Confirmation, confirm
 from l0fusion.results.csv_text import write_table
 from l0fusion.results.model_file import MODEL_FILE
 from l0fusion.results.units import Units, shared_units
+from l0fusion.results.wording import words_of
 from l0fusion.storage.files import checksum
 
 _OF_A_RUN = {*results.RESULT_FILES, "report.html", "config.resolved.yaml", "figures", "cache"}
 
 
-def run_predict(folder: Path, files: Sequence[Path], out: Path | None) -> None:
+def run_predict(
+    folder: Path, files: Sequence[Path], out: Path | None, times: Sequence[float]
+) -> None:
     _open(folder, files, out)
-    predictions = results.predict(folder, files)
+    predictions = results.predict(folder, files, times)
     for note in predictions.notes:
         warn(f"warning: {note}" if note in predictions.warnings else NOTE + note)
     _deliver(predictions.to_csv(), out)
@@ -84,7 +87,7 @@ def _deliver(table: str, out: Path | None) -> None:
 
 def _describe(found: Confirmation) -> Iterator[str]:
     model, effects, cohort = found.model, found.effects, found.cohort
-    preparation, words = model.preparation, WORDING[model.family]
+    preparation, words = model.preparation, words_of(model.preparation)
     rows = counted(len(cohort.dataset.y), "row")
     design = effect_text.design_phrase(preparation, cohort.sampling)
     yield f"{preparation.outcome_label}, {rows}{design}."

@@ -68,6 +68,12 @@ def run(
     event: Annotated[
         str | None, _option("--event", "COL", "Cox: column of events; the outcome is the time.")
     ] = None,
+    entry: Annotated[
+        str | None, _option("--entry", "COL", "Cox: column of the times of delayed entry.")
+    ] = None,
+    within: Annotated[
+        str | None, _option("--within", "COL", "Compare only within these matched sets or strata.")
+    ] = None,
     weights: Annotated[
         str | None, _option("--weights", "COL", "Column of sampling weights.")
     ] = None,
@@ -152,11 +158,18 @@ def predict(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A finished result folder.")],
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="The new data.")],
     out: Annotated[Path | None, _option("--out", "FILE", "CSV to write; default: print.")] = None,
+    times: Annotated[
+        list[str] | None, _option("--times", "T,...", "Cox: give the survival at these times.")
+    ] = None,
 ) -> None:
     """Apply a stored model to new data."""
     from l0fusion.cli.applying import run_predict
 
-    run_predict(folder, files, out)
+    try:
+        numbers = [float(time) for time in _split(times) or []]
+    except ValueError:
+        raise L0FusionError("`--times` takes numbers, as in `--times 5,10`.") from None
+    run_predict(folder, files, out, numbers)
 
 
 @app.command()

@@ -48,12 +48,12 @@ def describe_success(root: Path, jobs: list[JobRecord]) -> str:
 
 def describe_results(root: Path) -> str:
     from l0fusion.cli.answers import answer_lines
-    from l0fusion.families.wording import WORDING
     from l0fusion.results import load_model
     from l0fusion.results.units import shared_units
+    from l0fusion.results.wording import words_of
 
     model = load_model(root)
-    words, units = WORDING[model.family], shared_units(model.preparation)
+    words, units = words_of(model.preparation), shared_units(model.preparation)
     lines = [
         *_model_lines(model, words),
         *_checks(model, words),
@@ -116,6 +116,8 @@ def _model_lines(model: "StoredModel", words: "Wording") -> Iterator[str]:
     about = f"{preparation.outcome_label}, {counted(model.n_samples, 'row')}"
     if reserved := model.effects and model.effects.n_reserved:
         about += f" and {reserved:,} reserved"
+    if preparation.sets:
+        about += f" within {counted(preparation.sets.n_sets, 'set')}"
     about += effect_text.design_phrase(preparation, preparation.sampling)
     if not model.groups:
         rest = "intercept and covariates" if words.has_intercept else "covariates"

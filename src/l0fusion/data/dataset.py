@@ -14,7 +14,7 @@ from l0fusion.storage.files import atomic_path, write_text
 _ARRAYS = ("X", "y", "covariates")
 _LABELS = ("feature_names", "covariate_names", "sample_ids", "family")
 _PARTS = {*(ROLES[key].carried_as or key for key in CARRIED), "stratum_size"}
-_PARTS |= {"replicates", "variance_scale"}
+_PARTS |= {"cause", "replicates", "variance_scale"}
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Dataset:
 
     `carried` holds the rows' other roles, named as the fields of `Outcome`, which takes them as
     they are. Each is also an attribute, or None.
-    `event` is 0 or 1, and `offset` is on the log scale.
+    `event` is 0 or 1, and `offset` is on the log scale. `within` numbers the sets.
     `weights` are above 0, with mean 1. `cluster` and `stratum` are codes from 0 without gaps, and
     no cluster lies in two strata. `stratum_size` counts the clusters, or else the rows, of each
     row's stratum in the full design, of which these rows are a domain; any design without

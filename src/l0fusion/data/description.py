@@ -31,6 +31,7 @@ def summary(preparation: Preparation) -> list[tuple[str, str]]:
         ("Outcome", preparation.outcome_label),
         *([("Family", preparation.family)] if preparation.family != "gaussian" else []),
         *((role.title(), name) for role, name in preparation.carried.items()),
+        *_sets(preparation),
         *_design(preparation),
         ("Covariates", "; ".join(map(_covariate, preparation.covariates)) or "none"),
         *(
@@ -51,6 +52,12 @@ def describe(preparation: Preparation) -> str:
         *(("Warning", warning) for warning in preparation.warnings),
     ]
     return "\n".join(f"{label + ':':<12}{text}" for label, text in lines)
+
+
+def _sets(preparation: Preparation) -> list[tuple[str, str]]:
+    if not (counts := preparation.sets):
+        return []
+    return [("Sets", f"{counts.n_sets:,}, of {counts.sizes} rows")]
 
 
 def _design(preparation: Preparation) -> list[tuple[str, str]]:

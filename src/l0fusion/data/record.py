@@ -27,7 +27,10 @@ _FORMAT_2_KEYS = {
 }
 # Earlier releases refuse these, so each is stored only if it differs from its default.
 _FORMAT_3_KEYS = {
-    "data": ("lonely_psu", "replicates", "replicate_method", "fay_coefficient", "replicate_scale"),
+    "data": (
+        *("entry", "within", "lonely_psu"),
+        *("replicates", "replicate_method", "fay_coefficient", "replicate_scale"),
+    ),
     "preprocess": ("divide_by",),
 }
 _FORMAT_3_FIELDS = ("formula", "knots", "divisors")
@@ -108,6 +111,19 @@ class Sampling(_Record):
     replicate_freedom: int = 0
 
 
+class SetCounts(_Record):
+    """The sets in use, and their sizes."""
+
+    n_sets: int
+    fewest_rows: int
+    most_rows: int
+
+    @property
+    def sizes(self) -> str:
+        """Give the range of the sizes in words."""
+        return " to ".join(f"{size:,}" for size in sorted({self.fewest_rows, self.most_rows}))
+
+
 class RowLoss(_Record):
     """Rows left out at one step. `reason` reads on from the count: "12 with missing values"."""
 
@@ -142,6 +158,7 @@ class Personal(BaseModel):
     rules : the entries of `data.keep` that name a sample
     levels : by covariate, the levels that one sample has
     ranges : the least value, the quartiles and the greatest value of each quantity, as read
+    sets : the label of each set's number
     rows : is added with the model, whose features it needs
     """
 
@@ -151,6 +168,7 @@ class Personal(BaseModel):
     rules: list[str] = []
     levels: dict[str, list[str]] = {}
     ranges: dict[str, list[float]] = {}
+    sets: list[str] = []
     rows: StoredRows | None = None
 
 
@@ -171,6 +189,7 @@ class Preparation(_Record, RoleColumns):
 
     `positive` is the level that counts as a case, or for Cox as an event, and `negative` the other
     one. With a `cutoff` there are no levels: a case has an outcome of at least that value.
+    With competing events, `censoring` counts the rows of each level that is not `positive`.
     `carried` names the column of each other role. Each role is also an attribute, such as
     `weights`, which is None if the fit had no such column.
     """
@@ -196,9 +215,11 @@ class Preparation(_Record, RoleColumns):
     family: str = "gaussian"
     positive: str | None = None
     negative: str | None = None
+    censoring: dict[str, int] = {}
     cutoff: float | None = None
     carried: dict[str, str] = {}
     sampling: Sampling | None = None
+    sets: SetCounts | None = None
     row_losses: list[RowLoss] = []
     cut_points: list[list[float]] = []
     formula: list[Term] = []
@@ -285,7 +306,7 @@ class Preparation(_Record, RoleColumns):
     @property
     def format_version(self) -> int:
         """Give the earliest format whose readers can repeat this preparation, and predict."""
-        if self.formula or any(map(self._format_3_keys, _FORMAT_3_KEYS)):
+        if self.formula or self.censoring or any(map(self._format_3_keys, _FORMAT_3_KEYS)):
             return 3
         fits_format_1 = (
             self.family == "gaussian"

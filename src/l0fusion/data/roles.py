@@ -35,6 +35,8 @@ LOG_EXPOSURE = Quantity(
     "`data.offset` takes the natural log of the exposure, not the exposure itself.",
 )
 TWO_LEVELS = None
+# Any text. It is handed on as numbers from 0.
+LABEL = Quantity("label", np.isinf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,3 +67,7 @@ class Role:
     @property
     def is_design(self) -> bool:
         return not self.holds
+
+    @property
+    def is_label(self) -> bool:
+        return bool(self.counted_in) or LABEL in self.holds.values()

@@ -14,7 +14,7 @@ from pydantic import (
 )
 
 from l0fusion.data.formulas import mentioned
-from l0fusion.data.roles import COUNT, LOG_EXPOSURE, NUMBER, TIME, TWO_LEVELS, Role
+from l0fusion.data.roles import COUNT, LABEL, LOG_EXPOSURE, NUMBER, TIME, TWO_LEVELS, Role
 from l0fusion.data.rules import parse_rules
 from l0fusion.schema.section import Section
 
@@ -151,7 +151,9 @@ class DataSettings(ReadOptions, RoleColumns):
         str | None, Role({"cox": TWO_LEVELS}, required_as="an event beside the time")
     ] = Field(None, description="Cox: column that tells an event from a censored time.")
     positive: Level | None = Field(
-        None, description="The level that is a case (binomial) or an event (cox); 1, true or yes."
+        None,
+        description="The level that is a case (binomial) or an event (cox); 1, true or yes. Under "
+        "cox, all other levels censor.",
     )
     cutoff: float | None = Field(
         None,
@@ -161,6 +163,17 @@ class DataSettings(ReadOptions, RoleColumns):
     offset: Annotated[str | None, Role({"poisson": LOG_EXPOSURE}, predicts=True)] = Field(
         None, description="Poisson: column with the natural log of each row's exposure."
     )
+    entry: Annotated[str | None, Role({"cox": TIME})] = Field(
+        None, description="Cox: column of the times at which the rows come under observation."
+    )
+    within: Annotated[
+        str | None,
+        Role(
+            dict.fromkeys(("gaussian", "binomial", "poisson", "cox"), LABEL),
+            may_be_id=True,
+            noun="set",
+        ),
+    ] = Field(None, description="Column of matched sets, or of strata with their own baseline.")
     weights: Annotated[str | None, Role(noun="weight")] = Field(
         None, description="Column of sampling weights. Rows of weight 0 are not fitted."
     )
@@ -246,6 +259,12 @@ class DataSettings(ReadOptions, RoleColumns):
         tested = [rule.column for rule in parse_rules(self.keep) if rule.column]
         roles = [*self.role_columns.values(), *self.replicates]
         return [*roles, *self.covariates, *mentioned(self.covariates), *self.categorical, *tested]
+
+    @property
+    def repeating(self) -> str | None:
+        """Name the column that lets one ID have several rows, if there is one."""
+        is_by_id = self.within and self.within.casefold() == (self.id or "").casefold()
+        return self.cluster or (self.within if is_by_id else None)
 
     def only(self, keys: Iterable[str]) -> Self:
         """Let `files` stand for every file that is read, so that no stage overlooks one."""

@@ -65,6 +65,17 @@ def read_offset(offset: Any, n_samples: int) -> Floats:
     return values.ravel()
 
 
+def read_entry(entry: Any, n_samples: int) -> Floats | None:
+    if entry is None:
+        return None
+    times = read_numbers(
+        entry, "entry", n_samples, "the time at which each row comes under observation"
+    )
+    if times.size != n_samples:
+        raise L0FusionError("entry must have one time for each row.")
+    return times.ravel()
+
+
 def read_survival(y: Any, n_samples: int) -> tuple[Floats, Floats]:
     """Give the times and the 0/1 events."""
     wanted = "two columns, time and event, or a structured array with a time and a boolean event"

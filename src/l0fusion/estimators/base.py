@@ -14,9 +14,15 @@ from l0fusion.chain import ChainSettings, Design, Fit, ModelSettings, SolverSett
 from l0fusion.chain.links import resolve
 from l0fusion.errors import L0FusionError
 from l0fusion.estimators import parameters
-from l0fusion.estimators.arrays import is_clean, read_covariates, read_offset, user_errors
+from l0fusion.estimators.arrays import (
+    is_clean,
+    read_covariates,
+    read_entry,
+    read_offset,
+    user_errors,
+)
 from l0fusion.estimators.docstrings import documented
-from l0fusion.estimators.sampling import read_clusters, read_weights, sampled
+from l0fusion.estimators.sampling import read_labels, read_weights, sampled
 from l0fusion.numerics.arrays import Bools, Floats, Ints
 from l0fusion.solvers.problem import Options
 
@@ -55,6 +61,7 @@ class FusionModel(BaseEstimator, ABC):
         *,
         sample_weight: Any = None,
         groups: Any = None,
+        within: Any = None,
     ) -> Self:
         """Fit the model.
 
@@ -74,7 +81,9 @@ class FusionModel(BaseEstimator, ABC):
         >>> L0Fusion(n_groups=1).fit(X, y).coef_.round(2)
         array([2., 2.])
         """
-        return self._fit(X, y, covariates, sample_weight=sample_weight, groups=groups)
+        return self._fit(
+            X, y, covariates, sample_weight=sample_weight, groups=groups, within=within
+        )
 
     def _fit(self, X: Any, y: Any, covariates: Any, **by_row: Any) -> Self:
         design, weights = self._read(X, y, covariates, **by_row)
@@ -130,6 +139,8 @@ class FusionModel(BaseEstimator, ABC):
         offset: Any = None,
         sample_weight: Any = None,
         groups: Any = None,
+        within: Any = None,
+        entry: Any = None,
     ) -> tuple[Design, Floats | None]:
         """Check the data, and note what later data must have. Also give the raw weights."""
         for stale in ("feature_names_in_", "covariate_names_in_", "coef_"):
@@ -143,6 +154,8 @@ class FusionModel(BaseEstimator, ABC):
         if covariate_names:
             self.covariate_names_in_ = np.array(covariate_names, dtype=object)
         offset = self._read_offset(offset, len(y))
+        if entry is not None and self._family != "cox":
+            raise L0FusionError(f"{type(self).__name__} takes no entry times. Leave them out.")
         self._needs_offset = offset is not None
         self._names = tuple(f"x{at}" for at in range(X.shape[1])) if names is None else tuple(names)
         self._is_feature = self._find_features()
@@ -157,8 +170,13 @@ class FusionModel(BaseEstimator, ABC):
             family=self._family,
             event=event,
             offset=offset,
+            within=read_labels(within, "within", "set", len(y)),
+            entry=read_entry(entry, len(y)),
         )
-        weights, cluster = read_weights(sample_weight, len(y)), read_clusters(groups, len(y))
+        if within is not None and not self._has_intercept():
+            raise L0FusionError("within gives each set an intercept. Leave fit_intercept at True.")
+        weights = read_weights(sample_weight, len(y))
+        cluster = read_labels(groups, "groups", "cluster", len(y))
         design = sampled(design, weights, cluster, self._folds(design, cluster))
         self._check(design)
         return design, weights

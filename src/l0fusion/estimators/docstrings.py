@@ -70,6 +70,11 @@ _PARAMETERS = {
     Sampling weights. Their overall scale does not change the fit.""",
     "groups": """array-like of shape (n,) or None
     Each row's cluster, such as a person or a family.""",
+    "within": """array-like of shape (n,) or None
+    Each row's matched set, or its stratum with a level of its own. Rows are compared only within
+    a set. A logistic model then has no intercept, and predicts against an average row.""",
+    "entry": """array-like of shape (n,) or None
+    The time after which each row is at risk, on the scale of the times in `y`.""",
     "offset": """float, array-like of shape (n,) or None
     The logarithm of each row's time at risk or population, which enters with coefficient 1. After
     a fit with an offset, every later call needs one.""",

@@ -222,6 +222,7 @@ class PoissonModel(RegressorMixin, FusionModel):
         sample_weight: Any = None,
         groups: Any = None,
         offset: Any = None,
+        within: Any = None,
     ) -> Self:
         """Fit the model, with an offset if the rows were observed for unequal times.
 
@@ -243,9 +244,8 @@ class PoissonModel(RegressorMixin, FusionModel):
         >>> np.exp(model.coef_).round(2)
         array([1.5])
         """
-        return self._fit(
-            X, y, covariates, sample_weight=sample_weight, groups=groups, offset=offset
-        )
+        design = {"sample_weight": sample_weight, "groups": groups, "within": within}
+        return self._fit(X, y, covariates, offset=offset, **design)
 
     def _check(self, design: Design) -> None:
         super()._check(design)
@@ -330,6 +330,39 @@ class CoxModel(FusionModel):
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         return tags
+
+    @documented()
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        covariates: Any = None,
+        *,
+        sample_weight: Any = None,
+        groups: Any = None,
+        within: Any = None,
+        entry: Any = None,
+    ) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        $parameters
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        Examples
+        --------
+        >>> from l0fusion import L0FusionCox
+        >>> X, y = [[1], [0], [1], [0]], [[1, 1], [2, 1], [3, 1], [4, 0]]
+        >>> L0FusionCox().fit(X, y, entry=[0, 0, 1.5, 0]).coef_.round(2)
+        array([1.18])
+        """
+        design = {"sample_weight": sample_weight, "groups": groups, "within": within}
+        return self._fit(X, y, covariates, entry=entry, **design)
 
     def _has_intercept(self) -> bool:
         """The partial likelihood ignores an intercept, but the chain centres by it."""

@@ -29,17 +29,18 @@ def read_weights(sample_weight: Any, n_samples: int) -> Floats | None:
     return weights
 
 
-def read_clusters(groups: Any, n_samples: int) -> Ints | None:
-    if groups is None:
+def read_labels(given: Any, name: str, noun: str, n_samples: int) -> Ints | None:
+    """Number the rows' clusters or sets."""
+    if given is None:
         return None
     import pandas as pd
 
-    labels = np.asarray(groups)
+    labels = np.asarray(given)
     if labels.shape != (n_samples,):
-        raise L0FusionError(f"groups must name the cluster of each of the {n_samples} rows.")
+        raise L0FusionError(f"{name} must name the {noun} of each of the {n_samples} rows.")
     codes = pd.factorize(labels, sort=labels.dtype != object or _are_text(labels))[0]
     if codes.min() < 0:
-        raise L0FusionError("groups has a missing value. Give the row its cluster, or drop it.")
+        raise L0FusionError(f"{name} has a missing value. Give the row its {noun}, or drop it.")
     return np.asarray(codes, np.int64)
 
 
@@ -102,7 +103,9 @@ def with_copies_merged(design: Design) -> Design:
     So whole weights equal repeated rows, as scikit-learn expects. The rows keep their order.
     """
     outcome = design.outcome
-    if outcome.given_fold is None or (original := _originals(design)) is None:
+    if outcome.given_fold is None or outcome.within is not None:
+        return design
+    if (original := _originals(design)) is None:
         return design
     places = [part for name, part in outcome.parts.items() if name in ("cluster", "given_fold")]
     keys = np.column_stack([original, *places])
@@ -129,6 +132,7 @@ def _originals(design: Design) -> Ints | None:
     finest = design.X[:, np.argmax(counts)]
     _, first, value_of = np.unique(finest, return_index=True, return_inverse=True)
     original, outcome = first[value_of], design.outcome
-    observed = (*design.X.T, *design.Z.T, outcome.values, outcome.event, outcome.offset)
+    of_outcome = outcome.values, outcome.event, outcome.offset, outcome.entry
+    observed = (*design.X.T, *design.Z.T, *of_outcome)
     are_copies = all(part is None or np.array_equal(part, part[original]) for part in observed)
     return original if are_copies else None

@@ -6,24 +6,34 @@ from l0fusion.numerics.arrays import Bools, Floats, Ints
 
 
 def concordant_pairs(
-    time: Floats, event: Bools | Floats, risk: Floats, weights: Floats | None = None
+    time: Floats | Ints,
+    event: Bools | Floats,
+    risk: Floats,
+    weights: Floats | None = None,
+    sets: Ints | None = None,
 ) -> tuple[float, float]:
     """Count the concordant pairs, with ties in risk as halves, and the comparable pairs.
 
     As in R's `survival::concordance`, an event is comparable with every later row and with those
     censored at its own time, but not with another event at that time. With one time for all rows
     and the cases as events, the ratio is the AUC. A pair counts as the product of its `weights`.
-    It takes O(n log n).
+    With `sets`, only pairs within a set count. It takes O(n log n).
     """
+    if sets is not None:
+        ranks = np.unique(time, return_inverse=True)[1]
+        time = ranks + sets * len(ranks)
     failed = np.asarray(event, bool)
     # A row censored at some time outlives the events at that time.
     stage = 2 * np.unique(time, return_inverse=True)[1] + ~failed
     weights = np.ones(len(stage)) if weights is None else weights
-    later = weights.sum() - np.cumsum(np.bincount(stage, weights))
-    comparable = float(weights[failed] @ later[stage[failed]])
+    sets = np.zeros(len(stage), np.int64) if sets is None else sets
+    passed, set_ends = np.cumsum(np.bincount(stage, weights)), np.cumsum(np.bincount(sets, weights))
+    comparable = float(weights[failed] @ (set_ends[sets] - passed[stage])[failed])
     rank = np.unique(risk, return_inverse=True)[1]
-    concordant = _falls(stage, failed, weights, rank)
-    discordant = _falls(stage, failed, weights, rank.max(initial=0) - rank)
+    # A later set has higher ranks either way round, so no pair between sets falls.
+    top = rank.max(initial=0)
+    concordant = _falls(stage, failed, weights, sets * (top + 1) + rank)
+    discordant = _falls(stage, failed, weights, sets * (top + 1) + top - rank)
     return (comparable + concordant - discordant) / 2, comparable
 
 

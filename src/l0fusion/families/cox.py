@@ -1,19 +1,28 @@
 """Cox's partial likelihood, with Efron's rule for ties. After one sort, all of it takes O(n)."""
 
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from l0fusion.errors import L0FusionError
 from l0fusion.families.concordance import concordant_pairs
 from l0fusion.families.generalised import Generalised
-from l0fusion.families.likelihood import LARGEST_EXPONENT, Point, Share, weighted_gram
+from l0fusion.families.likelihood import (
+    LARGEST_EXPONENT,
+    Point,
+    Share,
+    relative_risk,
+    weighted_gram,
+)
 from l0fusion.families.outcome import Outcome
-from l0fusion.families.risk_sets import NestedRiskSets, RiskSets, with_near_ties_joined
+from l0fusion.families.risk_sets import RiskSets, on_one_axis, with_near_ties_joined
 from l0fusion.numerics.arrays import Bools, Floats
 
 
-class _Partial(Point):
+class Partial(Point):
+    """The partial likelihood at η."""
+
     def __init__(self, sets: RiskSets, eta: Floats) -> None:
         self.sets, self._eta = sets, eta - eta.max(axis=-1, keepdims=True)
         np.maximum(self._eta, -2 * LARGEST_EXPONENT, out=self._eta)
@@ -37,6 +46,11 @@ class _Partial(Point):
         terms = -2 * self._eta * self.sets.failures
         terms[..., self.sets.events] += 2 * self.sets.tie_means(self._logs * self.sets.counts)
         return terms
+
+    def residuals(self, columns: Floats) -> Floats:
+        """Give Schoenfeld's residuals, of shape (d, E)."""
+        means = self._means(columns, self.risks, self._at_risk)
+        return columns[:, self.sets.events] - self.sets.tie_means(means)
 
     def _means(self, columns: Floats, risks: Floats, at_risk: Floats) -> Floats:
         return self.sets.sums(columns * risks[..., None, :]) / at_risk[..., None, :]
@@ -76,30 +90,51 @@ class _Partial(Point):
 class Cox(Generalised):
     name = "cox"
     informative = "events"
-    ignores_level = True
     counts_clusters = False
     fixes_dispersion = True
 
-    def _values(self, given: Floats) -> Floats:
-        return with_near_ties_joined(given)
+    def outcome(
+        self,
+        values: Floats,
+        event: Floats | None = None,
+        offset: Floats | None = None,
+        **design: Any,
+    ) -> Outcome:
+        if design.get("entry") is None:
+            values = with_near_ties_joined(np.asarray(values, np.float64))
+        else:
+            times = with_near_ties_joined(np.append(design["entry"], values).astype(np.float64))
+            design["entry"], values = np.split(times, 2)
+        return super().outcome(values, event, offset, **design)
+
+    def ignores_level(self, outcome: Outcome) -> bool:
+        return True
 
     def check(self, outcome: Outcome) -> None:
         if outcome.event is None or not np.isin(outcome.event, (0, 1)).all():
             raise L0FusionError("The event must be 1, or 0 for a censored time. Recode it.")
         if outcome.values.min() < 0:
             raise L0FusionError("A time is negative. Count times from the start of follow-up.")
+        if outcome.entry is not None and (late := outcome.entry >= outcome.values).any():
+            raise L0FusionError(
+                f"The entry is not before the exit in {late.sum():,} of {len(late):,} rows. Give "
+                "both on one time scale, and leave out rows with no time at risk."
+            )
         if not outcome.event.any():
             raise L0FusionError("There are no events. Check that an event is coded as 1.")
 
-    def likelihood(self, outcome: Outcome, rows: Bools | None = None) -> partial[_Partial]:
-        return partial(_Partial, NestedRiskSets(outcome, outcome.weights_of(rows)))
+    def likelihood(self, outcome: Outcome, rows: Bools | None = None) -> partial[Partial]:
+        return partial(Partial, RiskSets.of(outcome, outcome.weights_of(rows)))
 
     def lowest(self, outcome: Outcome) -> float:
         """An event of weight w adds at least 2 w log w."""
         return 0.0 if outcome.weights is None else -2 / np.e * self.n_informative(outcome)
 
     def mean(self, predictor: Floats) -> Floats:
-        return np.exp(np.minimum(predictor, LARGEST_EXPONENT))
+        return relative_risk(predictor)
+
+    def fitted(self, outcome: Outcome, predictor: Floats) -> Floats:
+        return self.mean(predictor)
 
     def held_out(self, outcome: Outcome, predictors: Floats, training: Bools) -> Floats:
         """A row adds its own event, and its share of what the held-out rows add to others'."""
@@ -112,4 +147,10 @@ class Cox(Generalised):
 
     def concordant_pairs(self, outcome: Outcome, predictor: Floats) -> tuple[float, float]:
         assert outcome.event is not None
-        return concordant_pairs(outcome.values, outcome.event, predictor, outcome.weights)
+        if outcome.entry is None:
+            arrays = outcome.values, outcome.event, predictor, outcome.weights
+            return concordant_pairs(*arrays, outcome.within)
+        # A copy of each row, censored at its entry and of negative weight, takes it out again.
+        weights, times = outcome.weights_of(), np.concatenate(on_one_axis(outcome)[::-1])
+        events, risks = np.pad(outcome.event, (0, len(outcome))), np.tile(predictor, 2)
+        return concordant_pairs(times, events, risks, np.append(weights, -weights))

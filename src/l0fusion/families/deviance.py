@@ -151,7 +151,7 @@ class Deviance(Loss):
     def below(self, upper: float) -> tuple[Problem, Minorant | None]:
         """Give a problem whose RSS is at most the deviance, for any β of deviance under `upper`."""
         is_row = np.arange(self.basis.shape[1]) < self.n_rows
-        level = is_row if self.family.ignores_level else None
+        level = is_row if self.family.ignores_level(self.outcome) else None
         found = minorant(self._likelihood_of, self.basis, self._unfused.coef, level, upper)
         flat = Quadratic(np.zeros((1, len(self.basis))), np.zeros(1), self.least)
         return self._as_problem(found.quadratic if found else flat), found

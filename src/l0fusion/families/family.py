@@ -8,6 +8,7 @@ import numpy as np
 
 from l0fusion.families.likelihood import Point
 from l0fusion.families.outcome import Outcome
+from l0fusion.families.sets import matched_rows
 from l0fusion.numerics.arrays import Bools, Floats, Ints
 from l0fusion.solvers.problem import Constraints, Options, Problem
 from l0fusion.solvers.solution import Solution, SolutionPath
@@ -85,12 +86,14 @@ class Linearised(NamedTuple):
 
     `influence` (d, n) is what each row adds to each estimate, where that regression's is not right.
     `trouble` says why the fit gives no estimates, or none that rest on a single row.
+    `absorbed` is each row's leverage on the intercepts of sets, which have no columns.
     """
 
     rows: Floats
     response: Floats
     influence: Floats | None = None
     trouble: str = ""
+    absorbed: Floats | float = 0.0
 
 
 @dataclass(frozen=True)
@@ -121,12 +124,12 @@ class Family(Stored, ABC):
         **design: Any,
     ) -> Outcome:
         """`design` holds further fields of `Outcome`."""
-        values = self._values(np.asarray(values, np.float64))
+        values = np.asarray(values, np.float64)
         event, offset = (None if x is None else np.asarray(x, np.float64) for x in (event, offset))
-        return Outcome(values, self._events(values, event), offset, **design)
-
-    def _values(self, given: Floats) -> Floats:
-        return given
+        event = self._events(values, event)
+        if design.get("within") is not None:
+            design["matched"] = matched_rows(design["within"], event)
+        return Outcome(values, event, offset, **design)
 
     def _events(self, values: Floats, event: Floats | None) -> Floats | None:
         return event
@@ -142,6 +145,16 @@ class Family(Stored, ABC):
     @abstractmethod
     def mean(self, predictor: Floats) -> Floats:
         """Turn η, with any offset added, into the scale on which users predict."""
+
+    def fitted(self, outcome: Outcome, predictor: Floats) -> Floats:
+        """Give the `mean` of these rows at η, each given the level of its set."""
+        if outcome.sets is None:
+            return self.mean(predictor if outcome.offset is None else predictor + outcome.offset)
+        return outcome.values - self.expand(outcome, predictor).score / outcome.weights_of()
+
+    def missing_level(self, outcome: Outcome, predictor: Floats) -> float:
+        """Give what a fit within sets must add to η, to predict for a typical set."""
+        return 0.0
 
     @abstractmethod
     def deviance(self, outcome: Outcome, predictor: Floats) -> float: ...

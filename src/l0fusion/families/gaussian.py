@@ -11,10 +11,12 @@ import numpy as np
 
 from l0fusion import solvers
 from l0fusion.errors import L0FusionError
+from l0fusion.families.conditional import WithinSets
 from l0fusion.families.family import Linearised, Loss, Solved
 from l0fusion.families.generalised import Generalised
 from l0fusion.families.likelihood import Likelihood, Point, Share
 from l0fusion.families.outcome import Outcome
+from l0fusion.families.sets import Sets
 from l0fusion.numerics.arrays import Bools, Floats, Ints, blocks, take_columns
 from l0fusion.numerics.linalg import (
     RANK_TOLERANCE,
@@ -121,27 +123,46 @@ class _Squares(Point):
         return self.information(columns)
 
 
+class _SquaresWithinSets(_Squares, WithinSets):
+    def __init__(self, sets: Sets, values: Floats, weights: Floats, eta: Floats) -> None:
+        self.sets, self._residuals = sets, sets.deviations(values - eta, weights)
+        super().__init__(self._residuals, weights, np.zeros(1))
+
+    def terms(self) -> Floats:
+        return self._residuals * self.score
+
+
 class Gaussian(Generalised):
     name = "gaussian"
     curvature = "constant"
     rows_per_coefficient = 1
 
     def likelihood(self, outcome: Outcome, rows: Bools | None = None) -> Likelihood:
+        if outcome.sets is not None:
+            weights = outcome.weights_of(rows)
+            return partial(_SquaresWithinSets, outcome.sets, outcome.values, weights)
         return partial(_Squares, outcome.values, outcome.weights_of(rows))
 
     def check(self, outcome: Outcome) -> None:
-        if np.ptp(outcome.values) == 0:
-            raise L0FusionError("The outcome is constant, so there is nothing to explain.")
+        if np.ptp(outcome.levelled(outcome.values)) == 0:
+            where = "" if outcome.sets is None else " within each set"
+            raise L0FusionError(f"The outcome is constant{where}, so there is nothing to explain.")
+
+    def n_informative(self, outcome: Outcome) -> int:
+        return len(outcome) - outcome.n_absorbed
 
     def mean(self, predictor: Floats) -> Floats:
         return predictor
 
     def held_out(self, outcome: Outcome, predictors: Floats, training: Bools) -> Floats:
-        misses = outcome.values[~training] - predictors[:, ~training]
-        return outcome.weights_of()[~training] * misses**2
+        misses = outcome.values - predictors
+        if outcome.sets is not None:
+            misses = outcome.sets.deviations(misses, outcome.weights_of())
+        return outcome.weights_of()[~training] * misses[:, ~training] ** 2
 
     def null_error(self, outcome: Outcome, folds: Ints) -> float:
-        centred = outcome.values - np.average(outcome.values, weights=outcome.weights)
+        values = outcome.levelled(outcome.values)
+        centred = values - np.average(values, weights=outcome.weights)
         return float(np.average(centred**2, weights=outcome.weights))
 
     def _misfit(self, deviance: Floats, n: int) -> Floats:
@@ -151,26 +172,32 @@ class Gaussian(Generalised):
         return mean_deviance
 
     def covariate_coef(self, outcome: Outcome, Z: Floats, offset: Floats | float = 0.0) -> Floats:
-        return regress(Z, outcome.values - offset, outcome.root)
+        return regress(outcome.levelled(Z), outcome.values - offset, outcome.root)
 
     def linearise(self, outcome: Outcome, columns: Floats) -> Linearised:
-        return Linearised(
-            scale_rows(columns, outcome.root), scale_rows(outcome.values, outcome.root)
-        )
+        rows, response = outcome.levelled(columns), outcome.levelled(outcome.values)
+        rows, response = scale_rows(rows, outcome.root), scale_rows(response, outcome.root)
+        return Linearised(rows, response, absorbed=outcome.own_shares)
 
     def loss(
         self, X: Floats, outcome: Outcome, Z: Floats, support: Ints, training: Bools | None = None
     ) -> Loss:
+        n_screened_out, y = X.shape[1] - len(support), outcome.levelled(outcome.values)
+        if outcome.sets is not None:
+            X, Z = outcome.levelled(X[:, support]), outcome.levelled(Z)
+            support = np.arange(len(support))
         if training is not None:
-            return _loss_of_fold(X, outcome, Z, support, training)
-        columns, y = X if len(support) == X.shape[1] else X[:, support], outcome.values
-        problem = Problem.from_data(columns, y, Z, X.shape[1] - len(support), outcome.root)
+            return _loss_of_fold(X, y, outcome, Z, support, n_screened_out, training)
+        columns = X if len(support) == X.shape[1] else X[:, support]
+        problem = Problem.from_data(columns, y, Z, n_screened_out, outcome.root)
+        problem = replace(problem, n_samples=outcome.count)
         fit = np.column_stack([regress(Z, columns, outcome.root), regress(Z, y, outcome.root)])
         return SquaredError(problem, fit, outcome.efficiency)
 
     def distance(
         self, X: Floats, outcome: Outcome, Z: Floats, target: Floats, centre: Floats, ridge: Floats
     ) -> Loss:
+        X, target, Z = map(outcome.levelled, (X, target, Z))
         rows = Problem.from_data(X, target, Z, root=outcome.root)
         problem = Problem.from_data(
             np.vstack([rows.factor, np.diag(ridge)]), np.append(rows.target, ridge * centre)
@@ -179,9 +206,17 @@ class Gaussian(Generalised):
         return SquaredDistance(problem, np.empty((0, len(centre) + 1)))
 
 
-def _loss_of_fold(X: Floats, outcome: Outcome, Z: Floats, support: Ints, training: Bools) -> Loss:
+def _loss_of_fold(
+    X: Floats,
+    y: Floats,
+    outcome: Outcome,
+    Z: Floats,
+    support: Ints,
+    n_screened_out: int,
+    training: Bools,
+) -> Loss:
     """Read X in blocks, since every fold does this."""
-    y, root, q, fitted = outcome.values, outcome.root, Z.shape[1], outcome.subset(training)
+    root, q, fitted = outcome.root, Z.shape[1], outcome.subset(training)
     offsets = large_offsets(take_columns(X[next(blocks(len(y)))], support), Z)
 
     def condense(rows: Bools) -> tuple[Floats, Floats]:
@@ -195,7 +230,7 @@ def _loss_of_fold(X: Floats, outcome: Outcome, Z: Floats, support: Ints, trainin
         return triangle[:, :q], triangle[:, q:]
 
     covariates, Xy = condense(training)
-    problem = Problem.from_data(Xy[:, :-1], Xy[:, -1], covariates, X.shape[1] - len(support))
+    problem = Problem.from_data(Xy[:, :-1], Xy[:, -1], covariates, n_screened_out)
     shifted = regress(covariates, Xy)
     covariate_fit = shifted.copy()
     covariate_fit[:1, :-1] += offsets

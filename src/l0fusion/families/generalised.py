@@ -39,6 +39,7 @@ class Generalised(Smooth):
     def _loss(
         self, X: Floats, outcome: Outcome, Z: Floats, training: Bools, further: Floats
     ) -> SearchedDeviance:
+        X, Z = outcome.levelled(X), outcome.levelled(Z)
         offsets = large_offsets(X, Z)
         features = X - offsets
         check_magnitudes(features)

@@ -47,6 +47,11 @@ class Point(ABC):
 Likelihood = Callable[[Floats], Point]
 
 
+def relative_risk(eta: Floats) -> Floats:
+    """Give exp(η), kept finite."""
+    return np.exp(np.minimum(eta, LARGEST_EXPONENT))
+
+
 def weighted_gram(columns: Floats, weights: Floats) -> Floats:
     rows = columns * np.sqrt(weights)[..., None, :]
     return rows @ rows.swapaxes(-1, -2)

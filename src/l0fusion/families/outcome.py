@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from l0fusion.families.sets import Sets, joined
 from l0fusion.numerics.arrays import Bools, Floats, Ints
 from l0fusion.numerics.parallel import derive_seed
 
@@ -19,6 +20,10 @@ class Outcome:
     values : the measurements, cases, counts or times
     event : 1 for a case, a count above zero or an observed end. Folds and splits balance it.
     offset : a known part of the linear predictor
+    entry : the time after which the row is at risk
+    cause : where events compete, the number of the level that censored the row, or 0
+    within : the row's set, whose level the likelihood ignores
+    matched : shared by the rows of a set that is too small to be split
     weights : above zero; their sum counts as the number of rows
     cluster, stratum : numbers from 0. No cluster lies in two strata.
     stratum_size : the clusters of the row's stratum in the full design, of which these rows are
@@ -39,6 +44,10 @@ class Outcome:
     given_fold: Ints | None = None
     replicates: Floats | None = None
     variance_scale: Floats | None = None
+    entry: Floats | None = None
+    cause: Ints | None = None
+    within: Ints | None = None
+    matched: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -59,7 +68,36 @@ class Outcome:
 
     @property
     def has_design(self) -> bool:
-        return any(part is not None for part in (self.weights, self.cluster, self.stratum))
+        return self.is_grouped or self.weights is not None or self.stratum is not None
+
+    @property
+    def is_grouped(self) -> bool:
+        """Whether the independent units are clusters or matched sets, and not rows."""
+        return self.cluster is not None or self.matched is not None
+
+    @property
+    def unit_name(self) -> str:
+        if self.cluster is not None:
+            return "cluster"
+        return "row" if self.matched is None else "set"
+
+    @cached_property
+    def sets(self) -> Sets | None:
+        return None if self.within is None else Sets(self.within)
+
+    def levelled(self, columns: Floats) -> Floats:
+        """Take the differences between sets out of `columns`, as the likelihood ignores them."""
+        return columns if self.sets is None else self.sets.levelled(columns, self.weights_of())
+
+    @cached_property
+    def own_shares(self) -> Floats:
+        """Each row's leverage on its set's intercept, beyond that on the overall one."""
+        return np.zeros(len(self)) if self.sets is None else self.sets.leverages(self.weights_of())
+
+    @property
+    def n_absorbed(self) -> int:
+        """The number of intercepts that the sets add to the overall one."""
+        return 0 if self.sets is None else len(self.sets) - 1
 
     def weights_of(self, rows: Bools | None = None) -> Floats:
         """Give each row's weight in the deviance, with 0 for any that is not among `rows`."""
@@ -73,8 +111,10 @@ class Outcome:
 
     @property
     def count(self) -> int:
-        """The number of rows that the weights stand for."""
-        return len(self) if self.weights is None else max(round(float(self.weights.sum())), 1)
+        """The number of rows that the weights stand for, less those that the sets take up."""
+        if self.weights is None:
+            return len(self) - self.n_absorbed
+        return max(round(float(self.weights.sum() - self.weights @ self.own_shares)), 1)
 
     @property
     def efficiency(self) -> float:
@@ -84,10 +124,11 @@ class Outcome:
 
     @cached_property
     def units(self) -> Ints:
-        """Number the independent units from 0: the clusters, or else the rows."""
-        if self.cluster is None:
+        """Number the independent units from 0: clusters and matched sets, or else the rows."""
+        ties = [labels for labels in (self.cluster, self.matched) if labels is not None]
+        if not ties:
             return np.arange(len(self))
-        return np.unique(self.cluster, return_inverse=True)[1]
+        return np.unique(joined(*ties) if ties[1:] else ties[0], return_inverse=True)[1]
 
     @property
     def n_units(self) -> int:
@@ -95,7 +136,7 @@ class Outcome:
 
     def totals(self, values: Floats) -> Floats:
         """Sum `values`, of shape (..., n), over the rows of each unit."""
-        if self.cluster is None:
+        if not self.is_grouped:
             return values
         sizes = np.bincount(self.units)
         in_order = values[..., np.argsort(self.units, kind="stable")]
@@ -133,10 +174,14 @@ class Outcome:
         return np.flatnonzero(drawn), np.flatnonzero(~drawn)
 
     def _kinds(self) -> Ints:
-        """Sort the units into the kinds to balance: by whether they have an event, then stratum."""
+        """Sort the units into the kinds to balance: by event, then large set, then stratum."""
         kinds = np.zeros(self.n_units, np.int64)
         if self.stratum is not None:
             kinds += self.of_units(self.stratum)
+        if self.sets is not None:
+            sets = self.of_units(self.sets.of_row)
+            is_split = np.bincount(sets, minlength=len(self.sets)) > 1
+            kinds += (sets + 1) * is_split[sets] * (kinds.max() + 1)
         if self.event is not None:
             kinds += (self.totals(self.event) > 0) * (kinds.max() + 1)
         return kinds

@@ -1,7 +1,6 @@
 """The base of the families whose deviance has two derivatives."""
 
 from abc import abstractmethod
-from typing import ClassVar
 
 import numpy as np
 
@@ -30,8 +29,10 @@ class Smooth(Family):
     """A family with a `Likelihood`. Its losses come from `deviance.py`."""
 
     curvature = "varying"
-    # Whether a constant added to η changes nothing. Z's first column must then be the intercept.
-    ignores_level: ClassVar[bool] = False
+
+    def ignores_level(self, outcome: Outcome) -> bool:
+        """Say whether a constant added to η changes nothing. Z must then have an intercept."""
+        return outcome.within is not None
 
     @abstractmethod
     def likelihood(self, outcome: Outcome, rows: Bools | None = None) -> Likelihood:
@@ -67,7 +68,8 @@ class Smooth(Family):
 
     def covariate_map(self, outcome: Outcome, Z: Floats) -> Floats:
         """Give T such that the columns of Z T each matter, and are orthonormal by weight."""
-        return orthonormalising_map(scale_rows(Z, outcome.root))[:, int(self.ignores_level) :]
+        mapping = orthonormalising_map(scale_rows(Z, outcome.root))
+        return mapping[:, int(self.ignores_level(outcome)) :]
 
     def fit_covariates(
         self,
@@ -82,17 +84,19 @@ class Smooth(Family):
 
     def covariate_coef(self, outcome: Outcome, Z: Floats, offset: Floats | float = 0.0) -> Floats:
         """Where the level of η is free, make its mean 0."""
+        Z = outcome.levelled(Z)
         mapping = self.covariate_map(outcome, Z)
         coef = mapping @ self.fit_covariates(outcome, (Z @ mapping).T, offset).coef
-        if self.ignores_level:
+        if self.ignores_level(outcome):
             coef[0] -= np.average(offset + np.zeros(len(Z)), weights=outcome.weights)
         return coef
 
     def linearise(self, outcome: Outcome, columns: Floats) -> Linearised:
         """An estimate that separation sends to infinity gets NaN for its influence."""
+        columns = outcome.levelled(columns)
         lengths = np.linalg.norm(columns, axis=0)
         lengths[lengths == 0] = 1.0
-        centred = columns - self.ignores_level * np.average(columns, 0, outcome.weights)
+        centred = columns - self.ignores_level(outcome) * np.average(columns, 0, outcome.weights)
         left, singular, right = np.linalg.svd(
             scale_rows(centred, outcome.root) / lengths, full_matrices=False
         )
@@ -116,4 +120,9 @@ class Smooth(Family):
         if largest > _LARGEST_MISS:
             # At the minimum the misses are orthogonal to the rows, so their scale is free.
             trouble, miss = _STRAINED, miss / largest
-        return Linearised(columns * root[:, None], root * predictor + miss, influence, trouble)
+        absorbed = np.zeros(len(root))
+        if (sets := outcome.sets) is not None and root.any():
+            columns, predictor = (sets.levelled(each, root**2) for each in (columns, predictor))
+            absorbed = sets.leverages(root**2)
+        rows, response = columns * root[:, None], root * predictor + miss
+        return Linearised(rows, response, influence, trouble, absorbed)

@@ -32,6 +32,13 @@ class DesignVariance:
         self._factor = self._scale * (sizes / np.maximum(sizes - 1, 1) if counts_units else 1)
         self._centring = (sizes > 1) / sizes
 
+    @property
+    def freedom(self) -> float:
+        """The design's degrees of freedom: the replicates', or the units less the strata."""
+        if self.replicates:
+            return float(self.replicates.freedom)
+        return float(len(self._stratum) - self._stratum.max() - 1)
+
     def _stratum_sums(self, lines: Floats) -> Floats:
         return np.array([np.bincount(self._stratum, line)[self._stratum] for line in lines])
 
@@ -68,7 +75,7 @@ class DesignVariance:
         residuals' totals then have the covariance D + UᵀMU, with D diagonal and U of few rows.
         """
         if self.replicates:
-            return 1.0, float(self.replicates.freedom)
+            return 1.0, self.freedom
         outcome, eye = self.outcome, np.eye(basis.shape[1])
         root = np.sqrt(outcome.weights_of())
         lines = np.vstack([basis.T, response_weights]) * root

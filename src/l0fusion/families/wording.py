@@ -1,7 +1,8 @@
 """What the tables, the report and the terminal call things, for each family."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 # Counts with a dispersion above this are called over-dispersed.
 OVER_DISPERSED = 1.5
@@ -25,6 +26,8 @@ class Wording:
     noise : the unit of a margin, where that is not always 1
     diagnostic : the name of the figure, and of the section, that holds the model against the data
     ceiling : the largest possible mean
+    prediction : what `predict` gives, where the outcome's name does not tell
+    within_sets : the words that change where rows are compared within sets
     """
 
     regression: str
@@ -54,6 +57,8 @@ class Wording:
     loss_column: str = "deviance"
     error_column: str = "deviance"
     explained_column: str = "deviance_explained"
+    prediction: str = ""
+    within_sets: dict[str, Any] = field(default_factory=dict)
 
     def raised(self, outcome: str) -> str:
         """Name what a positive effect raises, such as "odds"."""
@@ -80,6 +85,11 @@ WORDING = {
         loss_column="rss",
         error_column="mse",
         explained_column="r2",
+        within_sets={
+            "model": "linear model with an intercept for each set",
+            "explained": "R² within sets",
+            "prediction": "the outcome in an average set",
+        },
     ),
     "binomial": Wording(
         regression="logistic regression",
@@ -92,6 +102,18 @@ WORDING = {
         discrimination_note="the share of pairs of a case and a non-case within a fold in which "
         "the case has the higher probability",
         ceiling=1.0,
+        prediction="the probability of a case",
+        within_sets={
+            "regression": "conditional logistic regression",
+            "model": "conditional logistic model",
+            "method": "maximum conditional likelihood",
+            "has_intercept": False,
+            "mean": "probability within the set",
+            "loss_defined": "deviance (−2 log conditional likelihood)",
+            "discrimination_note": "the share of pairs of a case and a non-case within a set and "
+            "a fold in which the case has the higher score",
+            "prediction": "the odds of a case, relative to the average of the fitted rows",
+        },
     ),
     "poisson": Wording(
         regression="Poisson regression",
@@ -103,6 +125,11 @@ WORDING = {
         has_dispersion=True,
         noise="mean deviance, if that exceeds 1",
         standard_errors="sandwich (HC2) standard errors, which allow for over-dispersion,",
+        prediction="the mean count",
+        within_sets={
+            "model": "log-linear Poisson model with an intercept for each set",
+            "prediction": "the mean count in an average set",
+        },
     ),
     "cox": Wording(
         regression="Cox regression",
@@ -120,5 +147,12 @@ WORDING = {
         "earlier event has the higher score",
         standard_errors="Lin–Wei sandwich standard errors, corrected for leverage,",
         diagnostic="survival",
+        prediction="the hazard, relative to the average of the fitted rows on the log scale",
+        within_sets={
+            "regression": "stratified Cox regression",
+            "model": "proportional hazards model with a baseline hazard for each set",
+            "discrimination_note": "Harrell’s share of comparable pairs within a set and a fold in "
+            "which the earlier event has the higher score",
+        },
     ),
 }

@@ -1,6 +1,6 @@
 """The analyses for an estimator and arrays. The workflow calls the same stages.
 
-Beside its own options, each takes `sample_weight`, `groups` and `offset` as `fit` does.
+Beside its own options, each takes the arrays that `fit` takes by keyword.
 """
 
 from dataclasses import replace
@@ -64,7 +64,7 @@ def posterior(model: Model, X: Any, y: Any, covariates: Any = None, **options: A
     **options
         `false_discovery_rate` (0.1) bounds each claim's chance of being false, and `level` (0.95)
         is that of the intervals. `chains` (4) is the number of Markov chains, and `effort` (1)
-        multiplies their length. Also `sample_weight`, `groups` and `offset`, as in `fit`.
+        multiplies their length. Also the keywords of `fit`.
 
     Returns
     -------
@@ -120,7 +120,7 @@ def effects(model: Model, X: Any, y: Any, covariates: Any = None, **options: Any
         The columns to adjust for.
     **options
         `level` (0.95) is the confidence level, and `effort` (0.2) the solver's work in each test of
-        the number of groups. Also `sample_weight`, `groups` and `offset`, as in `fit`.
+        the number of groups. Also the keywords of `fit`.
 
     Returns
     -------
@@ -167,8 +167,7 @@ def stability(model: Model, X: Any, y: Any, covariates: Any = None, **options: A
         The columns to adjust for.
     **options
         `subsamples` (50) is their number, `fraction` (0.5) the share of the rows in each, and
-        `effort` (0) the solver's work on proofs. Also `sample_weight`, `groups` and `offset`, as in
-        `fit`.
+        `effort` (0) the solver's work on proofs. Also the keywords of `fit`.
 
     Returns
     -------
@@ -225,7 +224,7 @@ def margins(model: Model, X: Any, y: Any, covariates: Any = None, **options: Any
     covariates : array-like of shape (n, q) or None, default=None
         The columns to adjust for.
     **options
-        `sample_weight`, `groups` and `offset`, as in `fit`.
+        The keywords of `fit`, such as `sample_weight` and `groups`.
 
     Returns
     -------
@@ -275,7 +274,7 @@ def intervals(model: Model, X: Any, y: Any, covariates: Any = None, **options: A
     **options
         `fraction` (0.5) is the share of the rows that chooses the groups, `level` (0.95) the
         confidence level, `inner_folds` (5) the most folds for tuning, and `effort` (0) the solver's
-        work on proofs. Also `sample_weight`, `groups` and `offset`, as in `fit`.
+        work on proofs. Also the keywords of `fit`.
 
     Returns
     -------
@@ -328,8 +327,7 @@ def compare(model: Model, X: Any, y: Any, covariates: Any = None, **options: Any
         The columns to adjust for.
     **options
         `folds` (5) is the number of outer folds, `inner_folds` (5) the most folds for tuning, and
-        `effort` (0) the solver's work on proofs. Also `sample_weight`, `groups` and `offset`, as in
-        `fit`.
+        `effort` (0) the solver's work on proofs. Also the keywords of `fit`.
 
     Returns
     -------
@@ -362,7 +360,8 @@ def compare(model: Model, X: Any, y: Any, covariates: Any = None, **options: Any
 
 def _by_row(options: dict[str, Any]) -> dict[str, Any]:
     """Take the arrays that `fit` also has out of `options`."""
-    return {name: options.pop(name, None) for name in ("sample_weight", "groups", "offset")}
+    names = "sample_weight", "groups", "offset", "within", "entry"
+    return {name: options.pop(name, None) for name in names}
 
 
 def _settings(kind: type[Settings], options: dict[str, Any]) -> Settings:

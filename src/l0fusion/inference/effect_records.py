@@ -7,6 +7,7 @@ import numpy as np
 
 from l0fusion.inference.records import Analysis
 from l0fusion.numerics.arrays import Floats
+from l0fusion.numerics.multiplicity import holm
 from l0fusion.storage.records import Stored
 
 
@@ -117,8 +118,4 @@ class Effects(Stored):
     @property
     def p_adjusted(self) -> Floats:
         """The groups' p-values by Holm's method. The overall effect is one test of its own."""
-        adjusted, groups = self.p_value.copy(), self.p_value[1:]
-        order = np.argsort(groups)
-        stepped = np.maximum.accumulate(groups[order] * np.arange(len(groups), 0, -1))
-        adjusted[1:][order] = np.minimum(stepped, 1.0)
-        return adjusted
+        return np.append(self.p_value[:1], holm(self.p_value[1:]))

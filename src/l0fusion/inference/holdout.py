@@ -31,7 +31,7 @@ def predict_folds(
 ) -> Comparison:
     """Predict a batch of the outer folds, which are numbered from 0."""
     if (n := design.outcome.n_units) < settings.folds:
-        what = "rows" if design.outcome.cluster is None else "clusters"
+        what = f"{design.outcome.unit_name}s"
         return Comparison(
             skipped=f"Too few {what}: {n} {what} cannot fill {settings.folds} folds "
             "(see prediction.folds)."

@@ -45,7 +45,7 @@ def margins_of(design: Design, model: ModelSettings, labels: Ints) -> Margins:
         n_coefficients = orthonormal_basis(design.Z).shape[1] + int(labels.max())
     found = _margins(loss, support, restrict(everywhere, support), labels, model.objective)
     inflation = design_effect(design)
-    free_rows = design.n_samples - inflation * n_coefficients
+    free_rows = design.n_samples - design.outcome.n_absorbed - inflation * n_coefficients
     noise = design.family.noise(deviance / free_rows) if free_rows > 0 else np.nan
     return _scaled(found, noise, design, inflation)
 

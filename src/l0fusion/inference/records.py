@@ -382,7 +382,7 @@ class Comparison(Analysis):
         by_fold = np.array([gains[folds == fold].mean() for fold in np.unique(folds)])
         se, se_by_fold = (part.std(ddof=1) / np.sqrt(len(part)) for part in (gains, by_fold))
         # Student's quantile matters where the units are clusters, which may be few.
-        quantile = 1.96 if self.outcome.cluster is None else stdtrit(len(gains) - 1, 0.975)
+        quantile = stdtrit(len(gains) - 1, 0.975) if self.outcome.is_grouped else 1.96
         if self.outcome.replicates is not None:
             replicates = Replicates(self.outcome)
             se, quantile = replicates.se_of_mean(of_rows), stdtrit(replicates.freedom, 0.975)

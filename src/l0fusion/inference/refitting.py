@@ -34,7 +34,7 @@ class Refits:
         estimates, lost = [], []
         for kept, outcome in replicates.outcomes(_TRACE.get(family.name, 0.0)):
             if family.n_informative(outcome.subset(outcome.weights_of() > _LEAST_SHARE)):
-                rows, response, influence, _ = family.linearise(outcome, columns[kept])
+                rows, response, influence = family.linearise(outcome, columns[kept])[:3]
             else:
                 rows, response, influence = columns[:0], np.empty(0), None
             rows = rows @ whitening

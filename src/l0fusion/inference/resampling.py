@@ -21,7 +21,7 @@ def shortage(design: Design, rows: Outcome, part: str, key: str) -> str:
     """Say that `part` of the data has too few rows or clusters; give "" if it has enough."""
     counts = (
         ("rows", len(rows), design.n_samples, design.Z.shape[1] + SPARE_ROWS),
-        ("clusters", rows.n_units, design.outcome.n_units, FEWEST_CLUSTERS),
+        (f"{rows.unit_name}s", rows.n_units, design.outcome.n_units, FEWEST_CLUSTERS),
     )
     for what, count, whole, needed in counts:
         if count < needed:

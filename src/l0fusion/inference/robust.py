@@ -24,6 +24,15 @@ class RobustFit(NamedTuple):
     p_value: Floats
 
 
+def design_variance(family: Family, outcome: Outcome) -> DesignVariance | None:
+    """Give the variance under the design, or None where the rows get HC2."""
+    # With any of these, Cox's standard errors are coxph's, and the intervals allow for leverage.
+    is_extended = outcome.parts.keys() & {"entry", "cause", "within"}
+    if not (outcome.has_design or (is_extended and not family.counts_clusters)):
+        return None
+    return DesignVariance(outcome, family.counts_clusters or outcome.stratum is not None)
+
+
 class Sandwich:
     """A regression of the outcome on `columns`, for estimates of sums of its coefficients.
 
@@ -36,7 +45,8 @@ class Sandwich:
     """
 
     def __init__(self, family: Family, outcome: Outcome, columns: Floats) -> None:
-        rows, self._response, self._influence, self.trouble = family.linearise(outcome, columns)
+        linear = family.linearise(outcome, columns)
+        rows, self._response, self._influence, self.trouble, absorbed = linear
         self._lengths = np.linalg.norm(rows, axis=0)
         self._lengths[self._lengths == 0] = 1.0
         left, singular, right = np.linalg.svd(rows / self._lengths, full_matrices=False)
@@ -47,11 +57,10 @@ class Sandwich:
             (self._right.T / singular[kept]) @ self._basis.T / self._lengths[:, None]
         )
         self._residual = self._response - self._basis @ (self._basis.T @ self._response)
-        self._slack = 1 - np.sum(self._basis**2, axis=1)
+        self._slack = 1 - np.sum(self._basis**2, axis=1) - absorbed
         self._exact = self._slack < _ROUNDING
         self._weights = outcome.weights_of()
-        counts_units = family.counts_clusters or outcome.stratum is not None
-        self._design = DesignVariance(outcome, counts_units) if outcome.has_design else None
+        self._design = design_variance(family, outcome)
         self._refits = None
         if self._design and self._design.replicates:
             whitening = self._right.T / singular[kept] / self._lengths[:, None]

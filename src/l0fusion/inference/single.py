@@ -5,8 +5,7 @@ import numpy as np
 from l0fusion.chain.design import Design
 from l0fusion.families.newton import minimise_roughly, solved
 from l0fusion.families.smooth import Smooth
-from l0fusion.families.variance import DesignVariance
-from l0fusion.inference.robust import Sandwich
+from l0fusion.inference.robust import Sandwich, design_variance
 from l0fusion.numerics.arrays import Bools, Floats, blocks
 from l0fusion.numerics.linalg import orthonormal_basis, scale_rows
 from l0fusion.numerics.parallel import thread_map
@@ -60,7 +59,7 @@ class _Batches:
     """
 
     def __init__(self, design: Design, family: Smooth, tail: float) -> None:
-        outcome, Z = design.outcome, design.Z
+        outcome, Z = design.outcome, design.outcome.levelled(design.Z)
         self._design, self._family, self._tail = design, family, tail
         self._root = np.sqrt(outcome.weights_of())
         self._span = orthonormal_basis(scale_rows(Z, outcome.root)).T
@@ -71,17 +70,16 @@ class _Batches:
         linear = family.linearise(outcome, Z)
         self._basis = orthonormal_basis(linear.rows)
         self._leverage = np.sum(self._basis**2, axis=1)
-        self._variance = None
-        if outcome.has_design:
-            counts_units = family.counts_clusters or outcome.stratum is not None
-            self._variance = DesignVariance(outcome, counts_units)
+        self._absorbed = linear.absorbed
+        self._variance = design_variance(family, outcome)
+        if self._variance:
             residual = linear.response - self._basis @ (self._basis.T @ linear.response)
             self._correlation = self._variance.correlation(residual)
 
     def fit(self, block: slice) -> Floats:
         from scipy.special import stdtr, stdtrit
 
-        features = self._design.X[:, block].T * self._root
+        features = self._design.outcome.levelled(self._design.X[:, block]).T * self._root
         sizes = np.linalg.norm(features, axis=1)
         features -= features @ self._span.T @ self._span
         lengths = np.linalg.norm(features, axis=1)
@@ -139,7 +137,9 @@ class _Batches:
         direction = combined(solved(information, np.eye(q + 1)[:, -1:])[..., 0])
         points, curvature = map(self._likelihood, predictors), point.curvature
         influence = np.vstack([at.scores(d[None]) for at, d in zip(points, direction, strict=True)])
-        if self._family.ignores_level:
+        if (sets := self._design.outcome.sets) is not None:
+            direction = sets.deviations(direction, curvature)
+        elif self._family.ignores_level(self._design.outcome):
             direction -= np.average(direction, 1, curvature, keepdims=True)
         weights = direction * np.sqrt(curvature)
         weights /= np.linalg.norm(weights, axis=1, keepdims=True)
@@ -155,6 +155,7 @@ class _Batches:
         rank, squares = self._basis.shape[1], weights**2
         shared = curvature * (self._leverage / np.maximum(self._null.curvature, 1e-300))
         leverage = shared * (rank / shared.sum(axis=1, keepdims=True)) + squares
+        leverage += self._absorbed
         slack = np.maximum(1 - leverage, _LEAST_SLACK)
         spill = squares / slack * leverage
         across = spill.sum(axis=1) ** 2 / (rank + 1) - np.vecdot(spill, spill)

@@ -4,6 +4,7 @@ Short pilot chains settle three things: where the likelihood is expanded, how th
 differ, and, among very many units, which ones the chains sample.
 """
 
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -68,7 +69,7 @@ class _Condenser:
     def reason_to_decline(self) -> str:
         if not len(self.varying):
             return "No feature varies beyond the covariates, so there is nothing to claim."
-        if self.design.n_samples - len(self.columns.covariates) < _FEWEST_FREE_ROWS:
+        if self.design.outcome.count - len(self.columns.covariates) < _FEWEST_FREE_ROWS:
             return "There are too few rows, beside the covariates, to tell effects from noise."
         family, outcome = self.design.family, self.design.outcome
         if family.n_informative(outcome) < _FEWEST_INFORMATIVE:
@@ -78,8 +79,8 @@ class _Condenser:
             )
         if outcome.n_units < _FEWEST_CLUSTERS:
             return (
-                f"Claims need at least {_FEWEST_CLUSTERS} clusters, and there are "
-                f"{outcome.n_units}. Make the cluster a covariate instead."
+                f"Claims need at least {_FEWEST_CLUSTERS} {outcome.unit_name}s, and there are "
+                f"{outcome.n_units}. Make the {outcome.unit_name} a covariate instead."
             )
         if len(self.forced) > _MOST_FORCED:
             return (
@@ -264,6 +265,8 @@ def condense(
 ) -> Condensed | Declined:
     """Prepare the chains. `labels` (p,) are the reported fit's. Reads the links of `model`."""
     with serial_blas():
+        levelled = design.outcome.levelled
+        design = replace(design, X=levelled(design.X), Z=levelled(design.Z))
         condenser = _Condenser(design, labels, model, threads)
         reason = condenser.reason_to_decline()
         return Declined(reason) if reason else _run_pilots(condenser, seed)

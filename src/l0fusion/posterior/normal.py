@@ -80,6 +80,7 @@ def _row_variances(
     if design.family.fixes_dispersion:
         return weights, 1.0
     squares = np.mean(errors**2, axis=0) / np.maximum(point.curvature * weights, 1e-100)
+    squares /= 1 - design.outcome.own_shares
     shape = variance_shape(squares, point.curvature / weights, features)
     return weights * shape, max(float(np.average(squares / shape, weights=weights * shape)), 1e-300)
 
@@ -155,6 +156,8 @@ def approximate(
     of_covariates = _inverse(overlap[:q])
     on_covariates = overlap[q:] @ of_covariates
     basis = span.basis - on_covariates @ covariates
+    if design.outcome.sets is not None:
+        basis = design.outcome.sets.deviations(basis, point.curvature)
     information = point.information(basis)
     steadying = _steadying(design, point, rank)
     if steadying.any():
@@ -167,14 +170,14 @@ def approximate(
     score = basis @ point.score
     step = np.linalg.solve(information + jitter, score)
     unexplained = point.score - point.curvature * (step @ basis)
-    rest, freedom = 0.0, float(design.n_samples - q - rank)
+    rest, freedom = 0.0, float(design.n_samples - design.outcome.n_absorbed - q - rank)
     if family.fixes_dispersion:
         rest, freedom = _CERTAIN, _CERTAIN
     elif freedom > 0:
         # The mean variance of the directions that are left, as a multiple of σ².
         used = np.trace(np.linalg.solve(information + jitter, covariance))
         theirs = _working(design, point, covariates, joint[:q, :q], variances, errors)
-        used += np.sum(of_covariates * theirs)
+        used += np.sum(of_covariates * theirs) + variances @ design.outcome.own_shares
         left = max((variances.sum() - used) / freedom, (1 - _MOST_CORRELATION) * variances.min())
         rest = float(np.sum(unexplained**2 / np.maximum(point.curvature, 1e-100)) / left)
 

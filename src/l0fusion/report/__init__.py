@@ -18,6 +18,7 @@ FIGURES = (
     "residuals",
     "calibration",
     "survival",
+    "hazards",
     "cv",
 )
 

@@ -19,7 +19,7 @@ from l0fusion.report._plot_contrasts import contrast_figures
 from l0fusion.report._plot_effects import findings_figure, forest_figure
 from l0fusion.report._plot_errors import comparison_figure, residual_figure, tuning_figure
 from l0fusion.report._plot_features import coefficient_figure, cogrouping_figure
-from l0fusion.report._plot_outcomes import calibration_figure, survival_figure
+from l0fusion.report._plot_outcomes import calibration_figure, hazards_figure, survival_figure
 
 _LONGEST_LIST = 40  # letters
 _BICS = {"bic": "BIC", "bic_label_cost": "BIC with label cost"}
@@ -69,6 +69,8 @@ def _figures(facts: Facts, lettering: Lettering) -> Iterator[tuple[str, Figure]]
         errors = comparison.mse, comparison.se, baseline
         yield "comparison", comparison_figure(methods, *errors, words.error)
     yield words.diagnostic, _DIAGNOSTICS[words.diagnostic](facts)
+    if results.hazards and any(test.n_columns == 1 for test in results.hazards.terms):
+        yield "hazards", hazards_figure(results.hazards, lettering)
     if any(term.has_interval for term in facts.terms):
         yield "effects", _forest(facts, unit, lettering)
     if features := facts.selected_and(facts.plotted_zeros):
@@ -117,19 +119,19 @@ def _residuals(facts: Facts) -> Figure:
 
 def _calibration(facts: Facts) -> Figure:
     results, outcome = facts.results, facts.results.design.outcome
-    predicted = results.design.family.mean(facts.checked_predictor)
+    offset = 0.0 if outcome.offset is None else outcome.offset
+    predicted = results.design.family.fitted(outcome, facts.checked_predictor - offset)
     return calibration_figure(predicted, outcome, results.fit.dispersion, results.words)
 
 
 def _survival(facts: Facts) -> Figure:
     results, data = facts.results, facts.results.dataset
-    assert data.event is not None
     whole = "Held-out score" if ran(results.comparison) else "Fitted score"
     scores = {whole: facts.checked_predictor}
     if results.groups and data.covariate_names:
         effects = [group.group_effect for group in results.groups]
         scores["Fitted score of the features alone"] = results.scores @ effects
-    return survival_figure(scores, data.y, data.event, data.weights)
+    return survival_figure(scores, results.design.outcome)
 
 
 _DIAGNOSTICS = {"residuals": _residuals, "calibration": _calibration, "survival": _survival}

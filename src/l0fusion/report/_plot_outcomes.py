@@ -1,5 +1,6 @@
 """The figures that hold predictions against cases, counts and survival times."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -9,16 +10,20 @@ from matplotlib.ticker import MaxNLocator
 
 from l0fusion.data.wording import counted
 from l0fusion.families import Outcome
+from l0fusion.families.survival import at_risk, kaplan_meier
 from l0fusion.families.variance import effective_size
 from l0fusion.families.wording import Wording
+from l0fusion.inference.hazards import HazardTests
 from l0fusion.numerics.arrays import Bools, Floats
-from l0fusion.report._canvas import BLUE, GREY, VERMILION, add_panel, new_figure
+from l0fusion.report._canvas import BLUE, GREY, VERMILION, WIDTH, add_panel, new_figure
+from l0fusion.report._labels import Lettering
 
 _Z = 1.96
 _MOST_BINS = 10
 _ROWS_PER_BIN = 20
 # No figure shows one sample: times are rounded up, and the extreme predictions are pooled.
 _MOST_STEPS, _POOLED = 40, 5
+_MOST_PANELS, _PANELS_ACROSS = 9, 3
 _CURVES = {
     1: {"All": GREY},
     2: {"Low": BLUE, "High": VERMILION},
@@ -80,66 +85,49 @@ def calibration_figure(
     return figure
 
 
-def kaplan_meier(
-    time: Floats, event: Floats, weights: Floats
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Give the distinct times, the survival just after each, and its log-log 95% limits.
-
-    Each step's variance is linearised, which for equal weights gives Greenwood's formula.
-    """
-    times, at = np.unique(time, return_inverse=True)
-    events, event_squares = (np.bincount(at, w * event) for w in (weights, weights**2))
-    at_risk, squares = (np.cumsum(np.bincount(at, w)[::-1])[::-1] for w in (weights, weights**2))
-    hazard = events / at_risk
-    survival = np.cumprod(1 - hazard, dtype=np.float64)
-    spread = event_squares * (1 - hazard) ** 2 + (squares - event_squares) * hazard**2
+def survival_curve(outcome: Outcome) -> tuple[Floats, Floats, Floats, Floats]:
+    """Give the distinct times, the survival just after each, and its log-log 95% limits."""
+    times, survival, variance = kaplan_meier(outcome)
     with np.errstate(all="ignore"):
-        greenwood = np.cumsum(spread / (at_risk - events) ** 2)
-        power = np.exp(_Z * np.sqrt(greenwood) / np.log(survival))
+        power = np.exp(_Z * np.sqrt(variance) / np.log(survival))
         return times, survival, survival ** (1 / power), survival**power
 
 
-def survival_figure(
-    scores: Mapping[str, Floats], time: Floats, event: Floats, weights: Floats | None = None
-) -> Figure:
+def survival_figure(scores: Mapping[str, Floats], outcome: Outcome) -> Figure:
     """Draw a panel for each named score, with a curve for each third of it."""
-    weights = np.ones(len(time)) if weights is None else weights
-    grid = MaxNLocator(_MOST_STEPS, steps=[1, 2, 5, 10]).tick_values(0, time.max() or 1)
+    time, start = outcome.values, 0 if outcome.entry is None else outcome.entry.min()
+    grid = MaxNLocator(_MOST_STEPS, steps=[1, 2, 5, 10]).tick_values(start, time.max() or 1)
     figure = new_figure(3.7)
     lefts, width = ((0.8, 4.3), 2.7) if len(scores) > 1 else ((1.5,), 4.4)
     for left, (title, score) in zip(lefts, scores.items(), strict=True):
         axes = add_panel(figure, left, 1.15, width, 2.25)
-        axes.set(xlim=(0, grid[-1]), xlabel="Time", ylabel="Share without the event")
+        axes.set(xlim=(grid[0], grid[-1]), xlabel="Time", ylabel="Share without the event")
         axes.set_title(title, size=8)
         axes.grid(axis="y")
         if figure.axes[0] is not axes:
             axes.sharey(figure.axes[0])
         _write_below(axes, 0, "At risk", {}, GREY)
-        ticks = [tick for tick in axes.get_xticks() if tick <= time.max()]
-        bins = bins_of(score, 3, weights)
+        ticks = np.array([tick for tick in axes.get_xticks() if grid[0] <= tick <= time.max()])
+        bins = bins_of(score, 3, outcome.weights_of())
         curves = zip(bins, _CURVES[len(bins)].items(), strict=True)
         for line, (rows, (name, colour)) in enumerate(curves, start=1):
-            _draw_curve(axes, grid, time[rows], event[rows], weights[rows], name, colour)
-            at_risk = {tick: int(np.sum(time[rows] >= tick)) for tick in ticks}
-            _write_below(axes, line, name, at_risk, colour)
+            part = outcome.subset(rows)
+            _draw_curve(axes, grid, part, name, colour)
+            counts = at_risk(part, ticks, np.ones(len(part))).astype(int)
+            _write_below(axes, line, name, dict(zip(ticks, counts, strict=True)), colour)
         axes.legend(loc="best", handlelength=1.2)
     return figure
 
 
 def _draw_curve(
-    axes: Axes,
-    grid: Sequence[float],
-    time: Floats,
-    event: Floats,
-    weights: Floats,
-    name: str,
-    colour: str,
+    axes: Axes, grid: Sequence[float], outcome: Outcome, name: str, colour: str
 ) -> None:
-    steps = np.column_stack([(0, 1, 1, 1), np.array(kaplan_meier(time, event, weights))])
-    times = np.array(grid[: np.searchsorted(grid, time.max()) + 1])
+    assert outcome.event is not None
+    steps = np.column_stack([(-np.inf, 1, 1, 1), np.array(survival_curve(outcome))])
+    times = np.array(grid[: np.searchsorted(grid, outcome.values.max()) + 1])
     shown = np.searchsorted(steps[0], times, side="right") - 1
     survival, lower, upper = np.nan_to_num(steps[1:, shown])  # a curve at 0 has no limits
-    label = f"{name} ({counted(int(event.sum()), 'event')})"
+    label = f"{name} ({counted(int(outcome.event.sum()), 'event')})"
     axes.fill_between(times, lower, upper, step="post", color=colour, alpha=0.15, linewidth=0)
     axes.step(times, survival, where="post", color=colour, linewidth=1.2, label=label)
 
@@ -150,3 +138,27 @@ def _write_below(axes: Axes, line: int, name: str, counts: dict[float, int], col
     axes.text(-0.09, y, name, transform=axes.transAxes, size=7, color=colour, ha="right")
     for time, count in counts.items():
         axes.text(time, y, f"{count:,}", transform=where, size=7, color=colour, ha="center")
+
+
+def hazards_figure(tests: HazardTests, lettering: Lettering) -> Figure:
+    """Draw the log hazard ratio over time for each term of one column, those that fail first."""
+    terms = [test for test in tests.terms if test.n_columns == 1]
+    failed = {test.term for test in tests.failed}
+    terms = sorted(terms, key=lambda test: test.term not in failed)[:_MOST_PANELS]
+    across = min(len(terms), _PANELS_ACROSS)
+    down, width, height = math.ceil(len(terms) / across), (WIDTH - 0.3) / max(across, 2), 1.85
+    figure = new_figure(down * height + 0.2)
+    for at, test in enumerate(terms):
+        assert test.curve is not None and tests.times is not None
+        left, bottom = 0.75 + at % across * width, 0.45 + (down - 1 - at // across) * height
+        axes = add_panel(figure, left, bottom, width - 0.55, height - 0.6)
+        name = lettering.shorten(" ".join(test.term.split()), 8, width - 1.4)
+        axes.set_title(f"{name}, p = {test.p_value:.2g}", size=8, loc="left")
+        colour, (curve, error) = VERMILION if test.term in failed else BLUE, test.curve
+        limits = curve - _Z * error, curve + _Z * error
+        axes.fill_between(tests.times, *limits, color=colour, alpha=0.18, linewidth=0)
+        axes.plot(tests.times, curve, color=colour, linewidth=1.4)
+        axes.axhline(test.estimate, color=GREY, linewidth=0.7, linestyle=(0, (3, 3)))
+        axes.locator_params(nbins=4)
+        axes.set(xlabel="Time", ylabel="" if at % across else "Log hazard ratio")
+    return figure

@@ -95,6 +95,7 @@ def _context(facts: Facts) -> dict[str, Any]:
         "kind_words": kind.words,
         "silent": bool(kind.choice.signal and kind.choice.signal.is_silent),
         "unscreened": kind.is_unscreened(results.chain),
+        "hazards": results.hazards,
         "posterior": results.posterior,
         "findings": results.findings,
         "effects": effects,

@@ -17,14 +17,16 @@ from l0fusion.chain.records import Fit
 from l0fusion.chain.settings import ChainSettings
 from l0fusion.data.dataset import Dataset
 from l0fusion.data.record import Preparation
-from l0fusion.families.wording import WORDING, Wording
+from l0fusion.families.wording import Wording
 from l0fusion.inference.contrast_records import Contrasts
 from l0fusion.inference.effect_records import Effects
+from l0fusion.inference.hazards import HazardTests, check_hazards
 from l0fusion.inference.records import Analysis, Comparison, Intervals, Margins, Stability
 from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.posterior.records import Posterior
 from l0fusion.results.findings import Findings
 from l0fusion.results.model_file import Group, Provenance
+from l0fusion.results.wording import words_of
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "snakemake")
 
@@ -71,7 +73,7 @@ class Results:
 
     @property
     def words(self) -> Wording:
-        return WORDING[self.dataset.family]
+        return words_of(self.preparation)
 
     @property
     def n_counted(self) -> int:
@@ -138,7 +140,8 @@ class Results:
     @property
     def fitted(self) -> Floats:
         """The model's mean, probability or relative hazard."""
-        return self.design.family.mean(self.predictor)
+        design = self.design
+        return design.family.fitted(design.outcome, self.fit.predict(design.X, design.Z))
 
     @cached_property
     def scores(self) -> Floats:
@@ -147,6 +150,19 @@ class Results:
         for group in self.groups:
             scores[:, group.label - 1] = self.dataset.X[:, self.labels == group.label].mean(axis=1)
         return scores
+
+    @cached_property
+    def hazards(self) -> HazardTests | None:
+        """The tests of proportional hazards, for the groups' scores and the covariates."""
+        if not self.preparation.event:
+            return None
+        names = self.dataset.covariate_names
+        terms = [(f"group_{group.label}", [group.label - 1]) for group in self.groups]
+        for each in self.preparation.covariates:
+            if own := [names.index(column) for column in each.columns if column in names]:
+                terms.append((each.name, [len(self.groups) + at for at in own]))
+        columns = np.column_stack([self.scores, self.dataset.covariates])
+        return check_hazards(self.design.outcome, columns, terms) if terms else None
 
     @property
     def discrimination(self) -> Floats:

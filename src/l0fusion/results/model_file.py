@@ -172,6 +172,8 @@ class StoredModel(_Record):
         Why cells of effects.csv are empty, and the test of the number of groups.
     warning : str
         The final fit's warning, as on separation; otherwise "".
+    hazards_warning : str
+        Names the terms of a Cox model whose hazards are not proportional; otherwise "".
     skipped : dict of str to str
         The reason for each analysis that was left out.
     preparation : Preparation
@@ -215,6 +217,7 @@ class StoredModel(_Record):
     warning: str = ""
     effects: EffectNotes | None = None
     findings: Findings | None = None
+    hazards_warning: str = ""
 
     @model_validator(mode="after")
     def _matches_preparation(self) -> Self:

@@ -8,20 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from l0fusion import data
+from l0fusion.data.table import number_text
 from l0fusion.data.wording import counted, listed, shortened
 from l0fusion.families import FAMILIES
+from l0fusion.families.likelihood import relative_risk
 from l0fusion.numerics.arrays import Bools, Floats
 from l0fusion.numerics.parallel import serial_blas
 from l0fusion.results.csv_text import to_csv, write_table
 from l0fusion.results.model_file import StoredModel, load_model
 from l0fusion.results.recognition import describe_overlap, overlap_with_fit
-
-# What a prediction is, where the outcome's name does not tell.
-_MEANINGS = {
-    "binomial": "the probability of a case",
-    "poisson": "the mean count",
-    "cox": "the hazard, relative to the average of the fitted rows on the log scale",
-}
+from l0fusion.results.survival import check_times, survival_at
+from l0fusion.results.wording import words_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +34,8 @@ class Predictions:
     values : ndarray of shape (n_samples,)
         By family: the modelled outcome, which is its log under `preprocess.log_outcome`
         (gaussian); the probability of a case (binomial); the mean count (poisson); or the
-        relative hazard (cox). NaN for a sample that lacks a value that the model needs.
+        relative hazard (cox). Within sets, a binomial model gives relative odds.
+        NaN for a sample that lacks a value that the model needs.
     rss : float or None
         The sum of squared errors over the complete rows, which are those that a fit would keep.
         It is weighted as in the fit if the files have the weights. None if no complete row has
@@ -48,6 +46,8 @@ class Predictions:
         The family's deviance over the same rows. None if no complete row has an outcome.
     warnings : list of str
         Those of the `notes` that ask for a check: of codes, units, or samples that were fitted.
+    survival : dict of float to ndarray of shape (n_samples,)
+        For each of the times asked for, the probability of no event up to then.
 
     Examples
     --------
@@ -67,6 +67,7 @@ class Predictions:
     notes: list[str]
     deviance: float | None = None
     warnings: list[str] = field(default_factory=list)
+    survival: dict[float, Floats] = field(default_factory=dict)
 
     def to_csv(self) -> str:
         """Give the table that `l0fusion predict` prints.
@@ -74,7 +75,7 @@ class Predictions:
         Returns
         -------
         str
-            CSV text with two columns: `id_name` and "prediction".
+            CSV text with the columns `id_name`, "prediction", and such as "survival_5".
 
         Examples
         --------
@@ -83,8 +84,9 @@ class Predictions:
         >>> Predictions("id", ["a"], np.array([0.5]), None, []).to_csv().splitlines()
         ['id,prediction', 'a,0.5']
         """
-        rows = zip(self.sample_ids, self.values.tolist(), strict=True)
-        return to_csv([(self.id_name, "prediction"), *rows])
+        header = self.id_name, "prediction", *(f"survival_{number_text(t)}" for t in self.survival)
+        rows = zip(self.sample_ids, self.values, *self.survival.values(), strict=True)
+        return to_csv([header, *rows])
 
     def write(self, path: Path | str) -> None:
         """Write the table of `to_csv` to a file.
@@ -104,7 +106,9 @@ class Predictions:
         write_table(path, self.to_csv())
 
 
-def predict(folder: Path | str, files: Sequence[Path | str] | Path | str) -> Predictions:
+def predict(
+    folder: Path | str, files: Sequence[Path | str] | Path | str, times: Sequence[float] = ()
+) -> Predictions:
     """Apply a stored model to new files.
 
     The files pass through the steps that prepared the training data, with the fill values,
@@ -118,6 +122,9 @@ def predict(folder: Path | str, files: Sequence[Path | str] | Path | str) -> Pre
         The new data, in any format and layout that a run reads. Several files are joined on
         their IDs. They must hold the selected features, the covariates and any offset. If they
         also hold the outcome, the model's error is reported.
+    times : sequence of float, default=()
+        For a Cox model, the times at which to give survival probabilities. These need the run's
+        scores.csv, and are refused if the fit had competing events.
 
     Returns
     -------
@@ -140,22 +147,30 @@ def predict(folder: Path | str, files: Sequence[Path | str] | Path | str) -> Pre
     >>> round(found.rss, 2)
     15.07
     """
-    model = load_model(folder)
+    model, times = load_model(folder), [float(time) for time in times]
+    folder = Path(folder).parent if Path(folder).is_file() else Path(folder)
+    if times:
+        check_times(model, times)
     paths = [Path(files)] if isinstance(files, Path | str) else [Path(file) for file in files]
     new = data.apply_preparation(model.preparation, paths, model.members)
     with serial_blas():
         eta = model.predictor(new.X, new.covariates)
-    family = FAMILIES[model.family]
+    family, words = FAMILIES[model.family], words_of(model.preparation)
     usable = np.array([not why for why in new.problems])
     values = np.full(len(eta), np.nan)
-    values[usable] = family.mean((eta + new.carried.get("offset", 0.0))[usable])
+    mean = family.mean if words.has_intercept else relative_risk
+    values[usable] = mean((eta + new.carried.get("offset", 0.0))[usable])
 
-    fitted = _warn_of_fitted(model, Path(folder), new, usable)
+    fitted = _warn_of_fitted(model, folder, new, usable)
     notes = [*new.notes, *fitted, *_describe_gaps(new.sample_ids, new.problems)]
     if model.preparation.preprocess.log_outcome:
         notes.append(f"The predictions are of {model.preparation.outcome_label}.")
-    if model.family in _MEANINGS:
-        notes.append(f"Each prediction is {_MEANINGS[model.family]}{_case(model.preparation)}.")
+    if words.prediction:
+        notes.append(f"Each prediction is {words.prediction}{_case(model.preparation)}.")
+    survival = {}
+    if times:
+        chances, told = survival_at(times, model, folder, new, values)
+        survival, notes = dict(zip(times, chances.T, strict=True)), notes + told
     deviance, rows = None, new.complete
     is_rss = model.rss is not None
     if new.y is not None and rows.any():
@@ -169,13 +184,15 @@ def predict(folder: Path | str, files: Sequence[Path | str] | Path | str) -> Pre
         notes.append(f"{'RSS' if is_rss else 'Deviance'} over {over}: {deviance:.10g}")
     rss = deviance if is_rss else None
     ids, warnings = list(new.sample_ids), new.warnings + fitted
-    return Predictions(new.id_name or "row", ids, values, rss, notes, deviance, warnings)
+    return Predictions(new.id_name or "row", ids, values, rss, notes, deviance, warnings, survival)
 
 
-def _warn_of_fitted(model: StoredModel, path: Path, new: data.NewData, usable: Bools) -> list[str]:
+def _warn_of_fitted(
+    model: StoredModel, folder: Path, new: data.NewData, usable: Bools
+) -> list[str]:
     y = np.full(len(usable), np.nan) if new.y is None else new.y
     arrays = new.X[usable], new.covariates[usable], y[usable]
-    ids, folder = list(compress(new.sample_ids, usable)), path.parent if path.is_file() else path
+    ids = list(compress(new.sample_ids, usable))
     overlap = overlap_with_fit(model, folder, ids, arrays, new.id_name is not None)
     if not (overlap and overlap.n_seen):
         return []

@@ -7,6 +7,7 @@ import numpy as np
 
 from l0fusion.data.settings import CARRIED, ROLES
 from l0fusion.inference.effect_records import Effects
+from l0fusion.inference.hazards import HazardTests
 from l0fusion.inference.records import NO_MOVE, Comparison, Intervals, Margins, Stability
 from l0fusion.posterior.records import Posterior
 from l0fusion.results.bundle import Results, as_ratio, members_of
@@ -15,7 +16,7 @@ from l0fusion.results.csv_text import Row, member_list
 from l0fusion.results.findings import Findings
 from l0fusion.results.model_file import Group
 
-_SHOWN_ROLES = [ROLES[key].carried_as or key for key in CARRIED if not ROLES[key].counted_in]
+_SHOWN_ROLES = [ROLES[key].carried_as or key for key in CARRIED if not ROLES[key].is_label]
 # Where coefficients are logs of ratios, a table ends with the exponentials of these columns.
 _RATIO_COLUMNS = {
     "coefficients.csv": {"coefficient": "ratio", "coefficient_raw": "ratio_raw"},
@@ -49,6 +50,8 @@ def all_tables(results: Results) -> dict[str, Iterator[Row]]:
         tables["effects.csv"] = effect_rows(results.effects, results.groups, results.overall_size)
     if results.contrasts:
         tables |= contrast_tables(results.contrasts, results.dataset.feature_names)
+    if results.hazards and results.hazards.overall:
+        tables["hazards.csv"] = _hazards(results.hazards)
     if results.stability and not results.stability.skipped:
         tables["stability.csv"] = _stability(results, results.stability)
         tables["cogrouping.csv"] = _cogrouping(results, results.stability)
@@ -134,6 +137,12 @@ def effect_rows(effects: Effects, groups: Sequence[Group], overall_size: int) ->
         yield *term, *figures[:4], None if np.isnan(figures[1]) else method
 
 
+def _hazards(tests: HazardTests) -> Iterator[Row]:
+    yield "term", "chi_square", "df", "p_value", "p_adjusted"
+    for test in filter(None, (*tests.terms, tests.overall)):
+        yield test.term, test.chi_square, test.n_columns, test.p_value, test.p_adjusted
+
+
 def _cv(results: Results) -> Iterator[Row]:
     selection = results.chain.selection
     # The tables of the protocols `nested` and `paper` stay as they were released.
@@ -154,8 +163,12 @@ def _scores(results: Results) -> Iterator[Row]:
     # Clusters and strata are carried as codes of our own, which would mean nothing to a reader.
     shown = {role: data.carried[role] for role in _SHOWN_ROLES if role in data.carried}
     columns = {"observed": data.y, **shown, "fitted": results.fitted}
-    yield "sample", *columns, *(f"group_{group.label}" for group in results.groups)
+    header = ["sample", *columns, *(f"group_{group.label}" for group in results.groups)]
     figures = np.column_stack([*columns.values(), results.scores]).tolist()
+    if data.within is not None and (personal := results.preparation.personal):
+        header.append("set")
+        figures = [[*row, personal.sets[at]] for row, at in zip(figures, data.within, strict=True)]
+    yield header
     for sample, row in zip(data.sample_ids, figures, strict=True):
         yield sample, *row
 

@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from l0fusion.data.record import Preparation
-from l0fusion.families.wording import WORDING
 from l0fusion.numerics.arrays import Floats, Ints
+from l0fusion.results.wording import words_of
 
 
 class Units(NamedTuple):
@@ -51,7 +51,7 @@ def units_of(preparation: Preparation, members: Sequence[int] | Ints = ()) -> Un
     A doubling is one step of all members only if they are logged without an offset, and share a
     scale: as one feature does, or any number under `preprocess.scale: none`.
     """
-    steps, ratio = preparation.preprocess, WORDING[preparation.family].ratio
+    steps, ratio = preparation.preprocess, words_of(preparation).ratio
     units = Units("difference", "change", preparation.unit.removeprefix("one "))
     if ratio:
         units = units._replace(form="ratio", measure=ratio)

@@ -36,6 +36,7 @@ RESULT_FILES = (
     "modification.csv",
     "dose_response.csv",
     "single.csv",
+    "hazards.csv",
     "cv.csv",
     "scores.csv",
     "unfused.csv",
@@ -133,6 +134,7 @@ def _stored_model(results: Results) -> StoredModel:
         else None,
         effects=_notes_on(results.effects) if results.effects else None,
         findings=results.findings,
+        hazards_warning=results.hazards.warning if results.hazards else "",
     )
 
 

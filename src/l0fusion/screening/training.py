@@ -1,7 +1,7 @@
 """Standardised rows as views of one matrix: X is read in blocks and never copied whole."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -29,6 +29,7 @@ class Standardised:
     loadings : array of shape (rank, p), the shifted columns' coordinates in `basis`
     scales : array of shape (p,), one over each column's remaining length; 0 if none remains
     discount : array of shape (p,); ones, unless `discounted` has multiplied `scales` by it
+    n_absorbed : the training rows that the intercepts of sets take up
     """
 
     X: Floats
@@ -42,10 +43,11 @@ class Standardised:
     cache: ColumnCache
     discount: Floats
     root: Floats
+    n_absorbed: int = field(default=0, kw_only=True)
 
     @property
     def n_samples(self) -> int:
-        return int(np.count_nonzero(self.rows))
+        return int(np.count_nonzero(self.rows)) - self.n_absorbed
 
     @cached_property
     def weight(self) -> float:

@@ -34,7 +34,7 @@ def settle_controls(work: Work) -> set[str]:
         is_marked &= is_here
         if (rows := is_marked & has_outcome).any():
             warning = _warning(work, name, cells, rows)
-            if work.is_fit and not data.cluster and repeated(compress(reader.samples.ids, rows)):
+            if work.is_fit and not data.repeating and repeated(compress(reader.samples.ids, rows)):
                 raise L0FusionError(
                     f"{reader.samples.index.source} has duplicate IDs. {in_full(warning)} If they "
                     "are repeated visits, name the ID with `--cluster`."

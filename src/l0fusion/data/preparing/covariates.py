@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from l0fusion.data.names import repeated
-from l0fusion.data.notes import personal
+from l0fusion.data.names import in_one_case, repeated
+from l0fusion.data.notes import Notes, personal
 from l0fusion.data.preparing.columns import ColumnReader, Content
 from l0fusion.data.preparing.work import Learned, Work
 from l0fusion.data.record import Covariate
@@ -15,6 +15,7 @@ from l0fusion.data.spelling import Kind, as_number, kind_of, natural_key
 from l0fusion.data.table import number_text, tidy
 from l0fusion.data.wording import listed, missing_entry, shortened
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Ints
 
 _MOST_LEVELS = 500
 _AS_YAML_READS = {"True": "yes", "False": "no"}
@@ -49,6 +50,19 @@ def _category(work: Work, name: str) -> Covariate:
 def _of_one_sample(cells: Iterable[str], ids: list[str]) -> list[str]:
     counts = Counter(cell for cell, _ in set(zip(cells, ids, strict=True)) if cell)
     return sorted(level for level, count in counts.items() if count == 1)
+
+
+def label_codes(reader: ColumnReader, name: str, notes: Notes) -> tuple[Ints, list[str]]:
+    """Number the labels in sorted order, so that the order of rows cannot change the folds.
+
+    A missing label gets −1.
+    """
+    spelled = reader.identifiers(name)
+    cells = in_one_case(spelled)
+    tell_of_spellings(notes.warn, name, spelled, cells)
+    levels = sorted(set(cells) - {""}, key=level_order)
+    numbers = {level: number for number, level in enumerate(levels)}
+    return np.array([numbers.get(cell, -1) for cell in cells], dtype=np.int64), levels
 
 
 def tell_of_spellings(

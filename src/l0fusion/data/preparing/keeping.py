@@ -58,7 +58,7 @@ def keep_samples(work: Work) -> None:
             "their predictions do not count in its error."
         )
     controls = settle_controls(work)
-    refuse_repeats(samples, work.used, unpaired - controls, work.record.data.cluster)
+    refuse_repeats(samples, work.used, unpaired - controls, work.record.data.repeating)
     if twins := repeated(key.casefold() for key in sorted(set(compress(samples.ids, work.used)))):
         work.notes.warn(
             f"Some IDs differ only in letter case{personal(f': {listed(twins)}')}. If they name "

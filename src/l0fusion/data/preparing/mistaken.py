@@ -7,7 +7,8 @@ import numpy as np
 from l0fusion.data.lexicon import in_words
 from l0fusion.data.preparing.naming import named_features
 from l0fusion.data.preparing.work import Work
-from l0fusion.data.wording import listed
+from l0fusion.data.settings import ROLES
+from l0fusion.data.wording import listed, shortened
 
 # All patterns match names `in_words`. These give what a feature looks like, and where it belongs.
 _ROLES = {
@@ -19,7 +20,7 @@ _ROLES = {
         "a cluster",
         "name it with `--cluster`",
     ),
-    r"strata|stratum": ("strata", "name a survey's strata with `--strata`"),
+    r"strata|stratum": ("strata", "name it with `--within`, or for a survey with `--strata`"),
     r"offset|(log ?)?(person ?(years|time|months|days)|pyears|pyrs|time at risk)": (
         "the time at risk",
         "give its log as the `data.offset` of a count",
@@ -63,22 +64,28 @@ def warn_of_unfitted_designs(work: Work) -> None:
     every = {name: in_words(name) for name in index.names}
     known = index.select(record.data.exclude, None) | set(record.outcome_columns.values())
     words = {name: every[name] for name in every if name not in known}
-    has_baselines = record.event and not (record.weights or record.cluster)
+    takes_sets = not record.within and record.family in ROLES["within"].holds
+    matched = _matched_sets(work, words) if takes_sets else []
+    has_baselines = takes_sets and not matched and record.family in ("binomial", "cox")
+    has_baselines &= not (record.weights or record.cluster)
     designs = [
         (
-            _matched_sets(work, words),
+            matched,
             "matched sets",
-            "The regression is not conditional on the sets, so its odds ratios can be biased",
+            "The regression is not conditional on them, which can bias its ratios. To compare "
+            "only within the sets, give `--within {}`",
         ),
         (
             [record.strata] if record.strata and has_baselines else [],
-            "strata with their own baseline hazards",
-            "`--strata` names a survey's strata, and all rows still share one baseline",
+            "strata with their own baselines",
+            "`--strata` names a survey's strata, and all rows still share one baseline. For what "
+            "strata() does in R, give `--within {}`",
         ),
         (
-            _entry_times(work, words),
+            [] if record.entry else _entry_times(work, words),
             "a delayed entry",
-            "Every row counts as at risk from time 0, which can bias the hazard ratios",
+            "Every row counts as at risk from time 0, which can bias the hazard ratios. To count "
+            "it from its entry, give `--entry {}`",
         ),
         (
             _imputations(work, every),
@@ -91,19 +98,20 @@ def warn_of_unfitted_designs(work: Work) -> None:
         if names:
             is_used = not set(names).isdisjoint(work.features)
             work.notes.warn(
-                f"Looks like {what}: {listed(names)}. This design is not fitted. {harm}."
-                + (" Such a column is no feature: put it in `data.exclude`." if is_used else "")
+                f"Looks like {what}: {listed(names)}. {harm.format(shortened(names[0]))}."
+                + (" Until then, or until it is in `data.exclude`, it is a feature." * is_used)
             )
 
 
 def _matched_sets(work: Work, words: Words) -> list[str]:
     record, names = work.record, []
-    for name in words if record.family == "binomial" else ():
+    for name in words if record.family in ("binomial", "cox") else ():
         is_named = _SET.fullmatch(words[name]) and not record.weights
-        if not is_named and name not in (record.strata, record.cluster):
+        # One event in a cluster of a survival study is a person's last row.
+        if not is_named and name not in (record.strata, not record.event and record.cluster):
             continue
         sets = np.unique(work.reader.spellings(name), return_inverse=True)[1]
-        sizes, cases = np.bincount(sets), np.bincount(sets, work.y)
+        sizes, cases = np.bincount(sets), np.bincount(sets, work.columns.get("event", work.y))
         is_matched = np.mean((cases == 1) & (sizes > 1)) > 0.8
         if len(sizes) >= _FEWEST_SETS and (is_matched or (is_named and np.median(sizes) > 1)):
             names.append(name)

@@ -61,8 +61,9 @@ def require_columns(work: Work) -> None:
 def name_features(work: Work) -> Learned:
     """Choose the features among the columns without a role, in the order of the files."""
     record, settings, index = work.record, work.record.data, work.reader.samples.index
-    # A column of the design may also be adjusted for, as a site often is.
-    taken = _one_role_each(record.outcome_columns | record.design_columns, [])
+    # A column of the design may also be adjusted for, as a site often is, or name the sets.
+    others = {key: name for key, name in record.role_columns.items() if key != "within"}
+    taken = _one_role_each(others, [])
     taken |= _one_role_each(record.outcome_columns, [each.name for each in record.covariates])
     for name in replicate_columns(work):
         if name in taken:
@@ -104,7 +105,7 @@ def learn_labels(work: Work) -> Learned:
 
 def _one_role_each(outcome_columns: dict[str, str], covariates: list[str]) -> dict[str, str]:
     """Give each column's role in words."""
-    roles = [(name, f"the {role}") for role, name in outcome_columns.items()]
+    roles = [(name, f"the {ROLES[key].noun or key}") for key, name in outcome_columns.items()]
     taken: dict[str, str] = {}
     for name, role in [*roles, *((name, "a covariate") for name in covariates)]:
         if name in taken:
@@ -115,7 +116,8 @@ def _one_role_each(outcome_columns: dict[str, str], covariates: list[str]) -> di
 
 def _refuse_id_in_role(samples: Samples, settings: DataSettings) -> None:
     ids = folded(name for t in samples.tables for name in (t.id_column, *t.row_names) if name)
-    for name in (*settings.outcome_columns.values(), *settings.covariates, *settings.features):
+    own = [name for key, name in settings.outcome_columns.items() if not ROLES[key].may_be_id]
+    for name in (*own, *settings.covariates, *settings.features):
         if name.casefold() in ids and samples.index.find(name) is None:
             raise L0FusionError(f"{name!r} holds the IDs or row names, and can have no other role.")
 

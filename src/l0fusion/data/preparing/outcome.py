@@ -3,12 +3,12 @@
 import numpy as np
 
 from l0fusion.data.preparing.columns import ColumnReader, Content
-from l0fusion.data.preparing.covariates import CategoryError
+from l0fusion.data.preparing.covariates import CategoryError, label_codes
 from l0fusion.data.preparing.features import log_or_nan
-from l0fusion.data.preparing.two_levels import indicator, learn_pair, plain_positive
+from l0fusion.data.preparing.two_levels import indicator, learn_meanings, plain_positive
 from l0fusion.data.preparing.work import Learned, Work
 from l0fusion.data.record import Preparation
-from l0fusion.data.roles import NUMBER, Quantity
+from l0fusion.data.roles import LABEL, NUMBER, Quantity
 from l0fusion.data.settings import ROLES, DataSettings, PreprocessSettings
 from l0fusion.data.table import number_text
 from l0fusion.data.wording import counted, listed, missing_entry
@@ -44,18 +44,18 @@ def check_family(data: DataSettings, preprocess: PreprocessSettings, family: str
 
 def learn_levels(work: Work) -> Learned:
     """Learn which level is a case or an event, and stop on cells that the family cannot take."""
-    record, learned = work.record, {}
+    record = work.record
+    learned: Learned = {}
     # A reader of its own, so that cells below a limit are not counted twice.
     reader = work.reader.within(work.counted)
     for key, name in record.outcome_columns.items():
         form = _form(record, key)
         if form is None:
-            pair = learn_pair(reader, name, key, record.data.positive, work.notes)
-            learned["positive"], learned["negative"] = pair
-            continue
-        if key == "outcome":
-            _refuse_words(reader, name)
-        _refuse_wrong(reader, name, form)
+            learned = learn_meanings(reader, name, key, record.data.positive, work.notes)
+        elif form is not LABEL:
+            if key == "outcome":
+                _refuse_words(reader, name)
+            _refuse_wrong(reader, name, form)
     return learned
 
 
@@ -67,6 +67,9 @@ def read(work: Work) -> None:
             work.counted[:] = False
         elif form is None:
             work.columns[key] = _read_levels(work, name, key)
+        elif form is LABEL:
+            codes, work.set_labels = label_codes(work.reader, name, work.notes)
+            work.columns[key] = np.where(codes < 0, np.nan, codes)
         else:
             work.columns[key] = _read_quantity(work, name, form, strict=work.needs(fitted))
 
@@ -91,7 +94,7 @@ def _form(record: Preparation, key: str) -> Quantity | None:
 
 
 def _read_levels(work: Work, name: str, key: str) -> Floats:
-    pair = work.record.positive, work.record.negative
+    pair = work.record.positive, *(work.record.censoring or [work.record.negative])
     values, unknown = indicator(work.reader, name, *pair)
     levels = listed(list(filter(None, pair)))
     # Under 1/2, the 1 of a 0/1 fit means the opposite. A third event may be a competing one.

@@ -34,6 +34,7 @@ def warn_of_codes(work: Work) -> None:
     X, names = work.X, work.features
     parts = work.record.outcome_columns.items()
     others = {name: work.columns[key] for key, name in parts if key in work.columns}
+    others.pop(work.record.within or "", None)
     others |= {name: values for name, values in work.covariates.items() if values.dtype != object}
     if not len(X):
         return

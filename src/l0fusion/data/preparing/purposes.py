@@ -38,7 +38,7 @@ class NewData:
     `complete` marks the samples that a fit would keep: in its own files, exactly those it used.
     `y` is the transformed outcome, or None if the files lack it. `carried` holds the outcome's
     other parts and the unscaled weights, as far as the files have them. `notes` end with the
-    `warnings`.
+    `warnings`. `sets` has each sample's label under `data.within`, if the files have them.
     """
 
     sample_ids: list[str]
@@ -51,6 +51,7 @@ class NewData:
     notes: list[str]
     carried: dict[str, Floats]
     warnings: list[str]
+    sets: list[str] | None
 
 
 @dataclass(frozen=True)
@@ -122,6 +123,7 @@ def apply_preparation(
     work = _prepare_again(preparation, files, features, Purpose.PREDICT)
     covariates = matrix_of(work, preparation.covariate_names)
     unusable = work.problems.astype(bool)
+    codes, labels = work.columns.get("within"), [*work.set_labels, ""]
     work.X[unusable] = covariates[unusable] = np.nan
     return NewData(
         sample_ids=work.reader.samples.ids,
@@ -134,6 +136,7 @@ def apply_preparation(
         notes=_told(work.notes.notes + work.notes.warnings),
         carried=_carried(work),
         warnings=_told(work.notes.warnings),
+        sets=None if codes is None else [labels[code] for code in codes],
     )
 
 

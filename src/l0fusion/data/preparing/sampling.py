@@ -5,10 +5,9 @@ The fitted rows are a domain. Every other row that has a cluster and a stratum s
 
 import numpy as np
 
-from l0fusion.data.names import in_one_case
 from l0fusion.data.notes import personal
 from l0fusion.data.preparing import replicates
-from l0fusion.data.preparing.covariates import level_order, tell_of_spellings
+from l0fusion.data.preparing.covariates import label_codes
 from l0fusion.data.preparing.work import Work
 from l0fusion.data.record import Sampling
 from l0fusion.data.settings import ROLES
@@ -163,14 +162,7 @@ def _warn_of_dominant_weight(work: Work, weights: Floats) -> None:
 
 
 def _codes(work: Work, key: str) -> tuple[Ints, list[str]]:
-    """Number the levels in sorted order, so that the order of rows cannot change the folds."""
-    name = _column(work, key)
-    spelled = work.everyone.identifiers(name)
-    cells = in_one_case(spelled)
-    tell_of_spellings(work.notes.warn, name, spelled, cells)
-    levels = sorted(set(cells) - {""}, key=level_order)
-    numbers = {level: number for number, level in enumerate(levels)}
-    codes = np.array([numbers.get(cell, -1) for cell in cells], dtype=np.int64)
+    codes, levels = label_codes(work.everyone, _column(work, key), work.notes)
     _refuse(work, key, codes[work.rows] < 0, "is missing")
     return codes, levels
 

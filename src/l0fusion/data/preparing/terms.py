@@ -1,12 +1,14 @@
 """The columns of the covariates' terms, and removal of those that are redundant."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
 from l0fusion.data.formulas import Column
 from l0fusion.data.notes import Notes, personal
 from l0fusion.data.preparing.factors import needed_expressions, parts_of
+from l0fusion.data.preparing.sets import is_shared_within, levelled
 from l0fusion.data.preparing.work import Learned, Work
 from l0fusion.data.record import Preparation
 from l0fusion.data.wording import counted, shortened
@@ -60,7 +62,14 @@ def learn_independent(work: Work) -> Learned:
     """Keep the columns that can be estimated in these rows."""
     shown = {column.name: _shown(work, column) for column in work.record.term_columns}
     names = list(shown)
-    kept, basis = _independent(matrix_of(work, names), [shown[name] for name in names], work.notes)
+    if shared := list(compress(names, is_shared_within(work, matrix_of(work, names)))):
+        work.notes.add(
+            f"Left out {counted(len(shared), 'covariate term')} that no set varies in, and which "
+            f"the sets therefore adjust for: {', '.join(shown[name] for name in shared)}."
+        )
+        names = [name for name in names if name not in shared]
+    matrix = levelled(work, matrix_of(work, names))
+    kept, basis = _independent(matrix, [shown[name] for name in names], work.notes)
     if len(kept) + 2 > len(work):
         raise L0FusionError(
             f"Too few rows: {len(work)} usable, for an intercept and "

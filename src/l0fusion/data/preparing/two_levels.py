@@ -13,6 +13,7 @@ from l0fusion.data.preparing.covariates import (
     stated_level,
     tell_of_spellings,
 )
+from l0fusion.data.preparing.work import Learned
 from l0fusion.data.spelling import as_number
 from l0fusion.data.table import number_text
 from l0fusion.data.wording import listed, shortened
@@ -26,23 +27,25 @@ _OPPOSITE = re.compile(
     r"non ?case|control|healthy)\b"
 )
 _MOST_EMPTY = 0.1
+# More levels than these are no causes, but a column of another kind.
+_MOST_CAUSES = 30
 
 
-def learn_pair(
+def learn_meanings(
     reader: ColumnReader, name: str, role: str, stated: str | None, notes: Notes
-) -> tuple[str | None, str | None]:
-    """Give the positive level and the other one; None stands for one that does not occur."""
+) -> Learned:
+    """Learn the positive level and the others; None stands for one that does not occur."""
     cells, values = reader.levels(name)
     tell_of_spellings(notes.add, name, reader.categories(name)[0], cells)
     numbers = {cell: value for cell, value in zip(cells, values.tolist(), strict=True) if cell}
     levels = sorted(numbers, key=level_order)
     subject = f"{reader.source(name)}: the {role} {name!r}"
     if not levels:
-        return None, None
-    if len(levels) > 2:
+        return {}
+    if len(levels) > (_MOST_CAUSES if role == "event" and stated is not None else 2):
         raise L0FusionError(
             f"{subject} has {len(levels):,} levels ({listed(levels, 5)}), but needs two. "
-            + _cure_for_many(name, role)
+            + _cure_for_many(name, role, len(levels))
         )
     if len(levels) == 1 and cells.count("") > _MOST_EMPTY * len(cells):
         raise L0FusionError(
@@ -77,18 +80,22 @@ def learn_pair(
             f"{'an event' if role == 'event' else 'a case'} with `data.positive`, as in "
             f"`--set data.positive={shortened(levels[-1], 30)!r}`."
         )
-    negative = next((level for level in levels if level != positive), None)
+    others = [level for level in levels if level != positive]
+    negative = others[0] if others else None
     if stated is None and positive:
         _warn_of_opposite(name, role, shortened(positive), shortened(negative or "0"), notes)
-    return positive, negative
+    censoring = dict.fromkeys(others, 0) if others[1:] else {}
+    return {"positive": positive, "negative": negative, "censoring": censoring}
 
 
-def _cure_for_many(name: str, role: str) -> str:
-    if role == "event":
+def _cure_for_many(name: str, role: str, n_levels: int) -> str:
+    if role == "event" and n_levels <= _MOST_CAUSES:
         return (
-            "Recode it as 1 for the event of interest, and 0 for all else. Keep the rows of a "
-            "competing event: as censored rows, they give cause-specific hazards."
+            "If they are competing events, name the one of interest with `data.positive`. The "
+            "others then censor, which gives cause-specific hazard ratios."
         )
+    if role == "event":
+        return "Check `--event`, or recode it as 1 for the event of interest and 0 for all else."
     return (
         "To split a quantity, set `data.cutoff`. Give each level one spelling; to compare only "
         f"two of them, set `data.keep: ['{name} in [A, B]']`."
@@ -114,11 +121,11 @@ def plain_positive(levels: list[str]) -> list[bool]:
 
 
 def indicator(
-    reader: ColumnReader, name: str, positive: str | None, negative: str | None
+    reader: ColumnReader, name: str, positive: str | None, *negatives: str | None
 ) -> tuple[Floats, list[str]]:
     """Give the column as 1 and 0, with NaN for all else; and the levels that are neither."""
     cells, values = reader.categories(name)
-    meanings = {level: value for level, value in ((positive, 1.0), (negative, 0.0)) if level}
+    meanings = {level: float(level == positive) for level in (positive, *negatives) if level}
     known, read = list(meanings), {"": np.nan}
     # 1, true and yes are one level, whichever of them a file uses.
     for word, is_yes in zip(known, plain_positive(known), strict=False):

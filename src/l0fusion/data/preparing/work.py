@@ -47,6 +47,7 @@ class Work:
     far_rows : the places of the samples that were found unlike all others
     counted, problems : whether an estimate would use each row, and why it has no prediction
     columns, covariates, X : the values by role, by covariate or divisor, and by `features`
+    set_labels : what the numbers in the column `within` stand for
     y, terms : the modelled outcome and the covariates' columns, made once no more rows can go
     """
 
@@ -75,6 +76,7 @@ class Work:
         self.n_read = len(samples) + sum(earlier.values())
 
         self.columns: dict[str, Any] = {}
+        self.set_labels: list[str] = []
         self.covariates: dict[str, Any] = {}
         self.features = list(features)
         self.X: Floats = np.empty((len(samples), 0), order="F")

@@ -65,14 +65,14 @@ def load_tables(settings: DataSettings, wanted: RowTest) -> tuple[list[Table], l
     tables = list(map(one_row_per_sample, tables, files, expected, repeat(wanted)))
     tables = without_strays(tables, settings.keep, settings.outcome)
     inputs = list(map(_described, tables, files, digests))
-    misfits.check_layouts(tables, settings.outcome or "", bool(settings.cluster))
-    return ready_to_join(tables, [file.id for file in files], settings.cluster), inputs
+    misfits.check_layouts(tables, settings.outcome or "", bool(settings.repeating))
+    return ready_to_join(tables, [file.id for file in files], settings.repeating), inputs
 
 
 def label_columns(settings: DataSettings) -> set[str]:
     """Name, case-folded, the columns whose cells are labels even if they look like numbers."""
-    design = [name for role, name in settings.design_columns.items() if ROLES[role].counted_in]
-    return folded([*design, *settings.categorical, *mentioned_as_categories(settings.covariates)])
+    labels = [name for role, name in settings.role_columns.items() if ROLES[role].is_label]
+    return folded([*labels, *settings.categorical, *mentioned_as_categories(settings.covariates)])
 
 
 def ready_to_join(

@@ -33,7 +33,8 @@ class Scored(Standardised):
 
     @classmethod
     def of(cls, data: Standardised, family: Smooth, outcome: Outcome) -> Self:
-        covariates = np.ascontiguousarray(data.basis[:, int(family.ignores_level) :].T / data.root)
+        first = int(family.ignores_level(outcome))
+        covariates = np.ascontiguousarray(data.basis[:, first:].T / data.root)
         start = family.fit_covariates(outcome, covariates, rows=data.rows).coef
         likelihood, baseline = family.likelihood(outcome, data.rows), start @ covariates
         null = likelihood(baseline)
