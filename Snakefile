@@ -14,6 +14,7 @@ include: "workflow/rules/common.smk"
 include: "workflow/rules/data.smk"
 include: "workflow/rules/fit.smk"
 include: "workflow/rules/inference.smk"
+include: "workflow/rules/variants.smk"
 include: "workflow/rules/results.smk"
 include: "workflow/rules/studies.smk"
 

@@ -2,12 +2,14 @@
 
 import difflib
 import os
+import re
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field, JsonValue, ValidationError, field_validator
 
 from l0fusion.chain.settings import (
     ChainSettings,
@@ -21,6 +23,7 @@ from l0fusion.data import check_family, input_files, with_absolute_paths
 from l0fusion.data.settings import DataSettings, FileSettings, PreprocessSettings
 from l0fusion.errors import L0FusionError
 from l0fusion.inference.settings import (
+    MAIN,
     EffectSettings,
     IntervalSettings,
     MarginSettings,
@@ -38,6 +41,8 @@ Override = tuple[str, Any]
 EXAMPLE: dict[str, Any] = {"data": {"example": "simulated"}}
 _MOST_ERRORS = 5
 _MOST_TASKS = 200_000
+# What a variant may change. It reads the same files, and keeps the groups of the main run.
+_VARIABLE = re.compile(r"data\.(?!files$|labels$|example$).+|preprocess\..+|model\.quantile")
 
 
 class Config(Section):
@@ -59,6 +64,11 @@ class Config(Section):
     margins: MarginSettings = Field(default_factory=MarginSettings)
     intervals: IntervalSettings = Field(default_factory=IntervalSettings)
     prediction: PredictionSettings = Field(default_factory=PredictionSettings)
+    variants: dict[str, dict[str, JsonValue]] = Field(
+        {},
+        description="Sensitivity analyses, each a name and its changes to data or preprocess, such "
+        "as {Crude: {data.covariates: []}}. The groups stay those of the main run.",
+    )
     report: ReportSettings = Field(default_factory=ReportSettings)
     resources: ResourceSettings = Field(default_factory=ResourceSettings)
     slurm: SlurmSettings = Field(default_factory=SlurmSettings)
@@ -67,6 +77,44 @@ class Config(Section):
     @property
     def chain(self) -> ChainSettings:
         return ChainSettings(**{name: getattr(self, name) for name in ChainSettings.model_fields})
+
+    @field_validator("variants")
+    @classmethod
+    def _with_dotted_keys(cls, variants: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+        """Let `data: {keep: ...}` and `data.keep: ...` say the same."""
+        dotted: dict[str, dict[str, Any]] = {name: {} for name in variants}
+        for name, changes in variants.items():
+            if name.strip().lower() in ("", MAIN):
+                raise ValueError(f"the tables cannot call a variant {name!r}; give it another name")
+            for key, value in changes.items():
+                if isinstance(value, dict) and "." not in key:
+                    dotted[name] |= {f"{key}.{inner}": part for inner, part in value.items()}
+                else:
+                    dotted[name][key] = value
+        return dotted
+
+    def variant(self, name: str) -> "Config":
+        """Give the config with the changes of one of the `variants`."""
+        changes = self.variants[name]
+        with in_variant(name):
+            config = resolve(self.model_dump(exclude={"variants"}), list(changes.items()))
+            if not self.effects.enabled:
+                raise L0FusionError("It compares effects, so set `effects.enabled: true`.")
+            if fixed := [key for key in changes if not _VARIABLE.fullmatch(key)]:
+                raise L0FusionError(
+                    f"It cannot change {fixed[0]!r}, since it keeps the files, the family and the "
+                    "groups of the main run. For that, start another run with --set and --out."
+                )
+        return config
+
+
+@contextmanager
+def in_variant(name: str) -> Iterator[None]:
+    """Say which variant an error is about."""
+    try:
+        yield
+    except L0FusionError as error:
+        raise L0FusionError(f"In the variant {name!r}: {error}") from None
 
 
 def read_config(path: Path) -> dict[str, Any]:
@@ -113,6 +161,8 @@ def resolve(
         raise L0FusionError(_describe(error)) from None
     _check_size(config)
     check_family(config.data, config.preprocess, config.model.family)
+    for name in config.variants:
+        config.variant(name)
     data = with_absolute_paths(config.data, Path.cwd())
     if source:
         beside = with_absolute_paths(config.data, source.parent)

@@ -38,8 +38,8 @@ def test_the_group_table_holds_least_squares_on_the_group_sums(awkward, awkward_
     columns = np.column_stack([*sums, data.covariates, np.ones(len(data.y))])
     expected = np.linalg.lstsq(columns, data.y)[0]
     rows = [row for row in awkward_page.rows["groups"][1:] if row[0] != "Overall"]
-    assert [value(row[3]) for row in rows] == pytest.approx(expected, rel=6e-3)
-    for group, row in enumerate(rows[:-2], start=1):
+    assert [value(row[3]) for row in rows] == pytest.approx(expected[:-2], rel=6e-3)
+    for group, row in enumerate(rows, start=1):
         names = np.array(data.feature_names)[labels == group]
         assert row[:3] == [f"Group {group}", str(len(names)), " ".join(names)]
         assert value(row[4]) == pytest.approx(len(names) * expected[group - 1], rel=6e-3)
@@ -109,9 +109,8 @@ def test_the_split_grouping_has_its_own_table(awkward, read):
     )
     page = read(replace(awkward, intervals=split))
     assert "differs from that of Table 1" in page.sections["intervals"]
-    group, covariate = page.rows["intervals"][1:]
+    (group,) = page.rows["intervals"][1:]
     assert group[1:] == ["2", "f6 f7", "0.50 (0.30 to 0.70)", "1.00 (0.60 to 1.40)"]
-    assert covariate[3] == "0.100 (–)"
 
 
 def test_analyses_that_did_not_run_say_why(awkward, read):
@@ -169,7 +168,7 @@ def test_a_model_without_features_says_so(analyse, read, screen):
     page = read(analyse([0] * 8, analyses=True, cv=cv, screening={"enabled": screen}))
     assert "no feature was selected" in page.sections["finding"]
     assert "covariates only" in page.sections["finding"]
-    assert [row[0] for row in page.rows["groups"][1:]] == ["Overall", "Covariate", "Intercept"]
+    assert [row[0] for row in page.rows["groups"][1:]] == ["Overall"]
 
 
 def test_a_gain_that_chance_could_explain_is_no_win(awkward, read):

@@ -4,11 +4,13 @@ from l0fusion.chain.graph import EVERY_ROW, FITTED_ROWS
 from l0fusion.chain.stages import chain_stages
 from l0fusion.cluster import limits
 from l0fusion.cluster.queue import on_cluster
+from l0fusion.inference.settings import MAIN
 from l0fusion.inference.stages import QUESTIONS, analysis_stages
 from l0fusion.studies.catalogue import planned
 from l0fusion.workflow import BUNDLE
 from l0fusion.workflow.batches import cut, tasks_of, values_in
 from l0fusion.workflow.graph import FILES, Input, Script
+from l0fusion.workflow.keys import variant_tasks
 
 CONFIG = SESSION.run.config
 GRAPH = SESSION.graph

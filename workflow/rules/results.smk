@@ -3,6 +3,7 @@
 # An analysis has a config section of its name. The other stages only lead up to one.
 REPORTED = [stage for stage in ANALYSES if stage.name in type(CONFIG).model_fields]
 RECORDED = ["data", "preprocess", *CONFIG.chain.model_dump(), *(stage.name for stage in REPORTED)]
+RECORDED += ["variants"]
 # Every run has these. The analyses' tables and the figures depend on what was found.
 TABLES = ["coefficients.csv", "groups.csv", "cv.csv", "scores.csv", "unfused.csv", "model.json"]
 TABLES += ["private.json"]
@@ -16,6 +17,8 @@ rule tables:
         made_by("reserve", when=RESERVES),
         made_by("refit"),
         *(made_by(stage.name) for stage in REPORTED if stage.enabled),
+        made_by("variant_data", when=VARIANTS),
+        made_by("variants", when=VARIANTS),
     output:
         [cached("tables/{key}", name) for name in TABLES],
     log:
@@ -39,6 +42,8 @@ rule report:
         made_by("reserve", when=RESERVES),
         made_by("refit"),
         *(made_by(stage.name) for stage in REPORTED if stage.enabled),
+        made_by("variant_data", when=VARIANTS),
+        made_by("variants", when=VARIANTS),
     output:
         page=cached("report/{key}/report.html"),
         figures=directory(cached("report/{key}/figures")),
@@ -83,7 +88,7 @@ rule publish_optional:
         rules.publish.output,
     output:
         published(
-            r"{file,(findings|claims|evidence|pairs|effects|sets|modification|dose_response|single|stability|cogrouping|margins|intervals|comparison)\.csv|figures/.+}"
+            r"{file,(findings|claims|evidence|pairs|effects|sets|modification|dose_response|single|hazards|variants|stability|cogrouping|margins|intervals|comparison)\.csv|figures/.+}"
         ),
     log:
         logged("publish_optional/{file}.log"),

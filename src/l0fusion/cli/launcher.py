@@ -54,6 +54,7 @@ def preview(config: Config, arguments: Sequence[str]) -> None:
     from l0fusion.data import describe, prepare
     from l0fusion.jobs.inputs import design_from
     from l0fusion.jobs.questions import questions_of
+    from l0fusion.jobs.variants import new_warnings, prepare_variant
 
     run = _frozen(config, arguments)
     if "studies" not in arguments:
@@ -63,6 +64,11 @@ def preview(config: Config, arguments: Sequence[str]) -> None:
         check_design(design, config.chain)
         if config.effects.names_columns:
             say("\n".join(effect_text.question_lines(questions_of(config, design), design.names)))
+        for name in config.variants:
+            own = prepare_variant(config, name, preparation)[1]
+            say(f"{'Variant:':<12}{name}: {own.n_samples:,} rows")
+            for warning in new_warnings(name, own, preparation):
+                say(f"{'Warning:':<12}{warning}")
         pin_paths()  # so that Gurobi finds the licence that the jobs will use
         check_solver_early(design, config.chain)
     with _snakemake(run, ["--cores", "1", "--dry-run", *arguments], log=None) as engine:

@@ -332,3 +332,8 @@ class PreprocessSettings(Section):
     quantiles: int = Field(
         4, ge=2, le=100, description="Number of scores under scale: quantile; 4 is quartiles."
     )
+
+    def scales_like(self, other: Self) -> bool:
+        """Tell whether a feature's centre and scale under one of these also suit the other."""
+        keys = {"divide_by", "log_features", "log_offset", "scale", "quantiles"}
+        return self.model_dump(include=keys) == other.model_dump(include=keys)

@@ -85,6 +85,14 @@ class Contrasts:
 
 
 @dataclass(frozen=True, eq=False)
+class FixedTerms(Stored):
+    """The effects of the main run's terms in the rows of a variant, and why any are missing."""
+
+    effects: tuple[Contrast, ...]
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
 class Estimates(Stored):
     """The record of the stage `effects`."""
 

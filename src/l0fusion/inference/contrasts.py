@@ -54,7 +54,7 @@ def find_contrasts(
         fits = Regressions(design, settings.level, each_feature(design), "features", not too_few)
         terms = [Term(OVERALL, np.arange(design.n_features)), *questions.sets]
         found = _ask(fits, terms, modifier, settings.dose_response)
-        found = replace(found, sets=_set_effects(fits, questions.sets))
+        found = replace(found, sets=joint_effects(fits, questions.sets, tests_equal=True))
         if labels.any() and (modifier or settings.dose_response):
             groups = _ask_of_groups(design, labels, modifier, settings, seed)
             found = replace(
@@ -77,13 +77,13 @@ def confirm_contrasts(
     if not labels.any():
         return Contrasts(level=level)
     fits = Regressions(design, level, each_group(labels), "groups", tests)
-    terms = [Term(OVERALL, np.flatnonzero(labels)), *_groups(fits.parts, is_exploratory=False)]
+    terms = [Term(OVERALL, np.flatnonzero(labels)), *group_terms(labels, is_exploratory=False)]
     with serial_blas():
         return _ask(fits, terms, modifier, doses)
 
 
-def _groups(parts: Parts, is_exploratory: bool) -> list[Term]:
-    numbered = enumerate(parts, start=1)
+def group_terms(labels: Ints, is_exploratory: bool) -> list[Term]:
+    numbered = enumerate(each_group(labels), start=1)
     return [Term(f"group_{k}", np.array(part), k, is_exploratory) for k, part in numbered]
 
 
@@ -95,7 +95,7 @@ def _ask_of_groups(
         modifier = modifier and replace(modifier, codes=modifier.codes[rows])
     too_few = why_too_few(design)
     fits = Regressions(design, settings.level, each_group(labels), "groups", not too_few)
-    terms = _groups(fits.parts, is_exploratory=not settings.reserve)
+    terms = group_terms(labels, is_exploratory=not settings.reserve)
     found = _ask(fits, terms, modifier, settings.dose_response)
     notes = filter(None, (too_few, *found.notes))
     return replace(found, notes=tuple(f"The groups use the reserved rows. {n}" for n in notes))
@@ -132,8 +132,10 @@ def _ask(
     )
 
 
-def _set_effects(fits: Regressions, sets: Sequence[Term]) -> tuple[Contrast, ...]:
-    """Sum the members' coefficients, and test that they are equal."""
+def joint_effects(
+    fits: Regressions, terms: Sequence[Term], tests_equal: bool = False
+) -> tuple[Contrast, ...]:
+    """Sum the coefficients of each term's members, and perhaps test that they are equal."""
 
     @lru_cache(maxsize=2)
     def fitted(parts: Parts) -> Fitted:
@@ -141,9 +143,10 @@ def _set_effects(fits: Regressions, sets: Sequence[Term]) -> tuple[Contrast, ...
 
     def ask(model: Model) -> Contrast:
         each = np.eye(len(model.own))[model.own]
-        return fitted(model.parts).contrast(model, each.sum(axis=0)[None], np.diff(each, axis=0))
+        null = np.diff(each, axis=0) if tests_equal else None
+        return fitted(model.parts).contrast(model, each.sum(axis=0)[None], null)
 
-    return tuple(first_answer(term, fits.models(term), ask, 1) for term in sets)
+    return tuple(first_answer(term, fits.models(term), ask, 1) for term in terms)
 
 
 def _modification(

@@ -94,7 +94,9 @@ class Fitted(NamedTuple):
 
     def contrast(self, model: Model, sums: Floats, null: Floats | None = None) -> Contrast:
         """Estimate `sums` of the leading coefficients, and test that those of `null` are zero."""
-        figures = np.array(self.sandwich.estimates(self._padded(sums), (1 - self.level) / 2))
+        figures = np.array(
+            self.sandwich.estimates_as_in_r(self._padded(sums), (1 - self.level) / 2)
+        )
         p_joint = np.nan
         if not self.tests:
             figures[1:] = np.nan

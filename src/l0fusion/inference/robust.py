@@ -59,7 +59,7 @@ class Sandwich:
         self._residual = self._response - self._basis @ (self._basis.T @ self._response)
         self._slack = 1 - np.sum(self._basis**2, axis=1) - absorbed
         self._exact = self._slack < _ROUNDING
-        self._weights = outcome.weights_of()
+        self._weights, self._r_has_hc2 = outcome.weights_of(), family.counts_clusters
         self._design = design_variance(family, outcome)
         self._refits = None
         if self._design and self._design.replicates:
@@ -113,6 +113,17 @@ class Sandwich:
         half = -stdtrit(freedom, tail) * spread
         p_value = 2 * stdtr(freedom, -np.abs(estimate) / np.maximum(spread, 1e-150))
         return RobustFit(estimate, se, estimate - half, estimate + half, p_value)
+
+    def estimates_as_in_r(self, sums: Floats, tail: float) -> RobustFit:
+        """Give `estimates`, but with Cox's standard errors as coxph has them, without HC2.
+
+        The intervals and tests still allow for leverage.
+        """
+        found = self.estimates(sums, tail)
+        if self._design or self._r_has_hc2 or self._influence is None:
+            return found
+        plain = np.linalg.norm(sums @ np.nan_to_num(self._influence), axis=1)
+        return found._replace(se=np.where(np.isnan(found.se), np.nan, plain))
 
     def small_sample(self, line: Floats) -> tuple[float, float]:
         """Give the share of one sum's variance that `covariance` finds, and its freedom.

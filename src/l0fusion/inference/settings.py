@@ -7,6 +7,8 @@ from pydantic import Field, field_validator
 from l0fusion.data.settings import Names
 from l0fusion.schema.section import Section
 
+# What the tables call the run that the variants are compared with.
+MAIN = "main"
 _EFFORT = "Solver effort in these fits, as in solver.effort. 0 is the heuristic alone."
 
 

@@ -35,7 +35,7 @@ def one_at_a_time(design: Design, level: float, threads: int = 1) -> Floats:
     def alone(feature: int) -> Floats:
         columns = np.column_stack([design.X[:, feature], design.Z])
         sandwich = Sandwich(family, design.outcome, columns)
-        return np.ravel(sandwich.estimates(np.eye(1, columns.shape[1]), tail))
+        return np.ravel(sandwich.estimates_as_in_r(np.eye(1, columns.shape[1]), tail))
 
     if left.any():
         figures[:, left] = np.transpose(thread_map(alone, np.flatnonzero(left).tolist(), threads))
@@ -98,6 +98,8 @@ class _Batches:
                 variance, freedom = self._hc2(influence, weights, curvature)
             se = np.sqrt(np.where(sound & (share > 1e-6), variance, np.nan))
             spread = se / np.sqrt(np.minimum(share, 1.0))
+            if not (self._variance or self._family.counts_clusters):
+                se *= np.sqrt(np.vecdot(influence, influence) / variance)  # coxph has no HC2
             half = -stdtrit(freedom, self._tail) * spread
             p_value = 2 * stdtr(freedom, -np.abs(estimate) / spread)
         figures[:4, usable] = [estimate, se, estimate - half, estimate + half] / lengths[usable]

@@ -11,6 +11,7 @@ FIGURES = (
     "modification",
     "dose_response",
     "single",
+    "variants",
     "effects",
     "coefficients",
     "cogrouping",

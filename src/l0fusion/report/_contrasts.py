@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from l0fusion.data.record import Preparation
 from l0fusion.inference.contrast_records import OVERALL, Contrast, Contrasts, Term
 from l0fusion.numerics.arrays import Floats
 from l0fusion.report import _format
@@ -13,6 +14,7 @@ from l0fusion.report._effects import drawn
 from l0fusion.report._names import Names
 from l0fusion.results.bundle import Results
 from l0fusion.results.units import Units, shared_units, units_of
+from l0fusion.results.variants import Variant
 
 _MOST_SINGLES = 15
 _ADJUSTED = {
@@ -26,12 +28,13 @@ _ADJUSTED = {
 
 
 class Line(NamedTuple):
-    """A term's estimates. `title` is plain text, and `members` are names."""
+    """A term's estimates. `title` is plain text, `members` are names, and `measure` is in full."""
 
     title: str
     members: list[str]
     found: Contrast
     units: Units
+    measure: str
 
     @property
     def drawn(self) -> Floats:
@@ -59,6 +62,26 @@ class Line(NamedTuple):
         return p_cell(self.found.p_joint)
 
 
+def _measure(preparation: Preparation, units: Units) -> str:
+    outcome = preparation.outcome if units.form == "percent" else preparation.outcome_label
+    if units.form == "ratio":
+        return f"{units.measure} for {_format.brief(preparation.event or outcome, 30)}"
+    return f"{units.measure} in {_format.brief(outcome, 30)}"
+
+
+def _line(found: Contrast, preparation: Preparation, units: Units) -> Line:
+    term = found.term
+    title = "Overall" if term.name == OVERALL else term.name
+    title = f"Group {term.group}" if term.group else title
+    members = [preparation.feature_names[at] for at in term.members]
+    return Line(title, members, found, units, _measure(preparation, units))
+
+
+def _variant_lines(variant: Variant) -> list[Line]:
+    units = shared_units(variant.preparation)
+    return [_line(each, variant.preparation, units) for each in variant.terms.effects]
+
+
 def p_cell(p: float) -> str:
     return "–" if math.isnan(p) else "<0.001" if p < 0.001 else f"{p:#.2g}"
 
@@ -67,6 +90,7 @@ def p_cell(p: float) -> str:
 class Shown:
     """`doses` pairs a term's quartiles with its curve. `single` has the smallest p-values.
 
+    `variants` gives the same terms for each variant, the main run first.
     `measure` says what an estimate is, and `index` what a dose–response is drawn along.
     """
 
@@ -77,6 +101,7 @@ class Shown:
     modification: list[Line] = field(default_factory=list)
     doses: list[tuple[Line, Line]] = field(default_factory=list)
     single: list[Line] = field(default_factory=list)
+    variants: dict[str, list[Line]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, results: Results, names: Names) -> Self:
@@ -86,10 +111,7 @@ class Shown:
         plain, shared = units_of(preparation), shared_units(preparation)
 
         def line(each: Contrast, units: Units = shared) -> Line:
-            term = each.term
-            title = "Overall" if term.name == OVERALL else term.name
-            members = [keys[at] for at in term.members]
-            return Line(f"Group {term.group}" if term.group else title, members, each, units)
+            return _line(each, preparation, units)
 
         singles = []
         if found.single is not None:
@@ -104,12 +126,11 @@ class Shown:
                             title=names.titled(keys[at])
                         )
                     )
-        outcome = preparation.outcome if plain.form == "percent" else preparation.outcome_label
         has_logs = any(preparation.logged) and preparation.has_raw_scale
         pairs = zip(found.quartiles, found.curves, strict=True)
         return cls(
             found,
-            plain.measure + ("" if plain.form == "ratio" else f" in {_format.brief(outcome, 30)}"),
+            _measure(preparation, plain),
             "Mean of the members' natural logs"
             if shared.is_doubling and preparation.preprocess.scale == "none"
             else f"Mean of the members, in {plain.step}s" + " after any log" * has_logs,
@@ -117,6 +138,7 @@ class Shown:
             [line(each) for each in found.modification],
             [(line(parts, plain), line(curve, plain)) for parts, curve in pairs],
             singles,
+            {variant.name: _variant_lines(variant) for variant in results.variants},
         )
 
     @property
@@ -129,7 +151,7 @@ class Shown:
     def texts(self) -> list[str]:
         """What the figures' fonts must be able to draw."""
         titles = (line.title for line in self.sets)
-        return [self.measure, *self.levels, *titles, "†"]
+        return [self.measure, *self.levels, *self.variants, *titles, "†"]
 
     @property
     def single_counts(self) -> tuple[int, int]:

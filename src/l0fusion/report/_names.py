@@ -10,22 +10,14 @@ _IN_FULL = {"SD": "standard deviation", "IQR": "interquartile range"}
 
 @dataclass(frozen=True)
 class Names:
-    """`labels` are by column, and by the first term that a categorical covariate adds."""
+    """`labels` are by column."""
 
     labels: dict[str, str]
     short_unit: str
 
     @classmethod
     def of(cls, preparation: Preparation) -> Self:
-        preparation = preparation.shared()
-        labels = preparation.labels
-        terms = {
-            term: labels[covariate.name]
-            for covariate in preparation.covariates
-            if covariate.name in labels
-            for term in covariate.columns[:1]
-        }
-        return cls(terms | labels, preparation.unit.removeprefix("one "))
+        return cls(preparation.labels, preparation.unit.removeprefix("one "))
 
     @property
     def unit(self) -> str:

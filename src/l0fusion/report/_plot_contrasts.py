@@ -1,7 +1,8 @@
-"""The figures of sets, effects by level, dose–response and single features."""
+"""The figures of sets, effects by level, dose–response, variants and single features."""
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,46 +16,60 @@ from l0fusion.report._labels import Lettering
 from l0fusion.report._plot_effects import ratio_ticks, rows_figure
 
 _TYPE = 7.5  # points
-_NAME_ROOM, _LEVEL_ROOM = 2.5, 1.3  # inches
+_NAME_ROOM, _LEVEL_ROOM = 2.8, 1.6  # inches
 # The tables have all terms.
 _MOST_ROWS, _MOST_PANELS, _PANELS_ACROSS = 48, 12, 3
 
 
+class _Row(NamedTuple):
+    """One estimate of a line, and what sets it apart from the term's other rows."""
+
+    line: Line
+    label: str = ""
+    at: int = 0
+
+
 def contrast_figures(shown: Shown, lettering: Lettering) -> Iterator[tuple[str, Figure]]:
-    measure = lettering.shorten(capital(shown.measure), _TYPE, 3.0)
     if any(line.has_interval for line in shown.sets):
-        yield "sets", _forest(shown.sets, [""], measure, lettering)
+        yield "sets", _forest([[_Row(line)] for line in shown.sets], lettering)
     if any(line.has_interval for line in shown.modification):
-        yield "modification", _forest(shown.modification, shown.levels, measure, lettering)
+        levels = list(enumerate(shown.levels))
+        blocks = [[_Row(line, level, at) for at, level in levels] for line in shown.modification]
+        yield "modification", _forest(blocks, lettering)
     if pairs := [pair for pair in shown.doses if any(line.has_interval for line in pair)]:
-        yield "dose_response", _panels(pairs[:_MOST_PANELS], measure, shown.index, lettering)
+        yield "dose_response", _panels(pairs[:_MOST_PANELS], shown.measure, shown.index, lettering)
+    if any(line.has_interval for lines in shown.variants.values() for line in lines):
+        by_term = zip(*shown.variants.values(), strict=True)
+        blocks = [list(map(_Row, lines, shown.variants)) for lines in by_term]
+        yield "variants", _forest(blocks, lettering)
     if shown.single:
-        yield "single", _forest(shown.single, [""], measure, lettering)
+        yield "single", _forest([[_Row(line)] for line in shown.single], lettering)
+
+
+def _plain(text: str, room: float, lettering: Lettering) -> str:
+    return lettering.shorten(" ".join(text.split()), _TYPE, room)
 
 
 def _title(line: Line, room: float, lettering: Lettering) -> str:
-    title = lettering.shorten(" ".join(line.title.split()), _TYPE, room)
-    return title + "†" * line.found.term.is_exploratory
+    return _plain(line.title, room, lettering) + "†" * line.found.term.is_exploratory
 
 
-def _forest(
-    lines: Sequence[Line], levels: Sequence[str], measure: str, lettering: Lettering
-) -> Figure:
-    """Give each term a row for each level. A step that not all terms share goes into the labels."""
-    lines = lines[: _MOST_ROWS // len(levels)]
-    steps = {line.units.step for line in lines}
-    terms, labels, rows = [], [], []
-    for number, line in enumerate(lines):
-        title = _title(line, _NAME_ROOM - _LEVEL_ROOM * (len(levels) > 1), lettering)
-        title += f", per {line.units.step}" * (len(steps) > 1)
-        for at, (level, figures) in enumerate(zip(levels, line.drawn.T, strict=True)):
-            terms.append(Term(line.found.term.group, 0, [], 0.0, "", *figures))
-            level = lettering.shorten(" ".join(level.split()), _TYPE, _LEVEL_ROOM)
-            labels.append(f"{title} · {level}" if level else title)
-            rows.append(number * (len(levels) + 0.5 * (len(levels) > 1)) + at)
-    measure += f" per {steps.pop()}" if len(steps) == 1 else ""
+def _forest(blocks: Sequence[Sequence[_Row]], lettering: Lettering) -> Figure:
+    """Draw a block of rows for each term. A row in other units than the first's says so."""
+    first, size = blocks[0][0].line, len(blocks[0])
+    terms, labels, places = [], [], []
+    for number, block in enumerate(blocks[: max(_MOST_ROWS // size, 1)]):
+        for place, (line, label, at) in enumerate(block):
+            terms.append(Term(line.found.term.group, 0, [], 0.0, "", *line.drawn[:, at]))
+            text = _title(line, _NAME_ROOM - _LEVEL_ROOM * (size > 1), lettering)
+            text += f" · {_plain(label, _LEVEL_ROOM, lettering)}" * bool(label)
+            own = [line.measure] * (line.measure != first.measure)
+            own += [f"per {line.units.step}"] * (line.units.step != first.units.step)
+            labels.append(f"{text}, {_plain(' '.join(own), 1.3, lettering)}" if own else text)
+            places.append(number * (size + 0.5 * (size > 1)) + place)
+    measure = f"{_plain(capital(first.measure), 3.0, lettering)} per {first.units.step}"
     room = max(lettering.inches(label, _TYPE) for label in labels)
-    return rows_figure(terms, labels, np.array(rows), measure, lines[0].units.form == "ratio", room)
+    return rows_figure(terms, labels, np.array(places), measure, first.units.form == "ratio", room)
 
 
 def _panels(
@@ -69,7 +84,7 @@ def _panels(
         axes.set_title(_title(curve, width - 0.7, lettering), size=8, loc="left")
         _draw_dose(axes, quartiles, curve)
     figure.supxlabel(index, size=8, x=(0.5 + across * width / 2) / WIDTH, y=0.06 / (down * height))
-    figure.supylabel(lettering.shorten(measure, 8, down * height), size=8, x=0.01)
+    figure.supylabel(_plain(capital(measure), down * height, lettering), size=_TYPE, x=0.01)
     return figure
 
 

@@ -58,6 +58,7 @@ def _environment(facts: Facts) -> Environment:
         p_value=_format.p_value,
         percent=_format.percent,
         ratio=_format.ratio,
+        setting=_setting,
         span=_format.span,
         titled=facts.names.titled,
         whole="{:,}".format,
@@ -146,4 +147,8 @@ def _dotted(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
         if isinstance(value, Mapping) and value:
             yield from _dotted(value, f"{prefix}{key}.")
         else:
-            yield f"{prefix}{key}", json.dumps(value, ensure_ascii=False)
+            yield f"{prefix}{key}", _setting(value)
+
+
+def _setting(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False)

@@ -26,6 +26,7 @@ from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.posterior.records import Posterior
 from l0fusion.results.findings import Findings
 from l0fusion.results.model_file import Group, Provenance
+from l0fusion.results.variants import Variant
 from l0fusion.results.wording import words_of
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "snakemake")
@@ -51,7 +52,7 @@ def as_ratio(coefficient: float) -> float:
 class Results:
     """An analysis is None if it was switched off, and has a `skipped` reason if it could not run.
 
-    `recorded` is the resolved config in JSON's types.
+    `recorded` is the resolved config in JSON's types. Any `variants` begin with the main run.
     """
 
     dataset: Dataset
@@ -66,6 +67,7 @@ class Results:
     effects: Effects | None = None
     posterior: Posterior | None = None
     contrasts: Contrasts | None = None
+    variants: Sequence[Variant] = ()
 
     @property
     def fit(self) -> Fit:

@@ -1,10 +1,12 @@
-"""The rows of the tables of sets, levels, dose–response and single features, the header first."""
+"""The rows of the tables of sets, levels, dose–response, single features and variants."""
 
 from collections.abc import Iterator, Sequence
 
 from l0fusion.inference.contrast_records import Contrast, Contrasts
+from l0fusion.inference.settings import MAIN
 from l0fusion.numerics.arrays import Floats
 from l0fusion.results.csv_text import Row, member_list
+from l0fusion.results.variants import Variant
 
 _FIGURES = ("effect", "se", "lower", "upper", "p_value")
 _MODEL = ("adjusted_for", "members_enter")
@@ -64,3 +66,12 @@ def _single(figures: Floats, names: Sequence[str]) -> Iterator[Row]:
     yield "feature", *_FIGURES, "q_value"
     for name, cells in zip(names, figures.T.tolist(), strict=True):
         yield name, *cells
+
+
+def variant_rows(variants: Sequence[Variant]) -> Iterator[Row]:
+    yield "term", "variant", "n", "size", *_FIGURES, "scale", "exploratory", *_MODEL
+    for of_term in zip(*(variant.terms.effects for variant in variants), strict=True):
+        for variant, each in zip(variants, of_term, strict=True):
+            term, scale = each.term, MAIN if variant.has_scale_of(variants[0]) else "own"
+            head = term.name, variant.name, variant.preparation.n_samples, len(term.members)
+            yield *head, *each.figures[:, 0], scale, int(term.is_exploratory), *_model(each)

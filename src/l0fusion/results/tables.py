@@ -11,7 +11,7 @@ from l0fusion.inference.hazards import HazardTests
 from l0fusion.inference.records import NO_MOVE, Comparison, Intervals, Margins, Stability
 from l0fusion.posterior.records import Posterior
 from l0fusion.results.bundle import Results, as_ratio, members_of
-from l0fusion.results.contrast_tables import contrast_tables
+from l0fusion.results.contrast_tables import contrast_tables, variant_rows
 from l0fusion.results.csv_text import Row, member_list
 from l0fusion.results.findings import Findings
 from l0fusion.results.model_file import Group
@@ -52,6 +52,8 @@ def all_tables(results: Results) -> dict[str, Iterator[Row]]:
         tables |= contrast_tables(results.contrasts, results.dataset.feature_names)
     if results.hazards and results.hazards.overall:
         tables["hazards.csv"] = _hazards(results.hazards)
+    if results.variants:
+        tables["variants.csv"] = variant_rows(results.variants)
     if results.stability and not results.stability.skipped:
         tables["stability.csv"] = _stability(results, results.stability)
         tables["cogrouping.csv"] = _cogrouping(results, results.stability)

@@ -37,6 +37,7 @@ RESULT_FILES = (
     "dose_response.csv",
     "single.csv",
     "hazards.csv",
+    "variants.csv",
     "cv.csv",
     "scores.csv",
     "unfused.csv",

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Sequence
 from functools import cache, reduce
 from importlib import metadata
@@ -23,8 +24,8 @@ _LIBRARIES = {"python_calamine": "python-calamine", "sklearn": "scikit-learn"} |
 
 
 def digest(value: Any) -> str:
-    """Hash anything that JSON can hold."""
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+    """Hash anything that JSON can hold. Order counts, as that of sets shows in the tables."""
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:16]
 
 
 def pick(settings: dict[str, Any], names: Sequence[str]) -> dict[str, Any]:
@@ -41,6 +42,14 @@ def pick(settings: dict[str, Any], names: Sequence[str]) -> dict[str, Any]:
         labels = settings["data"]["labels"]
         picked["data"] = settings["data"] | {"files": files, "labels": labels and Path(labels).name}
     return picked
+
+
+def variant_tasks(variants: dict[str, Any]) -> dict[str, str]:
+    """Give the variants' names by task. A task's name hashes its changes, so no key has to."""
+    return {
+        f"{re.sub('[^A-Za-z0-9]+', '_', name)[:30]}_{digest([name, changes])}": name
+        for name, changes in variants.items()
+    }
 
 
 @cache

@@ -72,6 +72,14 @@ class Run:
             except OSError as error:
                 raise L0FusionError(f"Cannot read {path}: {error.strerror}.") from None
 
+    def check_data_unchanged(self) -> None:
+        """The keys were made from the files as they were when the run began."""
+        for path, planned in self.checksums.items():
+            if checksum(path) != planned:
+                raise L0FusionError(
+                    f"{path} changed while it was being read. Run the command again."
+                )
+
     def save(self, folder: Path) -> None:
         stored = vars(self) | {"config": self.config.model_dump(mode="json")}
         write_text(folder / "run.json", json.dumps(stored))

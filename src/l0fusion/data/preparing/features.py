@@ -135,6 +135,20 @@ def learn_scales(work: Work) -> Learned:
     }
 
 
+def take_main_scales(work: Work) -> Learned | None:
+    """A subset has other SDs and quantiles, per which its effects could not be compared."""
+    main, record = work.main, work.record
+    if main is None or not record.preprocess.scales_like(main.preprocess):
+        return None
+    learned = {}
+    for key in "cut_points", "centres", "scales":
+        theirs = dict(zip(main.feature_names, getattr(main, key), strict=False))
+        for name in main.constant_features:
+            theirs.pop(name, None)
+        learned[key] = list(map(theirs.get, work.features, getattr(record, key)))
+    return learned
+
+
 def _spread(block: Floats, scale: str, weights: Floats | None) -> tuple[Floats, Floats, Bools]:
     """Give the columns' centres and scales, and mark those without a spread."""
     low, high = block.min(axis=0), block.max(axis=0)

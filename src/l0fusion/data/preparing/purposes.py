@@ -75,14 +75,21 @@ class Cohort:
 
 
 def prepare(
-    data: DataSettings, preprocess: PreprocessSettings, family: str = "gaussian"
+    data: DataSettings,
+    preprocess: PreprocessSettings,
+    family: str = "gaussian",
+    main: Preparation | None = None,
 ) -> tuple[Dataset, Preparation]:
-    """Read, join, clean and scale the data, with the outcome as `family` takes it."""
+    """Read, join, clean and scale the data, with the outcome as `family` takes it.
+
+    A variant takes the scales of the `main` run, unless it transforms the features otherwise.
+    """
     check_files(data, in_memory=True)
     check_family(data, preprocess, family)
     try:
         with serial_blas():
             work = _open_to_fit(data, preprocess, family)
+            work.main = main
             steps.run(steps.READING + steps.MODELLING, work)
     except MemoryError as error:
         raise L0FusionError("The data is too large for the free memory.") from error

@@ -96,7 +96,8 @@ MODELLING = (
     Step(apply=features.take_logs),
     Step(apply=outliers.warn_of_wild_values),
     Step(sets.count_sets, fit_for=Purpose.ESTIMATE),
-    Step(features.learn_scales, features.rescale),
+    Step(features.learn_scales),
+    Step(features.take_main_scales, features.rescale),
     Step(diagnostics.note_duplicates),
     Step(naming.learn_labels),
 )

@@ -44,6 +44,7 @@ class Work:
     categories : the covariates that a fit's settings declare to be categories
     personal : what the fit has learned of single samples
     has_own_rules : whether `data.keep` was written for these files
+    main : for a variant, the preparation whose scales it takes
     far_rows : the places of the samples that were found unlike all others
     counted, problems : whether an estimate would use each row, and why it has no prediction
     columns, covariates, X : the values by role, by covariate or divisor, and by `features`
@@ -64,6 +65,7 @@ class Work:
         self.personal = record.personal or Personal()
         self.has_own_rules = self.is_fit
         self.far_rows: list[int] = []
+        self.main: Preparation | None = None
 
         self.rows = np.arange(len(samples))
         self.counted = np.ones(len(samples), dtype=bool)

@@ -1,0 +1,20 @@
+"""Preparing the rows of a variant, for a job and for the dry run."""
+
+from l0fusion.config import Config, in_variant
+from l0fusion.data import Dataset, Preparation, prepare
+from l0fusion.jobs.inputs import design_from
+
+
+def prepare_variant(config: Config, name: str, main: Preparation) -> tuple[Dataset, Preparation]:
+    own = config.variant(name)
+    with in_variant(name):
+        data, preparation = prepare(own.data, own.preprocess, own.model.family, main)
+        design = design_from(data)
+        design.family.check(design.outcome)
+    return data, preparation
+
+
+def new_warnings(name: str, preparation: Preparation, main: Preparation) -> list[str]:
+    """Give the warnings that the main run has not given."""
+    new = (warning for warning in preparation.warnings if warning not in main.warnings)
+    return [f"In the variant {name!r}: {warning}" for warning in new]
