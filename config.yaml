@@ -153,9 +153,11 @@ solver:
 
 # The likelihood, the objective, and prior knowledge about the groups.
 model:
-  # The kind of outcome: gaussian (continuous), binomial (two levels), poisson (counts) or cox
-  # (times, with data.event).
+  # The kind of outcome: gaussian (continuous), binomial (two levels), poisson (counts), cox
+  # (times, with data.event) or quantile (a quantile of a continuous one).
   family: gaussian
+  # The quantile that the quantile family models. null is 0.5, the median.
+  quantile: null
   # false puts every feature in a group, and turns screening off.
   allow_zero: true
   # least_squares, or label_cost (native solver only), which also charges for the assignment of

@@ -5,8 +5,8 @@ from l0fusion.jobs.task import Task
 
 
 def run(task: Task) -> None:
-    settings = task.settings
-    dataset, preparation = prepare(settings.data, settings.preprocess, settings.model.family)
+    settings, model = task.settings, task.settings.model
+    dataset, preparation = prepare(settings.data, settings.preprocess, model.family, model.quantile)
     task.job.run.check_data_unchanged()
     print(describe(preparation))
     dataset.save(task.out)

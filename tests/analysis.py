@@ -21,7 +21,7 @@ from l0fusion.results import Results
 
 def results_of(roles, preprocess, settings, subsamples=0, folds=0):
     """Run the chain, and with `subsamples` and outer `folds` also the analyses."""
-    data, preparation = prepare(roles, preprocess, settings.model.family)
+    data, preparation = prepare(roles, preprocess, settings.model.family, settings.model.quantile)
     design = design_from(data)
     result = run_chain(design, settings)
     if not subsamples:

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
         L0FusionLogisticCV,
         L0FusionPoisson,
         L0FusionPoissonCV,
+        L0FusionQuantile,
+        L0FusionQuantileCV,
     )
 
 __version__ = "0.1.0"
@@ -27,6 +29,8 @@ __all__ = [
     "L0FusionLogisticCV",
     "L0FusionPoisson",
     "L0FusionPoissonCV",
+    "L0FusionQuantile",
+    "L0FusionQuantileCV",
 ]
 
 

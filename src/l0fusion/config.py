@@ -160,7 +160,7 @@ def resolve(
     except ValidationError as error:
         raise L0FusionError(_describe(error)) from None
     _check_size(config)
-    check_family(config.data, config.preprocess, config.model.family)
+    check_family(config.data, config.preprocess, config.model.family, config.model.quantile)
     for name in config.variants:
         config.variant(name)
     data = with_absolute_paths(config.data, Path.cwd())

@@ -20,7 +20,7 @@ rule prepare:
         **needs(copies=8, minutes_per_10m_cells=2),
     params:
         script=script("scripts/prepare.py"),
-        settings=["data", "preprocess", "model.family"],
+        settings=["data", "preprocess", "model.family", "model.quantile"],
     shell:
         RUN_SCRIPT
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from l0fusion.families import FAMILIES, Family, Loss, Outcome
 from l0fusion.numerics.arrays import Bools, Floats, Ints
+from l0fusion.numerics.parallel import serial_blas
 from l0fusion.screening.kernels import sets_of
 from l0fusion.screening.sets import TrainingSet
 
@@ -29,6 +30,10 @@ class Design:
     names: tuple[str, ...]
     family: Family = FAMILIES["gaussian"]
 
+    def __post_init__(self) -> None:
+        with serial_blas():
+            object.__setattr__(self, "family", self.family.suited_to(self.X, self.outcome, self.Z))
+
     @classmethod
     def build(
         cls,
@@ -38,7 +43,7 @@ class Design:
         names: Sequence[str] | None = None,
         fit_intercept: bool = True,
         *,
-        family: str = "gaussian",
+        family: Family | str = "gaussian",
         **carried: Any,
     ) -> Self:
         """Add the intercept column, and name the features x0, x1, ... unless told otherwise.
@@ -50,8 +55,9 @@ class Design:
             Z = np.column_stack([Z, covariates])
         if names is None:
             names = [f"x{column}" for column in range(X.shape[1])]
-        outcome = FAMILIES[family].outcome(y, **carried)
-        return cls(np.asarray(X, np.float64), outcome, Z, tuple(names), FAMILIES[family])
+        family = FAMILIES[family] if isinstance(family, str) else family
+        outcome = family.outcome(y, **carried)
+        return cls(np.asarray(X, np.float64), outcome, Z, tuple(names), family)
 
     @property
     def n_samples(self) -> int:

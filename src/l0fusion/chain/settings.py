@@ -8,7 +8,7 @@ from pydantic import Field, field_validator
 
 from l0fusion.schema.section import Section
 
-FamilyName = Literal["gaussian", "binomial", "poisson", "cox"]
+FamilyName = Literal["gaussian", "binomial", "poisson", "cox", "quantile"]
 Criterion = Literal["cv", "bic", "bic_label_cost"]
 Protocol = Literal["adaptive", "shrunk", "nested", "paper"]
 
@@ -109,7 +109,13 @@ class ModelSettings(Section):
     family: FamilyName = Field(
         default="gaussian",
         description="The kind of outcome: gaussian (continuous), binomial (two levels), poisson "
-        "(counts) or cox (times, with data.event).",
+        "(counts), cox (times, with data.event) or quantile (a quantile of a continuous one).",
+    )
+    quantile: float | None = Field(
+        default=None,
+        gt=0,
+        lt=1,
+        description="The quantile that the quantile family models. null is 0.5, the median.",
     )
     allow_zero: bool = Field(
         default=True,

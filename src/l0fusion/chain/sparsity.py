@@ -9,6 +9,7 @@ from l0fusion.chain.records import PenalisedFit, Sparsity
 from l0fusion.chain.settings import ChainSettings
 from l0fusion.chain.signal import Signal
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Ints
 from l0fusion.numerics.parallel import serial_blas
 from l0fusion.screening.penalised import cross_validate
 from l0fusion.screening.standardising import fold_masks
@@ -48,9 +49,10 @@ def penalised_cv(
     return PenalisedFit(coef, covariate_coef, path.lambdas, path.cv_error, path.sizes, path.best)
 
 
-def reason_to_skip(design: Design, settings: ChainSettings) -> str | None:
-    """Say why screening is not run, or give None if it is."""
-    n, q = design.family.n_informative(design.outcome), design.Z.shape[1]
+def reason_to_skip(design: Design, settings: ChainSettings, rows: Ints | None = None) -> str | None:
+    """Say why screening is not run, on all rows or on some, or give None if it is."""
+    outcome = design.outcome if rows is None else design.outcome.subset(rows)
+    n, q = design.family.n_informative(outcome), design.Z.shape[1]
     p, screening = design.n_features, settings.screening
     if not settings.model.allow_zero:
         if screening.enabled is True:

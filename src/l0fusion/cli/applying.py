@@ -128,7 +128,7 @@ def _figures(figures: Sequence[float], units: Units) -> tuple[str, str]:
 
 
 def _accuracy(accuracy: Accuracy, words: Wording) -> str:
-    if not words.ratio:
+    if words.is_least_squares:
         return f"MSE {accuracy.error:.4g}, R2 {accuracy.explained:z.3f}"
     second = f"share explained {accuracy.explained:z.3f}"
     if not math.isnan(accuracy.discrimination):

@@ -63,7 +63,8 @@ def run(
     ] = None,
     outcome: Annotated[str | None, _option("--outcome", "COL", "Column to predict.")] = None,
     family: Annotated[
-        str | None, _option("--family", "NAME", "gaussian (default), binomial, poisson or cox.")
+        str | None,
+        _option("--family", "NAME", "gaussian (default), binomial, poisson, cox or quantile."),
     ] = None,
     event: Annotated[
         str | None, _option("--event", "COL", "Cox: column of events; the outcome is the time.")

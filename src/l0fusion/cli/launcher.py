@@ -58,7 +58,8 @@ def preview(config: Config, arguments: Sequence[str]) -> None:
 
     run = _frozen(config, arguments)
     if "studies" not in arguments:
-        data, preparation = prepare(config.data, config.preprocess, config.model.family)
+        model = config.model
+        data, preparation = prepare(config.data, config.preprocess, model.family, model.quantile)
         say(describe(preparation) + "\n")
         design = design_from(data)
         check_design(design, config.chain)

@@ -186,7 +186,7 @@ def _verdict(rows: list[dict[str, str]], words: "Wording") -> list[str]:
     against = (
         f"{_VERDICTS[row['fusion_is']]} {name} ({figure(row):.4g})" for name, row in rivals.items()
     )
-    error = words.error if words.ratio else "error"
+    error = "error" if words.is_least_squares else words.error
     lines = [f"Held-out {error} {figure(fusion):.4g}: {'; '.join(against)}."]
     if name := words.discrimination:
         ours, theirs = (figure(row, name.lower()) for row in (fusion, covariates))

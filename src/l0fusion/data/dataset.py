@@ -12,7 +12,7 @@ from l0fusion.numerics.arrays import Floats
 from l0fusion.storage.files import atomic_path, write_text
 
 _ARRAYS = ("X", "y", "covariates")
-_LABELS = ("feature_names", "covariate_names", "sample_ids", "family")
+_LABELS = ("feature_names", "covariate_names", "sample_ids", "family", "quantile")
 _PARTS = {*(ROLES[key].carried_as or key for key in CARRIED), "stratum_size"}
 _PARTS |= {"cause", "replicates", "variance_scale"}
 
@@ -23,7 +23,7 @@ class Dataset:
 
     `X` (n, p) is on the scale that is fused, in Fortran order; a constant feature is a column of
     zeros. `covariates` (n, q) is not scaled, has no intercept, and has full rank with one.
-    `y` is 0 or 1 for the binomial family, and the time for Cox.
+    `y` is 0 or 1 for the binomial family, and the time for Cox. `quantile` is that family's level.
 
     `carried` holds the rows' other roles, named as the fields of `Outcome`, which takes them as
     they are. Each is also an attribute, or None.
@@ -42,6 +42,7 @@ class Dataset:
     sample_ids: list[str]
     family: str = "gaussian"
     carried: dict[str, Any] = field(default_factory=dict)
+    quantile: float | None = None
 
     def __getattr__(self, name: str) -> Any:
         if name not in _PARTS:

@@ -30,6 +30,7 @@ def summary(preparation: Preparation) -> list[tuple[str, str]]:
         ("ID", listed(id_columns) or "none; rows are numbered from 1"),
         ("Outcome", preparation.outcome_label),
         *([("Family", preparation.family)] if preparation.family != "gaussian" else []),
+        *([("Quantile", f"{preparation.quantile:g}")] if preparation.quantile else []),
         *((role.title(), name) for role, name in preparation.carried.items()),
         *_sets(preparation),
         *_design(preparation),

@@ -8,6 +8,7 @@ from typing import Any, Self
 from pydantic import (
     BaseModel,
     ConfigDict,
+    Field,
     SerializerFunctionWrapHandler,
     model_serializer,
     model_validator,
@@ -213,6 +214,7 @@ class Preparation(_Record, RoleColumns):
     notes: list[str] = []
     warnings: list[str] = []
     family: str = "gaussian"
+    quantile: float | None = Field(None, gt=0, lt=1)
     positive: str | None = None
     negative: str | None = None
     censoring: dict[str, int] = {}
@@ -306,7 +308,8 @@ class Preparation(_Record, RoleColumns):
     @property
     def format_version(self) -> int:
         """Give the earliest format whose readers can repeat this preparation, and predict."""
-        if self.formula or self.censoring or any(map(self._format_3_keys, _FORMAT_3_KEYS)):
+        is_new = self.formula or self.censoring or self.quantile is not None
+        if is_new or any(map(self._format_3_keys, _FORMAT_3_KEYS)):
             return 3
         fits_format_1 = (
             self.family == "gaussian"

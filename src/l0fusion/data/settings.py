@@ -145,7 +145,15 @@ class DataSettings(ReadOptions, RoleColumns):
     )
     outcome: Annotated[
         str | None,
-        Role({"gaussian": NUMBER, "binomial": TWO_LEVELS, "poisson": COUNT, "cox": TIME}),
+        Role(
+            {
+                "gaussian": NUMBER,
+                "binomial": TWO_LEVELS,
+                "poisson": COUNT,
+                "cox": TIME,
+                "quantile": NUMBER,
+            }
+        ),
     ] = Field(None, description="Column to predict; for cox, the time.")
     event: Annotated[
         str | None, Role({"cox": TWO_LEVELS}, required_as="an event beside the time")
@@ -337,3 +345,7 @@ class PreprocessSettings(Section):
         """Tell whether a feature's centre and scale under one of these also suit the other."""
         keys = {"divide_by", "log_features", "log_offset", "scale", "quantiles"}
         return self.model_dump(include=keys) == other.model_dump(include=keys)
+
+
+# The families whose outcome is a measurement, in units of its own.
+MEASURED = [family for family, form in ROLES["outcome"].holds.items() if form is NUMBER]

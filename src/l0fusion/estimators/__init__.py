@@ -1,6 +1,7 @@
 """The scikit-learn estimators."""
 
 from l0fusion.estimators.fixed import L0Fusion, L0FusionCox, L0FusionLogistic, L0FusionPoisson
+from l0fusion.estimators.quantile import L0FusionQuantile, L0FusionQuantileCV
 from l0fusion.estimators.tuned import (
     L0FusionCoxCV,
     L0FusionCV,
@@ -17,4 +18,6 @@ __all__ = [
     "L0FusionLogisticCV",
     "L0FusionPoisson",
     "L0FusionPoissonCV",
+    "L0FusionQuantile",
+    "L0FusionQuantileCV",
 ]

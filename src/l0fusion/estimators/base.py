@@ -23,6 +23,7 @@ from l0fusion.estimators.arrays import (
 )
 from l0fusion.estimators.docstrings import documented
 from l0fusion.estimators.sampling import read_labels, read_weights, sampled
+from l0fusion.families import Family, family_named
 from l0fusion.numerics.arrays import Bools, Floats, Ints
 from l0fusion.solvers.problem import Options
 
@@ -109,6 +110,9 @@ class FusionModel(BaseEstimator, ABC):
     @abstractmethod
     def _as_solved(self, design: Design) -> Design: ...
 
+    def _likelihood(self) -> Family:
+        return family_named(self._family)
+
     def _folds(self, design: Design, cluster: Ints | None) -> Ints | None:
         return None
 
@@ -156,6 +160,8 @@ class FusionModel(BaseEstimator, ABC):
         offset = self._read_offset(offset, len(y))
         if entry is not None and self._family != "cox":
             raise L0FusionError(f"{type(self).__name__} takes no entry times. Leave them out.")
+        if within is not None and self._family == "quantile":
+            raise L0FusionError(f"{type(self).__name__} cannot absorb sets. Leave within out.")
         self._needs_offset = offset is not None
         self._names = tuple(f"x{at}" for at in range(X.shape[1])) if names is None else tuple(names)
         self._is_feature = self._find_features()
@@ -167,7 +173,7 @@ class FusionModel(BaseEstimator, ABC):
             matrix,
             list(compress(self._names, self._is_feature)),
             self._has_intercept(),
-            family=self._family,
+            family=self._likelihood(),
             event=event,
             offset=offset,
             within=read_labels(within, "within", "set", len(y)),

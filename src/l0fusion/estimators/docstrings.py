@@ -59,6 +59,8 @@ _PARAMETERS = {
     "covariate_columns": """list or None
     Names or positions of columns of X that are covariates, for use in scikit-learn's pipelines.
     They keep their place in `coef_`, have the label −1, and come first in `covariate_coef_`.""",
+    "quantile": """float
+    τ, the quantile of the outcome to model, above 0 and below 1. 0.5 is the median.""",
     "X": """array-like of shape (n, p)
     The features, as dense, finite numbers. A DataFrame's column names are kept and checked.""",
     "y": """array-like of shape (n,), or (n, 2) for Cox
@@ -160,6 +162,10 @@ warning, because scikit-learn's checks require that; the `l0fusion` command refu
 y has the two columns time and event, or is scikit-survival's structured array. Events are 0/1,
 False/True, or 1/2 for censored/event as in R. The deviance is −2 log partial likelihood, with
 Efron's rule for ties, and exp(`coef_`) holds hazard ratios.""",
+    "quantile": """\
+y is continuous, and η is its τ-th quantile. The deviance is the sum of the check losses,
+Σ r_i (τ − [r_i < 0]) for r = y − η, which at the median is half the sum of the |r_i|.""",
+    "quantile_paper": "Koenker and Bassett (1978). Regression quantiles. doi:10.2307/1913643",
     "paper": """\
 Wang, Wu, Zhu, Zhou and Song (2022). Supervised homogeneity fusion: a combinatorial approach.
 arXiv:2201.01036.""",

@@ -47,6 +47,12 @@ def between(name: str, value: Any, lowest: float, highest: float) -> float:
     return float(value)
 
 
+def fraction(name: str, value: Any) -> float:
+    if not (isinstance(value, float | np.floating) and 0 < value < 1):
+        raise _refuse(name, "a number above 0 and below 1", value)
+    return float(value)
+
+
 def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise _refuse(name, "True or False", value)

@@ -18,7 +18,7 @@ from l0fusion.numerics.arrays import Ints
 
 logger = logging.getLogger(__name__)
 
-_GROUP_COUNTS = """int or iterable of int
+GROUP_COUNTS = """int or iterable of int
     The values of K, the number of groups, to try."""
 
 
@@ -120,7 +120,7 @@ class TunedModel(FusionModel):
         return fit
 
 
-@documented(n_groups=_GROUP_COUNTS)
+@documented(n_groups=GROUP_COUNTS)
 class L0FusionCV(GaussianModel, TunedModel):
     """Least squares with fused coefficients, screened and tuned by cross-validation.
 
@@ -155,7 +155,7 @@ class L0FusionCV(GaussianModel, TunedModel):
     """
 
 
-@documented(n_groups=_GROUP_COUNTS)
+@documented(n_groups=GROUP_COUNTS)
 class L0FusionLogisticCV(LogisticModel, TunedModel):
     """Logistic regression with fused coefficients, screened and tuned by cross-validation.
 
@@ -190,7 +190,7 @@ class L0FusionLogisticCV(LogisticModel, TunedModel):
     """
 
 
-@documented(n_groups=_GROUP_COUNTS)
+@documented(n_groups=GROUP_COUNTS)
 class L0FusionPoissonCV(PoissonModel, TunedModel):
     """Poisson regression with fused coefficients, screened and tuned by cross-validation.
 
@@ -226,7 +226,7 @@ class L0FusionPoissonCV(PoissonModel, TunedModel):
     """
 
 
-@documented(n_groups=_GROUP_COUNTS)
+@documented(n_groups=GROUP_COUNTS)
 class L0FusionCoxCV(CoxModel, TunedModel):
     """Cox regression with fused coefficients, screened and tuned by cross-validation.
 

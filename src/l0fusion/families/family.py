@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from l0fusion.families.likelihood import Point
+from l0fusion.families.likelihood import Anchored, Likelihood, Point
 from l0fusion.families.outcome import Outcome
 from l0fusion.families.sets import matched_rows
 from l0fusion.numerics.arrays import Bools, Floats, Ints
@@ -115,6 +116,8 @@ class Family(Stored, ABC):
     counts_clusters: ClassVar[bool] = True
     # Whether the mean of an outcome settles its variance.
     fixes_dispersion: ClassVar[bool] = False
+    # Whether an estimate moves smoothly with the weights. If not, a jackknife's refits mislead.
+    refits_replicates: ClassVar[bool] = True
 
     def outcome(
         self,
@@ -133,6 +136,10 @@ class Family(Stored, ABC):
 
     def _events(self, values: Floats, event: Floats | None) -> Floats | None:
         return event
+
+    def suited_to(self, X: Floats, outcome: Outcome, Z: Floats) -> Self:
+        """Learn from the rows what a loss that is no likelihood needs to weigh its evidence."""
+        return self
 
     @abstractmethod
     def check(self, outcome: Outcome) -> None:
@@ -189,6 +196,10 @@ class Family(Stored, ABC):
     def noise(self, mean_deviance: float) -> float:
         """Give the deviance that one useless coefficient removes, on average."""
 
+    def squared_error(self, mean_deviance: float) -> float:
+        """Give the order of a row's variance, on the scale of η."""
+        return self.noise(mean_deviance)
+
     def dispersion(self, outcome: Outcome, predictor: Floats, n_coefficients: int) -> float:
         """Give the outcome's variance as a multiple of what the likelihood fixes it at."""
         return 1.0
@@ -204,6 +215,11 @@ class Family(Stored, ABC):
     @abstractmethod
     def expand(self, outcome: Outcome, predictor: Floats) -> Point:
         """Give the deviance at η with its derivatives, or those of a smooth stand-in."""
+
+    def divergence(self, outcome: Outcome, anchor: Floats) -> Likelihood:
+        """Give the deviance that η is expected to add, if the true linear predictor is `anchor`."""
+        likelihood = partial(self.expand, outcome)
+        return partial(Anchored, likelihood, anchor, likelihood(anchor), np.zeros(0))
 
     @abstractmethod
     def linearise(self, outcome: Outcome, columns: Floats) -> Linearised:

@@ -15,6 +15,8 @@ class Wording:
     Attributes
     ----------
     regression, model, method : the analysis, its model, and how a given grouping is fitted
+    is_least_squares : whether the loss is a sum of squares
+    statistic : what is modelled of the outcome, where that is neither its mean nor a `ratio`
     ratio : what exp(coefficient) is
     mean, observed : what the model predicts, and what is seen of that in a set of rows
     counted : the rows that carry most of the information
@@ -33,6 +35,8 @@ class Wording:
     regression: str
     model: str
     method: str = "maximum likelihood"
+    is_least_squares: bool = False
+    statistic: str = ""
     ratio: str = ""
     mean: str = ""
     observed: str = ""
@@ -60,8 +64,15 @@ class Wording:
     prediction: str = ""
     within_sets: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def statistic_of(self) -> str:
+        """The words that go before the outcome's name, such as "the median of "."""
+        return self.statistic and f"the {self.statistic} of "
+
     def raised(self, outcome: str) -> str:
         """Name what a positive effect raises, such as "odds"."""
+        if self.statistic:
+            return f"{self.statistic} of {outcome}"
         return self.ratio.removesuffix(" ratio") or outcome
 
 
@@ -70,6 +81,7 @@ WORDING = {
         regression="regression",
         model="linear model",
         method="least squares",
+        is_least_squares=True,
         loss="RSS",
         loss_in_full="residual sum of squares",
         loss_defined="residual sum of squares (RSS)",
@@ -154,5 +166,21 @@ WORDING = {
             "discrimination_note": "Harrell’s share of comparable pairs within a set and a fold in "
             "which the earlier event has the higher score",
         },
+    ),
+    "quantile": Wording(
+        regression="quantile regression",
+        model="linear quantile model",
+        method="quantile regression",
+        loss="check loss",
+        loss_in_full="check loss",
+        loss_defined="check loss",
+        misfit="a multiple of n log check loss",
+        error="mean check loss",
+        error_heading="Check loss",
+        error_note="mean check loss per sample",
+        noise="check loss that a useless coefficient removes",
+        residuals="rank scores",
+        standard_errors="Hendricks–Koenker sandwich standard errors",
+        diagnostic="coverage",
     ),
 }

@@ -53,7 +53,7 @@ def posterior(model: Model, X: Any, y: Any, covariates: Any = None, **options: A
     Parameters
     ----------
     model : estimator
-        Any of the eight estimators, fitted to the data that follow. It supplies the likelihood,
+        Any of the estimators, fitted to the data that follow. It supplies the likelihood,
         the links, the seed and the groups.
     X : array-like of shape (n, p)
         The features.
@@ -111,7 +111,7 @@ def effects(model: Model, X: Any, y: Any, covariates: Any = None, **options: Any
     Parameters
     ----------
     model : estimator
-        Any of the eight estimators, fitted to the data that follow. It supplies the seed.
+        Any of the estimators, fitted to the data that follow. It supplies the seed.
     X : array-like of shape (n, p)
         The features.
     y : array-like of shape (n,), or (n, 2) for Cox
@@ -158,7 +158,7 @@ def stability(model: Model, X: Any, y: Any, covariates: Any = None, **options: A
     Parameters
     ----------
     model : estimator
-        Any of the eight estimators, fitted to the data that follow. It supplies the seed.
+        Any of the estimators, fitted to the data that follow. It supplies the seed.
     X : array-like of shape (n, p)
         The features.
     y : array-like of shape (n,), or (n, 2) for Cox
@@ -216,7 +216,7 @@ def margins(model: Model, X: Any, y: Any, covariates: Any = None, **options: Any
     Parameters
     ----------
     model : estimator
-        Any of the eight estimators, fitted to the data that follow. It supplies the seed.
+        Any of the estimators, fitted to the data that follow. It supplies the seed.
     X : array-like of shape (n, p)
         The features.
     y : array-like of shape (n,), or (n, 2) for Cox

@@ -72,7 +72,7 @@ def _predict_fold(
     return Comparison(
         rows=np.flatnonzero(held_out),
         fold=np.full(len(outcome), fold),
-        family=design.family.name,
+        likelihood=design.family,
         outcome=outcome,
         predictions=predictions + (0.0 if outcome.offset is None else outcome.offset[:, None]),
         errors=errors.T,
@@ -128,7 +128,7 @@ def combine(parts: Sequence[Comparison]) -> Comparison:
         return np.concatenate(list(arrays))[by_row]
 
     return Comparison(
-        family=parts[0].family,
+        likelihood=parts[0].likelihood,
         outcome=Outcome(
             **{
                 name: joined(part.outcome.parts[name] for part in parts)

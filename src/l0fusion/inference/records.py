@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from l0fusion.families import FAMILIES, Outcome
+from l0fusion.families import FAMILIES, Family, Outcome
 from l0fusion.families.replicates import Replicates
 from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.storage.records import Stored
@@ -303,13 +303,17 @@ class Comparison(Analysis):
     (('fusion', 'covariates'), 'better')
     """
 
-    family: str = "gaussian"
+    likelihood: Family = FAMILIES["gaussian"]
     rows: Ints = field(default_factory=_no_ints)
     fold: Ints = field(default_factory=_no_ints)
     outcome: Outcome = field(default_factory=lambda: Outcome(_no_floats()))
     predictions: Floats = field(default_factory=_no_floats)
     errors: Floats = field(default_factory=_no_floats)
     n_nonzero: Ints = field(default_factory=_no_ints)
+
+    @property
+    def family(self) -> str:
+        return self.likelihood.name
 
     @property
     def y(self) -> Floats:
@@ -333,12 +337,12 @@ class Comparison(Analysis):
     @property
     def r2(self) -> Floats:
         """The share of a constant's deviance that each method predicts."""
-        return 1 - self.mse / FAMILIES[self.family].null_error(self.outcome, self.fold)
+        return 1 - self.mse / self.likelihood.null_error(self.outcome, self.fold)
 
     @cached_property
     def discrimination(self) -> Floats | None:
         """Each method's AUC or concordance, if the family has one. Pairs lie within a fold."""
-        count, pairs = FAMILIES[self.family].concordant_pairs, np.zeros((len(self.methods), 2))
+        count, pairs = self.likelihood.concordant_pairs, np.zeros((len(self.methods), 2))
         for rows in self.fold == np.unique(self.fold)[:, None]:
             pairs += [count(self.outcome.subset(rows), line) for line in self.predictions[rows].T]
         return pairs[:, 0] / pairs[:, 1] if pairs[:, 1].all() else None
@@ -374,7 +378,7 @@ class Comparison(Analysis):
         errors, at = self.errors, self.methods.index(method)
         # One model reached by two routes differs by rounding, which a t statistic cannot tell.
         apart = np.mean((self.predictions[:, at] - self.predictions[:, 0]) ** 2)
-        noise = FAMILIES[self.family].noise(self.mse[0])
+        noise = self.likelihood.squared_error(self.mse[0])
         if apart <= 1e-8 * noise + 1e-24 * np.mean(self.predictions[:, 0] ** 2):
             return Contrast(0.0, 0.0, 0.0)
         of_rows = errors[:, at] - errors[:, 0]

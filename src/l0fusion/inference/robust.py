@@ -62,7 +62,7 @@ class Sandwich:
         self._weights, self._r_has_hc2 = outcome.weights_of(), family.counts_clusters
         self._design = design_variance(family, outcome)
         self._refits = None
-        if self._design and self._design.replicates:
+        if self._design and self._design.replicates and family.refits_replicates:
             whitening = self._right.T / singular[kept] / self._lengths[:, None]
             coef = self._response_weights @ self._response
             self._refits = Refits(family, self._design.replicates, columns, coef, whitening)

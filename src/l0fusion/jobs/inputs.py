@@ -12,13 +12,15 @@ import numpy as np
 from l0fusion.chain.design import Design
 from l0fusion.chain.graph import Stage, Value
 from l0fusion.data.dataset import Dataset
+from l0fusion.families import family_named
 from l0fusion.jobs.task import Job, Task
 from l0fusion.numerics.arrays import Bools, Ints
 
 
 def design_from(data: Dataset) -> Design:
     arrays = data.X, data.y, data.covariates
-    return Design.build(*arrays, data.feature_names, family=data.family, **data.carried)
+    family = family_named(data.family, data.quantile)
+    return Design.build(*arrays, data.feature_names, family=family, **data.carried)
 
 
 def fitted_folder(task: Task) -> Path:

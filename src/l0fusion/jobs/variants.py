@@ -8,7 +8,8 @@ from l0fusion.jobs.inputs import design_from
 def prepare_variant(config: Config, name: str, main: Preparation) -> tuple[Dataset, Preparation]:
     own = config.variant(name)
     with in_variant(name):
-        data, preparation = prepare(own.data, own.preprocess, own.model.family, main)
+        model = own.model
+        data, preparation = prepare(own.data, own.preprocess, model.family, model.quantile, main)
         design = design_from(data)
         design.family.check(design.outcome)
     return data, preparation

@@ -4,12 +4,9 @@ A group's effect is its coefficient in the regression of new outcomes on all gro
 regression ends where the means' scores are the same as at η.
 """
 
-from functools import partial
-
 import numpy as np
 
 from l0fusion.chain.design import Design
-from l0fusion.families.likelihood import Anchored
 from l0fusion.families.newton import minimise
 from l0fusion.numerics.arrays import Floats, Ints, blocks, take_columns
 from l0fusion.numerics.linalg import RANK_TOLERANCE
@@ -45,13 +42,13 @@ def linear_effects(
     if not rank:
         return np.full(len(lengths), np.nan), np.zeros((len(lengths), len(normal.basis)))
 
-    likelihood, anchor = partial(design.family.expand, design.outcome), predictor_at(design, centre)
-    distance = partial(Anchored, likelihood, anchor, normal.point, np.zeros(0))
+    anchor = predictor_at(design, centre)
+    distance = design.family.divergence(design.outcome, anchor)
     # Where the level of η is free, a trace of ridge keeps it from drifting.
     ridge = 1e-10 * normal.point.curvature.mean()
     start = regressors @ anchor
     step = minimise(distance, regressors, 0 * start, ridge=ridge, offset=start @ regressors).coef
-    information = likelihood((start + step) @ regressors).information(regressors)
+    information = distance((start + step) @ regressors).information(regressors)
     shared = normal.point.information(np.vstack([regressors, normal.basis]))[:size, size:]
     slopes = np.linalg.solve(information + ridge * np.eye(size), shared)
     determined = np.square(right[kept]).sum(axis=0) > 1 - 1e-8

@@ -20,6 +20,7 @@ FIGURES = (
     "calibration",
     "survival",
     "hazards",
+    "coverage",
     "cv",
 )
 

@@ -15,6 +15,7 @@ from l0fusion.report._names import Names
 from l0fusion.results.bundle import Results
 from l0fusion.results.units import Units, shared_units, units_of
 from l0fusion.results.variants import Variant
+from l0fusion.results.wording import words_of
 
 _MOST_SINGLES = 15
 _ADJUSTED = {
@@ -66,7 +67,7 @@ def _measure(preparation: Preparation, units: Units) -> str:
     outcome = preparation.outcome if units.form == "percent" else preparation.outcome_label
     if units.form == "ratio":
         return f"{units.measure} for {_format.brief(preparation.event or outcome, 30)}"
-    return f"{units.measure} in {_format.brief(outcome, 30)}"
+    return f"{units.measure} in {words_of(preparation).statistic_of}{_format.brief(outcome, 30)}"
 
 
 def _line(found: Contrast, preparation: Preparation, units: Units) -> Line:

@@ -1,6 +1,6 @@
 """What the page and the figures say about a run, worked out once."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
@@ -190,9 +190,7 @@ class Facts:
         """Say whether the other rows are screened. `auto` can screen a part but not the whole."""
         design = self.results.design
         rest = np.delete(np.arange(design.n_samples), rows)
-        # Only the width of X matters, so its rows are not copied.
-        part = replace(design, outcome=design.outcome.subset(rest), Z=design.Z[rest])
-        return reason_to_skip(part, self.results.settings) is None
+        return reason_to_skip(design, self.results.settings, rest) is None
 
     @cached_property
     def screens_outer_folds(self) -> bool:

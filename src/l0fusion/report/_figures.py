@@ -19,7 +19,12 @@ from l0fusion.report._plot_contrasts import contrast_figures
 from l0fusion.report._plot_effects import findings_figure, forest_figure
 from l0fusion.report._plot_errors import comparison_figure, residual_figure, tuning_figure
 from l0fusion.report._plot_features import coefficient_figure, cogrouping_figure
-from l0fusion.report._plot_outcomes import calibration_figure, hazards_figure, survival_figure
+from l0fusion.report._plot_outcomes import (
+    calibration_figure,
+    coverage_figure,
+    hazards_figure,
+    survival_figure,
+)
 
 _LONGEST_LIST = 40  # letters
 _BICS = {"bic": "BIC", "bic_label_cost": "BIC with label cost"}
@@ -134,7 +139,18 @@ def _survival(facts: Facts) -> Figure:
     return survival_figure(scores, results.design.outcome)
 
 
-_DIAGNOSTICS = {"residuals": _residuals, "calibration": _calibration, "survival": _survival}
+def _coverage(facts: Facts) -> Figure:
+    results, level = facts.results, facts.results.dataset.quantile
+    assert level is not None
+    return coverage_figure(facts.checked_predictor, results.design.outcome, level, results.words)
+
+
+_DIAGNOSTICS = {
+    "residuals": _residuals,
+    "calibration": _calibration,
+    "survival": _survival,
+    "coverage": _coverage,
+}
 
 
 def _names_and_columns(facts: Facts, features: list[Feature]) -> tuple[dict[int, str], list[int]]:

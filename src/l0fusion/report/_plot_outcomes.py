@@ -1,7 +1,8 @@
-"""The figures that hold predictions against cases, counts and survival times."""
+"""The figures that hold predictions against cases, counts, quantiles and survival times."""
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from l0fusion.data.wording import counted
 from l0fusion.families import Outcome
+from l0fusion.families.quantile.programme import typical_size
 from l0fusion.families.survival import at_risk, kaplan_meier
 from l0fusion.families.variance import effective_size
 from l0fusion.families.wording import Wording
@@ -55,17 +57,36 @@ def _bin_figures(predicted: Floats, outcome: Outcome) -> tuple[float, float, flo
     return weights @ predicted, min(weights @ outcome.values, outcome.values.max()), size
 
 
+def _binned(predicted: Floats, outcome: Outcome) -> Floats:
+    """Give `_bin_figures` for bins of the predictions, in shape (3, bins)."""
+    count = int(np.clip(len(outcome) // _ROWS_PER_BIN, 2, _MOST_BINS))
+    bins = bins_of(predicted, count, outcome.weights)
+    return np.array([_bin_figures(predicted[rows], outcome.subset(rows)) for rows in bins]).T
+
+
+def coverage_figure(predicted: Floats, outcome: Outcome, level: float, words: Wording) -> Figure:
+    """Draw the share of outcomes below their predicted quantile, in bins of that prediction."""
+    residuals = outcome.values - predicted
+    # A fit passes through some rows, and ties put more there. They lie on neither side.
+    is_met = np.abs(residuals) <= 1e-6 * typical_size(outcome.values - np.median(outcome.values))
+    below = replace(outcome, values=np.where(is_met, level, residuals < 0))
+    expected, shares, sizes = _binned(predicted, below)
+    figure = new_figure(2.75)
+    axes = add_panel(figure, 1.5, 0.5, 4.4, 2.1)
+    axes.axhline(level, color=GREY, linewidth=0.7, linestyle=(0, (3, 3)))
+    axes.vlines(expected, *score_interval(shares, sizes, 1.0), colors=BLUE, linewidth=1.0)
+    axes.plot(expected, shares, "o", color=BLUE, ms=4)
+    axes.set(xlabel=f"Predicted {words.statistic}", ylabel="Share below the prediction")
+    return figure
+
+
 def calibration_figure(
     predicted: Floats, outcome: Outcome, dispersion: float, words: Wording
 ) -> Figure:
     """Draw the observed mean against the predicted one in bins, and the predictions' spread."""
     # One wild held-out row may overflow, and an axis needs finite limits.
     predicted = np.minimum(predicted, 1e100)
-    count = int(np.clip(len(outcome) // _ROWS_PER_BIN, 2, _MOST_BINS))
-    bins = bins_of(predicted, count, outcome.weights)
-    expected, observed, sizes = np.array(
-        [_bin_figures(predicted[rows], outcome.subset(rows)) for rows in bins]
-    ).T
+    expected, observed, sizes = _binned(predicted, outcome)
     lower, upper = score_interval(observed, sizes / np.fmax(dispersion, 1), words.ceiling)
     figure = new_figure(3.05)
     points, spread = (add_panel(figure, left, 0.5, 2.75, 2.4) for left in (0.72, 4.3))

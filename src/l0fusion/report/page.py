@@ -111,7 +111,7 @@ def _context(facts: Facts) -> dict[str, Any]:
         "intervals": ran(results.intervals),
         "comparison": ran(results.comparison),
         "outcome": _named(preparation.outcome_label),
-        "target": _named(preparation.event or preparation.outcome_label, preparation.positive),
+        "target": _target(results),
         "offset": preparation.offset and _named(preparation.offset),
         "covariates": [":".join(term) for term in preparation.terms],
         "n_samples": len(results.dataset.y),
@@ -134,6 +134,13 @@ def _named(column: str, level: str | None = None) -> Markup:
     """Set off a column's name, and the level of it that is modelled, from the sentence around."""
     parts = [_format.brief(part) for part in (column, level) if part is not None]
     return Markup("<bdi><i>{}</i></bdi>").format(" = ".join(parts))
+
+
+def _target(results: Results) -> Markup:
+    """Name what is modelled, such as a level of the outcome, or its median."""
+    preparation = results.preparation
+    named = _named(preparation.event or preparation.outcome_label, preparation.positive)
+    return results.words.statistic_of + named
 
 
 def _with_code(message: str) -> Markup:

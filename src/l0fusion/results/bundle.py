@@ -17,6 +17,7 @@ from l0fusion.chain.records import Fit
 from l0fusion.chain.settings import ChainSettings
 from l0fusion.data.dataset import Dataset
 from l0fusion.data.record import Preparation
+from l0fusion.families import family_named
 from l0fusion.families.wording import Wording
 from l0fusion.inference.contrast_records import Contrasts
 from l0fusion.inference.effect_records import Effects
@@ -39,7 +40,8 @@ def members_of(labels: Ints, group: int, names: Sequence[str]) -> list[str]:
 
 def design_of(data: Dataset) -> Design:
     arrays = data.X, data.y, data.covariates
-    return Design.build(*arrays, data.feature_names, family=data.family, **data.carried)
+    family = family_named(data.family, data.quantile)
+    return Design.build(*arrays, data.feature_names, family=family, **data.carried)
 
 
 def as_ratio(coefficient: float) -> float:

@@ -138,8 +138,10 @@ class StoredModel(_Record):
     ----------
     format_version : int
         The earliest format whose readers predict this model rightly.
-    family : {"gaussian", "binomial", "poisson", "cox"}
+    family : {"gaussian", "binomial", "poisson", "cox", "quantile"}
         The likelihood.
+    quantile : float or None
+        The quantile that is modelled, in that family.
     n_samples, n_features : int
         The numbers of fitted rows and of candidate features.
     n_groups, n_nonzero : int
@@ -153,7 +155,7 @@ class StoredModel(_Record):
     rss : float or None
         The residual sum of squares of a gaussian model.
     deviance, dispersion : float or None
-        The deviance and the dispersion of any other model.
+        The deviance and the dispersion of any other model. A quantile's is its sum of check losses.
     status, stopped_by : str
         "optimal" only if the optimum was proved; and what ended the search.
     lower_bound : float
@@ -212,6 +214,7 @@ class StoredModel(_Record):
     signal: SignalTest | None = None
     shrinkage: Shrinkage | None = None
     family: FamilyName = "gaussian"
+    quantile: float | None = None
     deviance: float | None = None
     dispersion: float | None = None
     warning: str = ""
@@ -223,7 +226,7 @@ class StoredModel(_Record):
     def _matches_preparation(self) -> Self:
         preparation = self.preparation
         names = preparation.feature_names
-        if self.family != preparation.family:
+        if (self.family, self.quantile) != (preparation.family, preparation.quantile):
             raise ValueError("the model and its preparation differ in family")
         if getattr(self, measure := measure_of(self.family)) is None:
             raise ValueError(f"it has no {measure}")
@@ -269,10 +272,16 @@ class StoredModel(_Record):
 
     def save(self, path: Path) -> None:
         """Write the model as JSON to the file `path`, with nothing on single samples."""
-        absent = {key for key in ("rss", "deviance", "dispersion") if getattr(self, key) is None}
+        absent = {
+            key
+            for key in ("rss", "deviance", "dispersion", "quantile")
+            if getattr(self, key) is None
+        }
         shared = self.model_copy(update={"preparation": self.preparation.shared()})
         content = shared.model_dump(mode="json", exclude=absent)
         del content["preparation"]["personal"]
+        if self.quantile is None:
+            del content["preparation"]["quantile"]
         # ASCII escapes keep the file readable whatever encoding a reader assumes.
         write_text(path, json.dumps(content, indent=1) + "\n")
 

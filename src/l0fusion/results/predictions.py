@@ -10,7 +10,7 @@ import numpy as np
 from l0fusion import data
 from l0fusion.data.table import number_text
 from l0fusion.data.wording import counted, listed, shortened
-from l0fusion.families import FAMILIES
+from l0fusion.families import family_named
 from l0fusion.families.likelihood import relative_risk
 from l0fusion.numerics.arrays import Bools, Floats
 from l0fusion.numerics.parallel import serial_blas
@@ -33,9 +33,10 @@ class Predictions:
         The samples' IDs, or their row numbers from 1.
     values : ndarray of shape (n_samples,)
         By family: the modelled outcome, which is its log under `preprocess.log_outcome`
-        (gaussian); the probability of a case (binomial); the mean count (poisson); or the
-        relative hazard (cox). Within sets, a binomial model gives relative odds.
-        NaN for a sample that lacks a value that the model needs.
+        (gaussian); the probability of a case (binomial); the mean count (poisson); the
+        relative hazard (cox); or the modelled outcome's quantile (quantile). Within sets, a
+        binomial model gives relative odds. NaN for a sample that lacks a value that the model
+        needs.
     rss : float or None
         The sum of squared errors over the complete rows, which are those that a fit would keep.
         It is weighted as in the fit if the files have the weights. None if no complete row has
@@ -155,7 +156,7 @@ def predict(
     new = data.apply_preparation(model.preparation, paths, model.members)
     with serial_blas():
         eta = model.predictor(new.X, new.covariates)
-    family, words = FAMILIES[model.family], words_of(model.preparation)
+    family, words = family_named(model.family, model.quantile), words_of(model.preparation)
     usable = np.array([not why for why in new.problems])
     values = np.full(len(eta), np.nan)
     mean = family.mean if words.has_intercept else relative_risk
@@ -181,7 +182,7 @@ def predict(
         over = counted(int(rows.sum()), "complete row")
         if model.preparation.weights:
             over += ", weighted" if "weights" in carried else ", without weights"
-        notes.append(f"{'RSS' if is_rss else 'Deviance'} over {over}: {deviance:.10g}")
+        notes.append(f"{words.loss[0].upper()}{words.loss[1:]} over {over}: {deviance:.10g}")
     rss = deviance if is_rss else None
     ids, warnings = list(new.sample_ids), new.warnings + fitted
     return Predictions(new.id_name or "row", ids, values, rss, notes, deviance, warnings, survival)

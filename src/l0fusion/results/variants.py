@@ -20,7 +20,8 @@ class Variant:
     def of(
         cls, name: str, changes: dict[str, Any], preparation: Preparation, terms: FixedTerms
     ) -> Self:
-        shared, safe = preparation.shared(), {}
+        shared = preparation.shared()
+        safe: dict[str, Any] = {}
         personal = {"data.keep": shared.data.keep, "data.reference": shared.data.reference}
         for key, value in changes.items():
             setting = ".".join(key.split(".")[:2])

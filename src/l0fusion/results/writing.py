@@ -89,6 +89,7 @@ def _stored_model(results: Results) -> StoredModel:
     return StoredModel(
         format_version=preparation.format_version,
         family=family,
+        quantile=preparation.quantile,
         dispersion=None if is_gaussian else results.fit.dispersion,
         warning=results.fit.warning,
         n_samples=len(results.dataset.y),

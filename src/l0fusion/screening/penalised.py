@@ -23,6 +23,7 @@ class CrossValidatedPath:
 
     path: PenaltyPath
     cv_error: Floats
+    scales: Floats
 
     @property
     def lambdas(self) -> Floats:
@@ -38,7 +39,7 @@ class CrossValidatedPath:
 
     def coef(self, index: int) -> Floats:
         """Give the coefficients at one penalty, per unit of the columns of X."""
-        step, scales = self.path.steps[index], self.path.data.scales
+        step, scales = self.path.steps[index], self.scales
         coef = np.zeros(len(scales))
         coef[step.columns] = step.coef * scales[step.columns]
         return coef
@@ -102,18 +103,20 @@ def cross_validate(
     with serial_blas():
         lambdas = _lambda_grid(sets[0], gamma, threads)
         paths = [data.path(lambdas, float(gamma), tolerance) for data in sets]
-        return _follow(paths, max_size, threads)
+        return _follow(sets[0], paths, max_size, threads)
 
 
-def _follow(paths: list[PenaltyPath], max_size: int | None, threads: int) -> CrossValidatedPath:
-    n, lambdas = len(paths[0].data.y), paths[0].lambdas
+def _follow(
+    whole: TrainingSet, paths: list[PenaltyPath], max_size: int | None, threads: int
+) -> CrossValidatedPath:
+    n, lambdas = len(whole.y), paths[0].lambdas
     cv_error = np.zeros(len(lambdas))
     for index in range(len(lambdas)):
         while any(len(path.steps) <= index for path in paths):
             stride = int(np.clip(n // (4 * len(paths)), 1, paths[0].stride))
             _advance(paths, min(index + stride, len(lambdas)), threads)
         cv_error[index] = sum(path.steps[index].test_deviance for path in paths) / n
-        result = CrossValidatedPath(paths[0], cv_error[: index + 1])
+        result = CrossValidatedPath(paths[0], cv_error[: index + 1], whole.coef_scales)
         if max_size is not None and result.is_settled(max_size):
             break
     return result
@@ -134,7 +137,7 @@ def tune_elastic_net(
     lambdas = _first_lambda(whole, threads) * _NET_SHARES
     ridge_per_lambda = (1 / mixing - 1) / (float(np.sqrt(np.mean(whole.y**2))) or 1.0)
     paths = [data.path(lambdas, np.inf, tolerance, ridge_per_lambda) for data in sets]
-    found = _follow(paths, max_size, threads)
+    found = _follow(whole, paths, max_size, threads)
     penalty, steps = float(lambdas[found.best]), [path.steps[found.best] for path in paths[1:]]
     predictors = [
         data.predictor(step.columns, step.coef) for data, step in zip(sets[1:], steps, strict=True)
@@ -149,4 +152,4 @@ def fit_elastic_net(data: TrainingSet, penalty: float, ridge: float) -> Floats:
     path = data.path(lambdas, np.inf, _NET_TOLERANCE, ridge / penalty)
     while len(path.steps) < len(lambdas):
         _advance([path], len(path.steps) + 1, 1)
-    return CrossValidatedPath(path, lambdas[:0]).coef(-1)
+    return CrossValidatedPath(path, lambdas[:0], data.coef_scales).coef(-1)

@@ -13,6 +13,16 @@ from l0fusion.screening.training import Standardised, Tuned
 class TrainingSet(Standardised, ABC):
     """Standardised rows, with the fits of one likelihood."""
 
+    @property
+    def coef_scales(self) -> Floats:
+        """What turns a path's coefficients into those per unit of the columns of X."""
+        return self.scales
+
+    @property
+    def null_scores(self) -> Floats:
+        """The residuals of the covariates' fit, for the test of any signal."""
+        return self.y
+
     @abstractmethod
     def predictor(self, columns: Ints, coef: Floats) -> Floats:
         """Give the η of all n rows, with the covariates at their best."""

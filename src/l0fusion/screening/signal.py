@@ -31,7 +31,7 @@ def signal_p_value(
     for flips in blocks(n_flips + 1, max(1, cells // max(data.X.shape))):
         numbers = np.arange(n_flips + 1)[flips, None]
         signs = np.where(rng.random((len(numbers), units.max() + 1)) < 0.5, -1.0, 1.0)[:, units]
-        residuals = np.where(numbers > 0, signs * errors, data.y)
+        residuals = np.where(numbers > 0, signs * errors, data.null_scores)
         # The data's residuals are clear of the covariates, so the flipped ones must be as well.
         residuals -= residuals @ data.basis @ data.covariate_refit
         residuals /= np.linalg.norm(residuals, axis=1, keepdims=True) + np.finfo(float).tiny

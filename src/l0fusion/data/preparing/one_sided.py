@@ -6,6 +6,7 @@ import numpy as np
 
 from l0fusion.data.limits import column_blocks
 from l0fusion.data.preparing.work import Fault, Work
+from l0fusion.data.settings import MEASURED
 from l0fusion.data.wording import listed
 from l0fusion.errors import L0FusionError
 from l0fusion.numerics.arrays import Bools
@@ -62,7 +63,7 @@ def _one_sided(work: Work, gaps: Iterable[Fault]) -> Iterator[tuple[str, str, fl
 def _classes(work: Work) -> dict[str, Bools]:
     """Split the rows by their event, case or count, if the family has such and both are common."""
     record = work.record
-    if record.family == "gaussian":
+    if record.family in MEASURED:
         return {}
     values = work.columns["event" if record.event else "outcome"]
     least = 1 if record.cutoff is None else record.cutoff

@@ -9,14 +9,16 @@ from l0fusion.data.preparing.two_levels import indicator, learn_meanings, plain_
 from l0fusion.data.preparing.work import Learned, Work
 from l0fusion.data.record import Preparation
 from l0fusion.data.roles import LABEL, NUMBER, Quantity
-from l0fusion.data.settings import ROLES, DataSettings, PreprocessSettings
+from l0fusion.data.settings import MEASURED, ROLES, DataSettings, PreprocessSettings
 from l0fusion.data.table import number_text
 from l0fusion.data.wording import counted, listed, missing_entry
 from l0fusion.errors import L0FusionError
 from l0fusion.numerics.arrays import Floats
 
 
-def check_family(data: DataSettings, preprocess: PreprocessSettings, family: str) -> None:
+def check_family(
+    data: DataSettings, preprocess: PreprocessSettings, family: str, quantile: float | None = None
+) -> None:
     """Stop on settings that the family cannot use, or lacks. Nothing is read."""
     known = list(ROLES["outcome"].holds)
     if family not in known:
@@ -25,13 +27,19 @@ def check_family(data: DataSettings, preprocess: PreprocessSettings, family: str
         *((f"data.{key}", True, list(ROLES[key].holds)) for key in data.outcome_columns),
         ("data.cutoff", data.cutoff is not None, ["binomial"]),
         ("data.positive", data.positive is not None, ["binomial", "cox"]),
-        ("preprocess.log_outcome", preprocess.log_outcome, ["gaussian"]),
+        ("preprocess.log_outcome", preprocess.log_outcome, MEASURED),
+        ("model.quantile", quantile is not None, ["quantile"]),
     ):
         if is_set and family not in families:
             raise L0FusionError(
                 f"`{key}` has no meaning in the {family} family. Remove it, or give "
                 f"{' or '.join(f'`--family {name}`' for name in families)} (`model.family`)."
             )
+    if data.within and family == "quantile":
+        raise L0FusionError(
+            "The quantile family cannot absorb sets (`data.within`). Name the column as a "
+            "covariate if the sets are few and large, or as `data.cluster` if they are small."
+        )
     for key, role in ROLES.items():
         if role.required_as and family in role.holds and key not in data.role_columns:
             raise L0FusionError(

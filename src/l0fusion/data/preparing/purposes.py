@@ -29,6 +29,8 @@ from l0fusion.errors import L0FusionError
 from l0fusion.numerics.arrays import Bools, Floats
 from l0fusion.numerics.parallel import serial_blas
 
+_DEFAULT_QUANTILE = {"quantile": 0.5}
+
 
 @dataclass(frozen=True)
 class NewData:
@@ -78,6 +80,7 @@ def prepare(
     data: DataSettings,
     preprocess: PreprocessSettings,
     family: str = "gaussian",
+    quantile: float | None = None,
     main: Preparation | None = None,
 ) -> tuple[Dataset, Preparation]:
     """Read, join, clean and scale the data, with the outcome as `family` takes it.
@@ -85,10 +88,10 @@ def prepare(
     A variant takes the scales of the `main` run, unless it transforms the features otherwise.
     """
     check_files(data, in_memory=True)
-    check_family(data, preprocess, family)
+    check_family(data, preprocess, family, quantile)
     try:
         with serial_blas():
-            work = _open_to_fit(data, preprocess, family)
+            work = _open_to_fit(data, preprocess, family, quantile)
             work.main = main
             steps.run(steps.READING + steps.MODELLING, work)
     except MemoryError as error:
@@ -189,7 +192,10 @@ def _told(messages: list[str]) -> list[str]:
     return list(map(in_full, messages))
 
 
-def _open_to_fit(data: DataSettings, preprocess: PreprocessSettings, family: str) -> Work:
+def _open_to_fit(
+    data: DataSettings, preprocess: PreprocessSettings, family: str, quantile: float | None = None
+) -> Work:
+    quantile = quantile or _DEFAULT_QUANTILE.get(family)
     inputs: list[InputFile] = []
     if data.files:
         tables, inputs = load_tables(data, partial(passes_alone, data=data, preprocess=preprocess))
@@ -201,6 +207,7 @@ def _open_to_fit(data: DataSettings, preprocess: PreprocessSettings, family: str
         data=data,
         preprocess=preprocess,
         family=family,
+        quantile=quantile,
         cutoff=data.cutoff,
         inputs=inputs,
         simulated=data.example == "simulated",
@@ -260,6 +267,7 @@ def _dataset(work: Work) -> Dataset:
         covariate_names=record.covariate_names,
         sample_ids=work.reader.samples.ids,
         family=record.family,
+        quantile=record.quantile,
         carried=_carried(work),
     )
 

@@ -8,6 +8,7 @@ import numpy as np
 from l0fusion.data.limits import column_blocks
 from l0fusion.data.preparing.work import Work
 from l0fusion.data.record import Preparation
+from l0fusion.data.settings import MEASURED
 from l0fusion.data.wording import listed
 from l0fusion.numerics.arrays import Floats
 
@@ -31,7 +32,7 @@ def learn_ranges(work: Work) -> None:
 def _others(work: Work) -> Iterator[tuple[str, Floats]]:
     """Cox's model has no unit of time, and counts have that of their offset."""
     record = work.record
-    if "outcome" in work.columns and (record.family == "gaussian" or record.cutoff is not None):
+    if "outcome" in work.columns and (record.family in MEASURED or record.cutoff is not None):
         yield record.outcome, work.columns["outcome"]
     if record.offset:
         yield record.offset, work.columns["offset"]

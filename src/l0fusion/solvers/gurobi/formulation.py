@@ -35,13 +35,9 @@ class GurobiSearch:
         columns = instance.columns
         self.floor = columns.floor + triangulate(columns.vectors, columns.target)[2]
         self.bound = self.floor
-        singular = np.linalg.svd(columns.vectors, compute_uv=False)
-        # The rank comes from columns of length one: a tiny column is not a dependent one.
-        directions = columns.vectors / np.where(columns.lengths > 0, columns.lengths, 1)[:, None]
-        genuine = singular[np.linalg.svd(directions, compute_uv=False) > 1e-13]
-        self._trusted = not len(genuine) or genuine[0] <= _MAX_CONDITION * genuine[-1]
-        full_rank = self._trusted and len(genuine) == instance.n_units
-        self._linking = linking if full_rank else "indicator"
+        self._trusted, rank = conditioning(columns.vectors, columns.lengths)
+        full_rank = self._trusted and rank == instance.n_units
+        self._linking: Linking = linking if full_rank else "indicator"
         self._full_rank = full_rank
         # Gurobi's tolerances are absolute, so the starting RSS is scaled to a fixed size.
         self._scale = 100.0 / max(self.rss, 1e-6)
@@ -54,16 +50,8 @@ class GurobiSearch:
             member = self._formulate(model, use_start)
             model.Params.MIPGap = _PROOF_GAP / 10
             model.Params.MIPGapAbs = 0.0
-            model.Params.IntFeasTol = 1e-8
-            model.Params.Seed = options.seed % 2_000_000_000
-            model.Params.WorkLimit = work
-            model.Params.TimeLimit = budget.seconds_left
-            # Gurobi's path depends on its threads, so a run that must repeat gets one.
-            model.Params.Threads = options.threads if math.isinf(work) else 1
-            model.optimize(self._callback(member, options, budget) if options.on_progress else None)
-            stopped_by = stop_reason(model.Status)
-            # A search that stopped before its first relaxation has no bound.
-            bound = getattr(model, "ObjBound", -math.inf)
+            callback = self._callback(member, options, budget) if options.on_progress else None
+            stopped_by, bound = optimise(model, options, budget, work, callback)
             self._take(member.X if model.SolCount else None, bound)
         is_closed = self.rss - self.bound <= _PROOF_GAP * max(self.rss, 1e-6)
         return "heuristic" if stopped_by == "proof" and not is_closed else stopped_by
@@ -108,43 +96,79 @@ class GurobiSearch:
 
     def _formulate(self, model: Any, use_start: bool) -> Any:
         """Build the model, and return its (u, K + 1) membership variables."""
-        instance, rules = self.instance, self.instance.rules
+        instance = self.instance
         # Coefficients are scaled with the RSS, which keeps the Gram matrix near 1.
         stretch = math.sqrt(self._scale)
         low, high = (stretch * edge for edge in self._coefficient_box())
-        coef = model.addMVar(instance.n_units, lb=low, ub=high)
-        value = model.addMVar(rules.n_groups, lb=low.min(), ub=high.max())
-        member = model.addMVar((instance.n_units, rules.n_groups + 1), vtype="B")
-
+        coef, member = add_grouping(model, instance, self.capacity, low, high, self._linking)
         null_rss = instance.problem.null_rss / instance.rss_scale
         linear = -2 * stretch * instance.moment
         model.setMObjective(instance.gram, linear, self._scale * null_rss, coef, coef, coef)
-
-        # One label for each unit, rising values, and the limit on non-zero coefficients.
-        model.addConstr(member.sum(axis=1) == 1)
-        if rules.n_groups > 1:
-            model.addConstr(value[:-1] <= value[1:])
-        model.addConstr(rules.weight @ member[:, 0] >= rules.weight.sum() - self.capacity)
-        if not rules.allow_zero:
-            member[:, 0].UB = 0
-
-        # Cannot-links; must-links are already merged into units.
-        first = 1 if rules.rivals_share_zero else 0
-        for unit, rivals in instance.units.rivals.items():
-            for rival in (rival for rival in rivals if rival > unit):
-                model.addConstr(member[unit, first:] + member[rival, first:] <= 1)
-
-        # A member's coefficient equals its group's value.
-        for label in range(rules.n_groups + 1):
-            difference = coef - value[label - 1] if label else coef
-            if self._linking == "indicator":
-                model.addGenConstrIndicator(member[:, label], True, 1.0 * difference == 0)
-            else:
-                least, most = (low - high.max(), high - low.min()) if label else (low, high)
-                model.addConstr(difference <= np.maximum(most, 0) * (1 - member[:, label]))
-                model.addConstr(difference >= np.minimum(least, 0) * (1 - member[:, label]))
-
         if use_start:
-            rank = np.concatenate([[0], 1 + self.values[1:].argsort().argsort()])
-            member.Start = np.eye(rules.n_groups + 1)[rank[self.labels]]
+            start_from(member, self.labels, self.values)
         return member
+
+
+def add_grouping(
+    model: Any, instance: Instance, capacity: int, low: Floats, high: Floats, linking: Linking
+) -> tuple[Any, Any]:
+    """Add the units' coefficients, between `low` and `high`, and their memberships."""
+    rules = instance.rules
+    coef = model.addMVar(instance.n_units, lb=low, ub=high)
+    value = model.addMVar(rules.n_groups, lb=low.min(), ub=high.max())
+    member = model.addMVar((instance.n_units, rules.n_groups + 1), vtype="B")
+
+    # One label for each unit, rising values, and the limit on non-zero coefficients.
+    model.addConstr(member.sum(axis=1) == 1)
+    if rules.n_groups > 1:
+        model.addConstr(value[:-1] <= value[1:])
+    model.addConstr(rules.weight @ member[:, 0] >= rules.weight.sum() - capacity)
+    if not rules.allow_zero:
+        member[:, 0].UB = 0
+
+    # Cannot-links; must-links are already merged into units.
+    first = 1 if rules.rivals_share_zero else 0
+    for unit, rivals in instance.units.rivals.items():
+        for rival in (rival for rival in rivals if rival > unit):
+            model.addConstr(member[unit, first:] + member[rival, first:] <= 1)
+
+    # A member's coefficient equals its group's value.
+    for label in range(rules.n_groups + 1):
+        difference = coef - value[label - 1] if label else coef
+        if linking == "indicator":
+            model.addGenConstrIndicator(member[:, label], True, 1.0 * difference == 0)
+        else:
+            least, most = (low - high.max(), high - low.min()) if label else (low, high)
+            model.addConstr(difference <= np.maximum(most, 0) * (1 - member[:, label]))
+            model.addConstr(difference >= np.minimum(least, 0) * (1 - member[:, label]))
+    return coef, member
+
+
+def start_from(member: Any, labels: Ints, values: Floats) -> None:
+    """`values` are by label, from 0. The model numbers its groups by rising value."""
+    rank = np.concatenate([[0], 1 + values[1:].argsort().argsort()])
+    member.Start = np.eye(member.shape[1])[rank[labels]]
+
+
+def optimise(
+    model: Any, options: Options, budget: Budget, work: float, callback: Any = None
+) -> tuple[StopReason, float]:
+    """Say why the search ended, and give its bound."""
+    model.Params.IntFeasTol = 1e-8
+    model.Params.Seed = options.seed % 2_000_000_000
+    model.Params.WorkLimit = work
+    model.Params.TimeLimit = budget.seconds_left
+    # Gurobi's path depends on its threads, so a run that must repeat gets one.
+    model.Params.Threads = options.threads if math.isinf(work) else 1
+    model.optimize(callback)
+    # A search that stopped before its first relaxation has no bound.
+    return stop_reason(model.Status), getattr(model, "ObjBound", -math.inf)
+
+
+def conditioning(vectors: Floats, lengths: Floats) -> tuple[bool, int]:
+    """Say whether Gurobi's bounds hold on the columns `vectors` (u, m), and give their rank."""
+    # The rank comes from columns of length one: a tiny column is not a dependent one.
+    directions = vectors / np.where(lengths > 0, lengths, 1)[:, None]
+    singular = np.linalg.svd(vectors, compute_uv=False)
+    genuine = singular[np.linalg.svd(directions, compute_uv=False) > 1e-13]
+    return not len(genuine) or genuine[0] <= _MAX_CONDITION * genuine[-1], len(genuine)

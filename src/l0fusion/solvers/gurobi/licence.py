@@ -66,8 +66,11 @@ def _start_environment() -> Any:
 
 
 @contextmanager
-def gurobi_model(n_features: int, n_groups: int) -> Iterator[Any]:
-    """Yield an empty model. An environment is not thread-safe, so models take turns."""
+def gurobi_model(n_features: int, n_groups: int, n_rows: int = 0) -> Iterator[Any]:
+    """Yield an empty model. An environment is not thread-safe, so models take turns.
+
+    A linear model has a variable and a constraint for each of `n_rows`.
+    """
     with gurobi_session(), _lock:
         import gurobipy
 
@@ -82,7 +85,10 @@ def gurobi_model(n_features: int, n_groups: int) -> Iterator[Any]:
             if error.errno != gurobipy.GRB.Error.SIZE_LIMIT_EXCEEDED:
                 raise L0FusionError(f"Gurobi failed: {error}. Mend that, or {_WAY_OUT}.") from None
             excess, cure = f"{size[0]} variables", f"{_FREE_VARIABLES}. Use fewer features"
-            if size[0] <= _FREE_VARIABLES:
+            if n_rows:
+                excess = f"{max(size)} variables or constraints, {n_rows} of them for the rows"
+                cure = f"{_FREE_CONSTRAINTS}. Use fewer rows"
+            elif size[0] <= _FREE_VARIABLES:
                 excess = f"{size[1]} constraints"
                 cure = f"{_FREE_CONSTRAINTS}. Use smaller sets in cannot_link"
             raise _TooSmall(

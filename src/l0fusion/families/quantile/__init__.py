@@ -1,0 +1,1 @@
+"""Quantile regression: the check loss, which has no curvature and is no likelihood."""
