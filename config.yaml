@@ -60,7 +60,8 @@ data:
   exclude: []
   # More spellings of missing, such as -999: a list, or lists by column glob.
   missing_values: []
-  # File of two columns: a column's name, and its label for the report.
+  # File of two columns: a column's name, or a level such as sex[1], and its label for the
+  # report.
   labels: null
   # Column of sample IDs; files are joined on it.
   id: null
@@ -246,6 +247,10 @@ prediction:
   inner_folds: 5
   # Solver effort in these fits, as in solver.effort. 0 is the heuristic alone.
   effort: 0.0
+
+# Sensitivity analyses, each a name and its changes to data or preprocess, such as {Crude:
+# {data.covariates: []}}. The groups stay those of the main run.
+variants: {}
 
 # How the report looks. Nothing here changes a fit.
 report:

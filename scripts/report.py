@@ -1,4 +1,4 @@
-"""Write the report and its figures."""
+"""Write the report, its figures and the workbook."""
 
 from l0fusion.jobs.result_inputs import results_of
 from l0fusion.jobs.task import Task

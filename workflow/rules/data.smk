@@ -10,6 +10,7 @@ rule prepare:
         y=cached("prepare/{key}/y.npy"),
         covariates=cached("prepare/{key}/covariates.npy"),
         carried=cached("prepare/{key}/carried.npz"),
+        characteristics=cached("prepare/{key}/characteristics.npz"),
         names=cached("prepare/{key}/names.json"),
         preparation=cached("prepare/{key}/preparation.json"),
     log:

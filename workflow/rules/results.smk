@@ -6,8 +6,8 @@ RECORDED = ["data", "preprocess", *CONFIG.chain.model_dump(), *(stage.name for s
 RECORDED += ["variants"]
 # Every run has these. The analyses' tables and the figures depend on what was found.
 TABLES = ["coefficients.csv", "groups.csv", "cv.csv", "scores.csv", "unfused.csv", "model.json"]
-TABLES += ["private.json"]
-RESULTS = [*TABLES, "report.html", "config.resolved.yaml"]
+TABLES += ["flow.csv", "participants.csv", "exposures.csv", "private.json"]
+RESULTS = [*TABLES, "report.html", "tables.xlsx", "config.resolved.yaml"]
 
 
 rule tables:
@@ -36,7 +36,7 @@ rule tables:
 
 
 rule report:
-    """Write the report and its figures."""
+    """Write the report, its figures and the workbook."""
     input:
         made_by("prepare"),
         made_by("reserve", when=RESERVES),
@@ -46,6 +46,7 @@ rule report:
         made_by("variants", when=VARIANTS),
     output:
         page=cached("report/{key}/report.html"),
+        workbook=cached("report/{key}/tables.xlsx"),
         figures=directory(cached("report/{key}/figures")),
     log:
         logged("report/{key}.log"),
@@ -88,7 +89,7 @@ rule publish_optional:
         rules.publish.output,
     output:
         published(
-            r"{file,(findings|claims|evidence|pairs|effects|sets|modification|dose_response|single|hazards|variants|stability|cogrouping|margins|intervals|comparison)\.csv|figures/.+}"
+            r"{file,(findings|claims|evidence|pairs|effects|sets|modification|dose_response|single|hazards|variants|correlations|stability|cogrouping|margins|intervals|comparison)\.csv|figures/.+}"
         ),
     log:
         logged("publish_optional/{file}.log"),

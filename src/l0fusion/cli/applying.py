@@ -19,7 +19,8 @@ from l0fusion.results.units import Units, shared_units
 from l0fusion.results.wording import words_of
 from l0fusion.storage.files import checksum
 
-_OF_A_RUN = {*results.RESULT_FILES, "report.html", "config.resolved.yaml", "figures", "cache"}
+_OF_A_RUN = {*results.RESULT_FILES, "report.html", "tables.xlsx", "config.resolved.yaml"}
+_OF_A_RUN |= {"figures", "cache"}
 
 
 def run_predict(

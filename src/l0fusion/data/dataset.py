@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from l0fusion.data.characteristics import Characteristics
 from l0fusion.data.settings import CARRIED, ROLES
 from l0fusion.numerics.arrays import Floats
 from l0fusion.storage.files import atomic_path, write_text
 
 _ARRAYS = ("X", "y", "covariates")
 _LABELS = ("feature_names", "covariate_names", "sample_ids", "family", "quantile")
+_DESCRIBED = "characteristics.npz"
 _PARTS = {*(ROLES[key].carried_as or key for key in CARRIED), "stratum_size"}
 _PARTS |= {"cause", "replicates", "variance_scale"}
 
@@ -43,6 +45,7 @@ class Dataset:
     family: str = "gaussian"
     carried: dict[str, Any] = field(default_factory=dict)
     quantile: float | None = None
+    characteristics: Characteristics | None = None
 
     def __getattr__(self, name: str) -> Any:
         if name not in _PARTS:
@@ -50,12 +53,14 @@ class Dataset:
         return self.carried.get(name)
 
     def save(self, folder: Path) -> None:
-        """Write X.npy, y.npy, covariates.npy, carried.npz and, last, names.json."""
+        """Write one file for each array or record and, last, names.json."""
         for name in _ARRAYS:
             with atomic_path(folder / f"{name}.npy") as temporary:
                 np.save(temporary, getattr(self, name), allow_pickle=False)
         with atomic_path(folder / "carried.npz") as temporary, temporary.open("wb") as file:
             np.savez(file, **self.carried)
+        if self.characteristics:
+            self.characteristics.save(folder / _DESCRIBED)
         write_text(folder / "names.json", json.dumps({key: getattr(self, key) for key in _LABELS}))
 
     @classmethod
@@ -63,10 +68,12 @@ class Dataset:
         """Open a saved dataset; `X` is memory-mapped and read-only."""
         with np.load(folder / "carried.npz") as stored:
             carried = dict(stored)
+        described = folder / _DESCRIBED
         return cls(
             X=np.asarray(np.load(folder / "X.npy", mmap_mode="r")),
             y=np.load(folder / "y.npy"),
             covariates=np.load(folder / "covariates.npy"),
             **json.loads((folder / "names.json").read_text(encoding="utf-8")),
             carried=carried,
+            characteristics=Characteristics.load(described) if described.exists() else None,
         )

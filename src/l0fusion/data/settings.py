@@ -232,7 +232,9 @@ class DataSettings(ReadOptions, RoleColumns):
         [], description="More spellings of missing, such as -999: a list, or lists by column glob."
     )
     labels: str | None = Field(
-        None, description="File of two columns: a column's name, and its label for the report."
+        None,
+        description="File of two columns: a column's name, or a level such as sex[1], and its "
+        "label for the report.",
     )
 
     @field_validator("keep")

@@ -75,13 +75,20 @@ class Contrasts:
 
     level: float
     sets: tuple[Contrast, ...] = ()
-    by: str = ""
-    levels: tuple[str, ...] = ()
+    modifier: Modifier | None = None
     modification: tuple[Contrast, ...] = ()
     quartiles: tuple[Contrast, ...] = ()
     curves: tuple[Contrast, ...] = ()
     single: Floats | None = None
     notes: tuple[str, ...] = ()
+
+    @property
+    def by(self) -> str:
+        return self.modifier.name if self.modifier else ""
+
+    @property
+    def levels(self) -> tuple[str, ...]:
+        return self.modifier.levels if self.modifier else ()
 
 
 @dataclass(frozen=True, eq=False)

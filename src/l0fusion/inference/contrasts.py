@@ -125,8 +125,7 @@ def _ask(
         fits = fits.without(fits.design.names.index(name))
     return replace(
         found,
-        by=name,
-        levels=modifier.levels,
+        modifier=modifier,
         modification=_modification(fits, terms, modifier),
         notes=tuple(notes),
     )

@@ -12,6 +12,8 @@ FIGURES = (
     "dose_response",
     "single",
     "variants",
+    "flow",
+    "correlations",
     "effects",
     "coefficients",
     "cogrouping",

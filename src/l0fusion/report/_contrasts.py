@@ -63,10 +63,14 @@ class Line(NamedTuple):
         return p_cell(self.found.p_joint)
 
 
-def _measure(preparation: Preparation, units: Units) -> str:
-    outcome = preparation.outcome if units.form == "percent" else preparation.outcome_label
+def measure_of(preparation: Preparation, units: Units) -> str:
+    column = preparation.event or preparation.outcome
+    is_plain = preparation.event or units.form == "percent"
+    outcome = column if is_plain else preparation.outcome_label
+    if column in preparation.labels:
+        outcome = Names.of(preparation).short(column).join(outcome.rsplit(column, 1))
     if units.form == "ratio":
-        return f"{units.measure} for {_format.brief(preparation.event or outcome, 30)}"
+        return f"{units.measure} for {_format.brief(outcome, 30)}"
     return f"{units.measure} in {words_of(preparation).statistic_of}{_format.brief(outcome, 30)}"
 
 
@@ -75,12 +79,26 @@ def _line(found: Contrast, preparation: Preparation, units: Units) -> Line:
     title = "Overall" if term.name == OVERALL else term.name
     title = f"Group {term.group}" if term.group else title
     members = [preparation.feature_names[at] for at in term.members]
-    return Line(title, members, found, units, _measure(preparation, units))
+    return Line(title, members, found, units, measure_of(preparation, units))
 
 
 def _variant_lines(variant: Variant) -> list[Line]:
     units = shared_units(variant.preparation)
     return [_line(each, variant.preparation, units) for each in variant.terms.effects]
+
+
+def single_lines(results: Results, names: Names, most: int) -> list[Line]:
+    """Give the features with the smallest p-values. A line's joint test holds its q-value."""
+    if not results.contrasts or (figures := results.contrasts.single) is None:
+        return []
+    preparation, lines = results.preparation, []
+    measure = measure_of(preparation, units_of(preparation))
+    for at in np.argsort(figures[4], kind="stable")[:most]:
+        if not np.isnan(figures[4, at]):
+            found = Contrast(Term("", np.array([at])), figures[:5, [at]], figures[5, at])
+            name, units = preparation.feature_names[at], units_of(preparation, [at])
+            lines.append(Line(names.titled(name), [name], found, units, measure))
+    return lines
 
 
 def p_cell(p: float) -> str:
@@ -103,50 +121,33 @@ class Shown:
     doses: list[tuple[Line, Line]] = field(default_factory=list)
     single: list[Line] = field(default_factory=list)
     variants: dict[str, list[Line]] = field(default_factory=dict)
+    levels: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, results: Results, names: Names) -> Self:
         if not (results.effects and (found := results.contrasts)):
             return cls(Contrasts(level=math.nan))
-        preparation, keys = results.preparation, results.dataset.feature_names
+        preparation = results.preparation
         plain, shared = units_of(preparation), shared_units(preparation)
 
         def line(each: Contrast, units: Units = shared) -> Line:
             return _line(each, preparation, units)
 
-        singles = []
-        if found.single is not None:
-            p_values = found.single[4]
-            for at in np.argsort(p_values, kind="stable")[:_MOST_SINGLES]:
-                each = Contrast(
-                    Term("", np.array([at])), found.single[:5, [at]], found.single[5, at]
-                )
-                if not np.isnan(p_values[at]):
-                    singles.append(
-                        line(each, units_of(preparation, [at]))._replace(
-                            title=names.titled(keys[at])
-                        )
-                    )
         has_logs = any(preparation.logged) and preparation.has_raw_scale
         pairs = zip(found.quartiles, found.curves, strict=True)
         return cls(
             found,
-            _measure(preparation, plain),
+            measure_of(preparation, plain),
             "Mean of the members' natural logs"
             if shared.is_doubling and preparation.preprocess.scale == "none"
             else f"Mean of the members, in {plain.step}s" + " after any log" * has_logs,
             [line(each) for each in found.sets],
             [line(each) for each in found.modification],
             [(line(parts, plain), line(curve, plain)) for parts, curve in pairs],
-            singles,
+            single_lines(results, names, _MOST_SINGLES),
             {variant.name: _variant_lines(variant) for variant in results.variants},
+            [names.level_alone(found.by, level) for level in found.levels],
         )
-
-    @property
-    def levels(self) -> list[str]:
-        """A code, such as 1, says nothing without its column."""
-        by, levels = _format.brief(self.found.by, 20), self.found.levels
-        return [level if any(map(str.isalpha, level)) else f"{by} = {level}" for level in levels]
 
     @property
     def texts(self) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from l0fusion.chain.sparsity import reason_to_skip
 from l0fusion.inference.records import NO_MOVE, Analysis, Verdict
 from l0fusion.numerics.arrays import Floats, Ints
-from l0fusion.report._contrasts import Shown
+from l0fusion.report._contrasts import Shown, measure_of
 from l0fusion.report._effects import QuotedGroup, Term, quoted_groups, terms_of
 from l0fusion.report._names import Names
 from l0fusion.results.bundle import Results
@@ -99,6 +99,11 @@ class Facts:
     @cached_property
     def units(self) -> Units:
         return shared_units(self.results.preparation)
+
+    @property
+    def measure(self) -> str:
+        """What an effect is, such as "odds ratio for asthma"."""
+        return measure_of(self.results.preparation, self.units)
 
     def groups_of(self, names: list[str]) -> list[int]:
         """Give the groups that these features are in, and last 0 if any was left out."""

@@ -1,7 +1,7 @@
 """Which figures a run gets, and with what data."""
 
 import base64
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,7 +18,8 @@ from l0fusion.report._labels import Lettering
 from l0fusion.report._plot_contrasts import contrast_figures
 from l0fusion.report._plot_effects import findings_figure, forest_figure
 from l0fusion.report._plot_errors import comparison_figure, residual_figure, tuning_figure
-from l0fusion.report._plot_features import coefficient_figure, cogrouping_figure
+from l0fusion.report._plot_features import coefficient_figure, cogrouping_figure, correlation_figure
+from l0fusion.report._plot_flow import flow_figure
 from l0fusion.report._plot_outcomes import (
     calibration_figure,
     coverage_figure,
@@ -39,8 +40,9 @@ class Picture(NamedTuple):
 
 def write_figures(facts: Facts, folder: Path, dpi: int) -> dict[str, Picture]:
     """Save the run's figures, and remove those that only an earlier run had."""
-    names = (facts.names.titled(each.name) for each in facts.features)
-    lettering = Lettering.for_names([*names, *facts.contrasts.texts])
+    columns = [*(each.column for each in facts.features), *facts.results.correlations.columns]
+    steps = (each.step for each in facts.results.flow)
+    lettering = Lettering.for_names([*_titles(facts, columns), *facts.contrasts.texts, *steps])
     pictures = {}
     with house_style(lettering.families):
         for number, (name, figure) in enumerate(_figures(facts, lettering), start=1):
@@ -68,6 +70,12 @@ def _figures(facts: Facts, lettering: Lettering) -> Iterator[tuple[str, Figure]]
             findings_figure(facts.quoted, facts.names.titled, measure, is_ratio, lettering),
         )
     yield from contrast_figures(facts.contrasts, lettering)
+    if len(results.flow) > 1:
+        yield "flow", flow_figure(results.flow, lettering)
+    if len(columns := results.correlations.columns):
+        titles = dict(enumerate(_titles(facts, columns), start=1))
+        map_of = titles, fit.labels[columns], results.correlations.matrix
+        yield "correlations", correlation_figure(*map_of, lettering)
     if comparison := ran(results.comparison):
         methods = [METHOD_NAMES[method] for method in comparison.methods]
         baseline = comparison.mse[comparison.methods.index("covariates")]
@@ -98,6 +106,10 @@ def _figures(facts: Facts, lettering: Lettering) -> Iterator[tuple[str, Figure]]
         yield "cogrouping", cogrouping_figure(names, fit.labels[at], *shares, lettering)
     if len(fit.support):
         yield "cv", _tuning(facts)
+
+
+def _titles(facts: Facts, columns: Iterable[int]) -> list[str]:
+    return [facts.names.titled(facts.results.dataset.feature_names[at]) for at in columns]
 
 
 def _members(facts: Facts, term: Term) -> str:

@@ -1,6 +1,7 @@
 """The figures that have one row for each feature."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -106,10 +107,10 @@ def coefficient_figure(
     return figure
 
 
-def cogrouping_figure(
-    names: Mapping[int, str], groups: Ints, together: Floats, selected: Floats, lettering: Lettering
-) -> Figure:
-    """Draw how often each pair shares a group, beside how often each feature is selected."""
+def _square_map(
+    names: Mapping[int, str], values: Floats, key: str, lettering: Lettering, **colouring: Any
+) -> tuple[Figure, Axes]:
+    """Draw a value for each pair of features, and leave room on the right."""
     count = len(names)
     size = min(7.5, 0.9 * 72 * 4.6 / count)
     numbers = [str(number) for number in names]
@@ -126,16 +127,45 @@ def cogrouping_figure(
 
     heat = add_panel(figure, margin, 0.7, side, side)
     edges = np.arange(count + 1) - 0.5
-    mesh = heat.pcolormesh(edges, edges, 100 * together, cmap="Blues", vmin=0, vmax=100)
+    mesh = heat.pcolormesh(edges, edges, values, **colouring)
     heat.set(xticks=[], ylim=(count - 0.5, -0.5))
     heat.spines[:].set_visible(True)
     label_rows(heat, labels, size)
     for column in range(0, count, step):
         heat.text(column, -0.5 - 0.04 * count / side, numbers[column], size=6, ha="center")
     scale = add_panel(figure, margin, 0.48, side, 0.09)
-    figure.colorbar(mesh, scale, orientation="horizontal", label="In the same group (%)")
+    figure.colorbar(mesh, scale, orientation="horizontal", label=key)
+    return figure, heat
 
-    bars = add_panel(figure, margin + side + 0.16, 0.7, 0.8, side)
+
+def _frame_groups(heat: Axes, groups: Ints, colour: str) -> None:
+    for group, first, last in _runs(groups):
+        if group:
+            corner, length = (first - 0.5, first - 0.5), last - first + 1
+            heat.add_patch(Rectangle(corner, length, length, fill=False, ec=colour, lw=1.3))
+
+
+def correlation_figure(
+    names: Mapping[int, str], groups: Ints, correlations: Floats, lettering: Lettering
+) -> Figure:
+    figure, heat = _square_map(
+        names, correlations, "Correlation", lettering, cmap="RdBu_r", vmin=-1, vmax=1
+    )
+    _frame_groups(heat, groups, INK)
+    _name_groups(heat, groups)
+    return figure
+
+
+def cogrouping_figure(
+    names: Mapping[int, str], groups: Ints, together: Floats, selected: Floats, lettering: Lettering
+) -> Figure:
+    """Draw how often each pair shares a group, beside how often each feature is selected."""
+    figure, heat = _square_map(
+        names, 100 * together, "In the same group (%)", lettering, cmap="Blues", vmin=0, vmax=100
+    )
+    _frame_groups(heat, groups, "#e69f00")
+    count, (left, bottom, side, _) = len(names), heat.bbox.bounds / np.float64(figure.dpi)
+    bars = add_panel(figure, left + side + 0.16, bottom, 0.8, side)
     colours = [group_colour(group) for group in groups]
     thickness = min(0.7 * 72 * side / count, 10)
     bars.hlines(np.arange(count), 0, 100 * selected, colors=colours, linewidth=thickness)
@@ -143,8 +173,4 @@ def cogrouping_figure(
     bars.set_xlabel("Selected (%)")
     bars.grid(axis="x")
     _name_groups(bars, groups)
-    for group, first, last in _runs(groups):
-        if group:
-            corner, length = (first - 0.5, first - 0.5), last - first + 1
-            heat.add_patch(Rectangle(corner, length, length, fill=False, ec="#e69f00", lw=1.3))
     return figure

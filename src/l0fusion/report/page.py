@@ -20,18 +20,24 @@ from l0fusion.report import _format
 from l0fusion.report._canvas import group_colour
 from l0fusion.report._facts import FRAGILE_BELOW, METHOD_NAMES, Facts, ran
 from l0fusion.report._figures import write_figures
+from l0fusion.report._references import References
+from l0fusion.report._sheets import all_sheets, exposures, participants
+from l0fusion.report._workbook import write_workbook
 from l0fusion.report.settings import ReportSettings
 from l0fusion.results.bundle import Results, members_of
 from l0fusion.storage.files import write_text
 
+_MOST_EXPOSURES = 60
+
 
 def write_report(results: Results, out_dir: Path, settings: ReportSettings | None = None) -> Path:
-    """Write `report.html`, and its figures under `figures/` as PDF and PNG. Return the page."""
+    """Write `report.html`, `tables.xlsx`, and the figures as PDF and PNG. Return the page."""
     settings, facts = settings or ReportSettings(), Facts(results)
     with serial_blas():
         pictures = write_figures(facts, Path(out_dir, "figures"), settings.dpi)
         template = _environment(facts).get_template("report.html")
         html = template.render(_context(facts), title=settings.title, pictures=pictures)
+    write_workbook(all_sheets(facts), Path(out_dir, "tables.xlsx"), results.preparation.simulated)
     page = Path(out_dir, "report.html")
     write_text(page, html)
     return page
@@ -70,6 +76,7 @@ def _environment(facts: Facts) -> Environment:
         fragile_below=f"{FRAGILE_BELOW:g}",
         method_names=METHOD_NAMES,
         over_dispersed=OVER_DISPERSED,
+        cite=References(),
         matplotlib_version=matplotlib.__version__,
     )
     return environment
@@ -124,6 +131,8 @@ def _context(facts: Facts) -> dict[str, Any]:
         "scale": preparation.preprocess.scale,
         "unit": facts.names.unit,
         "names": facts.names,
+        "participants": participants(facts),
+        "exposures": exposures(facts, _MOST_EXPOSURES),
         "data_summary": summary(preparation),
         "recorded": list(_dotted(results.preparation.shared_settings(results.provenance.settings))),
         "next_table": count(1).__next__,

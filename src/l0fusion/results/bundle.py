@@ -15,6 +15,7 @@ from l0fusion.chain.design import Design
 from l0fusion.chain.kinds.kind import ChainResult
 from l0fusion.chain.records import Fit
 from l0fusion.chain.settings import ChainSettings
+from l0fusion.data.characteristics import Characteristics
 from l0fusion.data.dataset import Dataset
 from l0fusion.data.record import Preparation
 from l0fusion.families import family_named
@@ -25,6 +26,7 @@ from l0fusion.inference.hazards import HazardTests, check_hazards
 from l0fusion.inference.records import Analysis, Comparison, Intervals, Margins, Stability
 from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.posterior.records import Posterior
+from l0fusion.results.descriptives import Correlations, FlowStep, Participants, flow_of
 from l0fusion.results.findings import Findings
 from l0fusion.results.model_file import Group, Provenance
 from l0fusion.results.variants import Variant
@@ -167,6 +169,24 @@ class Results:
                 terms.append((each.name, [len(self.groups) + at for at in own]))
         columns = np.column_stack([self.scores, self.dataset.covariates])
         return check_hazards(self.design.outcome, columns, terms) if terms else None
+
+    @cached_property
+    def participants(self) -> Participants:
+        modifier = self.contrasts.modifier if self.contrasts else None
+        return Participants.of(self.characteristics, self.preparation.shared(), modifier)
+
+    @property
+    def characteristics(self) -> Characteristics:
+        assert self.dataset.characteristics
+        return self.dataset.characteristics
+
+    @property
+    def flow(self) -> list[FlowStep]:
+        return flow_of(self.preparation, len(self.dataset.y))
+
+    @cached_property
+    def correlations(self) -> Correlations:
+        return Correlations.of(self.dataset, self.labels)
 
     @property
     def discrimination(self) -> Floats:

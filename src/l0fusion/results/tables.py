@@ -13,6 +13,7 @@ from l0fusion.posterior.records import Posterior
 from l0fusion.results.bundle import Results, as_ratio, members_of
 from l0fusion.results.contrast_tables import contrast_tables, variant_rows
 from l0fusion.results.csv_text import Row, member_list
+from l0fusion.results.descriptives import FlowStep, exposure_rows
 from l0fusion.results.findings import Findings
 from l0fusion.results.model_file import Group
 
@@ -34,13 +35,19 @@ _RATIO_COLUMNS = {
 
 def all_tables(results: Results) -> dict[str, Iterator[Row]]:
     """Give each table by file name, leaving out the analyses that did not run."""
-    tables = {
+    names = results.dataset.feature_names
+    tables: dict[str, Iterator[Row]] = {
+        "flow.csv": iter([FlowStep._fields, *results.flow]),
+        "participants.csv": results.participants.rows(),
+        "exposures.csv": exposure_rows(results.characteristics.exposures, names, results.labels),
         "coefficients.csv": _coefficients(results),
         "groups.csv": _groups(results),
         "cv.csv": _cv(results),
         "scores.csv": _scores(results),
         "unfused.csv": _unfused(results),
     }
+    if len(results.correlations.columns):
+        tables["correlations.csv"] = results.correlations.rows(names)
     if results.posterior and results.findings:
         tables["findings.csv"] = _findings(results.groups, results.findings)
         tables["claims.csv"] = _claims(results.findings)
@@ -49,7 +56,7 @@ def all_tables(results: Results) -> dict[str, Iterator[Row]]:
     if results.effects:
         tables["effects.csv"] = effect_rows(results.effects, results.groups, results.overall_size)
     if results.contrasts:
-        tables |= contrast_tables(results.contrasts, results.dataset.feature_names)
+        tables |= contrast_tables(results.contrasts, names)
     if results.hazards and results.hazards.overall:
         tables["hazards.csv"] = _hazards(results.hazards)
     if results.variants:

@@ -116,6 +116,17 @@ class ColumnReader:
                 block.values[too_large] = np.nan
             yield block
 
+    def undetected(self, names: Sequence[str]) -> Bools:
+        """Mark the cells that the file calls below a limit, or that lie under their stated one."""
+        marks = np.zeros((len(self.samples), len(names)), dtype=bool)
+        for block in self._blocks(names):
+            limits = [self._limits.get(name, -np.inf) for name in block.names]
+            texts, is_text = block.table.texts, np.isnan(block.values)
+            used = np.unique(block.codes[is_text]).tolist()
+            below = [code for code in used if code and kind_of(texts[code]) is Kind.BELOW_LIMIT]
+            marks[:, block.span] = (block.values < limits) | (is_text & np.isin(block.codes, below))
+        return marks
+
     def categories(self, name: str) -> tuple[list[str], Floats]:
         """Give a column's levels, with "" for missing, and the numbers behind them."""
         [block] = self._blocks([name])

@@ -99,6 +99,10 @@ def named_features(work: Work) -> set[str]:
 def learn_labels(work: Work) -> Learned:
     record = work.record
     in_use = [*record.outcome_columns.values(), *work.covariates, *work.features]
+    assert work.characteristics
+    for each in filter(None, [*work.characteristics.columns, work.characteristics.status]):
+        withheld = work.personal.levels.get(each.name, [])
+        in_use += [f"{each.name}[{level}]" for level in each.levels if level not in withheld]
     labels, file = find_labels(work.reader.samples.tables, record.data.labels, in_use, work.notes)
     return {"labels": labels, "label_file": file}
 

@@ -269,6 +269,7 @@ def _dataset(work: Work) -> Dataset:
         family=record.family,
         quantile=record.quantile,
         carried=_carried(work),
+        characteristics=work.characteristics,
     )
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from l0fusion.data.preparing import (
     covariates,
+    describing,
     diagnostics,
     dividing,
     factors,
@@ -89,7 +90,9 @@ MODELLING = (
     Step(diagnostics.warn_of_leaks),
     Step(mistaken.warn_of_mistaken_roles),
     Step(floors.warn_of_floors),
-    Step(missing.learn_fill_values, missing.impute),
+    Step(missing.learn_fill_values),
+    Step(apply=describing.describe_rows, apply_for=Purpose.FIT),
+    Step(apply=missing.impute),
     Step(diagnostics.warn_of_ids),
     Step(apply=undeclared.warn_of_copies, apply_for=Purpose.ESTIMATE),
     Step(apply=dividing.divide),

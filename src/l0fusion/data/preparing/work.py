@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from l0fusion.data.characteristics import Characteristics
 from l0fusion.data.limits import column_blocks
 from l0fusion.data.notes import Notes
 from l0fusion.data.preparing.columns import ColumnReader
@@ -85,6 +86,7 @@ class Work:
         self.y: Floats = np.empty(0)
         self.terms: dict[str, Floats] = {}
         self.sampling: Sampling | None = None
+        self.characteristics: Characteristics | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
