@@ -9,7 +9,6 @@ import argparse
 import subprocess
 import sys
 import tempfile
-import time
 import warnings
 from itertools import product
 from pathlib import Path
@@ -17,6 +16,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from _planting import KINDS, plant
+from _tables import print_parts
 from claims import judge, matrices
 from replicates import replicate_factors
 from scipy import stats
@@ -261,14 +261,7 @@ def main():
     with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
         given.keep = given.keep or Path(scratch)
         given.keep.mkdir(parents=True, exist_ok=True)
-        for part in given.parts:
-            print(f"\n## {part}\n")
-            began = time.process_time()
-            for at, row in enumerate(PARTS[part](given)):
-                if not at:
-                    print(f"| {' | '.join(row)} |\n{'|---' * len(row)}|")
-                print(f"| {' | '.join(map(str, row.values()))} |", flush=True)
-            print(f"\n{time.process_time() - began:.0f} CPU seconds")
+        print_parts(PARTS, given)
 
 
 if __name__ == "__main__":
