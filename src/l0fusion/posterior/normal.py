@@ -63,10 +63,10 @@ def _inverse(information: Floats) -> Floats:
 def _steadying(design: Design, point: Point, rank: int) -> Floats:
     """Give further curvature for the rows whose own Newton step would be far too long.
 
-    An unexpected event has almost no curvature. With few events for each coordinate, the
+    An unexpected event or count has little curvature. With few events for each coordinate, the
     quadratic would gain without bound from fitting it.
     """
-    if not design.family.fixes_dispersion:
+    if design.family.curvature != "varying":
         return np.zeros(design.n_samples)
     freedom = min(rank / design.family.n_informative(design.outcome), 1.0)
     return freedom * np.maximum(np.abs(point.score) / _LONGEST_STEP - point.curvature, 0.0)
