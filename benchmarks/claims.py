@@ -91,7 +91,9 @@ def measure(planted, seed, given):
     row = {"seconds": time.process_time() - began, "warned": bool(result.warning), "declined": 0}
     row |= judge([(claim.members, claim.sign) for claim in result.claims], planted.coef)
     members = [([j], np.sign(model.coef_[j])) for j in np.flatnonzero(model.coef_)]
-    row |= judge(members, planted.coef, "members ")
+    signs = {j: claim.sign for claim in result.claims for j in claim.members}
+    candidates = [([j], sign) for [j], sign in members if signs.get(j) != sign]
+    row |= judge(members, planted.coef, "members ") | judge(candidates, planted.coef, "candidates ")
     truth = planted.true_effects(model.labels_) if members else np.zeros(0)
     # Pure noise has effects of exactly 0, which are found here with rounding or sampling error.
     truth = truth * planted.coef.any()
@@ -209,6 +211,7 @@ def figures(rows):
         "Covered": share(rows, "covered", "intervals"),
         "Clear of 0": share(rows, "clear", "intervals"),
         "Members false": share(rows, "members false", "members claims"),
+        "Candidates false": share(rows, "candidates false", "candidates claims"),
     }
     if "BH score" in rows:
         best = max(("susie 0.3 ", "susie 0.5 "), key=lambda peer: rows[peer + "score"].sum())
