@@ -15,8 +15,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from _beside_r import ours, theirs
-from scipy.stats import norm, poisson
+from _beside_r import EFFECTS, FAMILIES, ours, simulated, theirs
 from threadpoolctl import threadpool_limits
 
 from l0fusion.chain import Design
@@ -31,7 +30,6 @@ from l0fusion.numerics.parallel import derive_seed
 from l0fusion.results.bundle import design_of
 
 CHECKOUT = Path(__file__).parents[1]
-FAMILIES = ("gaussian", "binomial", "poisson", "cox")
 DEHP = ("URXECP", "URXMHH", "URXMHP", "URXMOH")
 STUDIES = {
     "nhanes_phthalates_xpt": (DEHP, "RIAGENDR"),
@@ -39,40 +37,6 @@ STUDIES = {
     "nhanes_pops_telomere": (("LBXF03LA", "LBXF04LA", "LBXF05LA", "LBXF08LA"), "male"),
 }
 TESTS = ("p_equal", "p_interaction", "p_linear")
-N_ROWS, N_CLUSTERS = 600, 30
-# The first four are the set. The last feature is unrelated to the others and to the outcome.
-EFFECTS = np.array([0.1, 0.1, 0.1, 0.1, -0.2, 0.0])
-
-
-def simulated(family, sampling, rng):
-    """Draw rows for which every null hypothesis is true, and their three levels."""
-    cluster = np.arange(N_ROWS) % N_CLUSTERS
-
-    def normals(share, width):
-        share *= sampling != "independent"
-        of_clusters = rng.normal(size=(N_CLUSTERS, width))[cluster]
-        return share**0.5 * of_clusters + (1 - share) ** 0.5 * rng.normal(size=(N_ROWS, width))
-
-    X = normals(0.2, len(EFFECTS))
-    X[:, :-1] = 0.8 * X[:, :-1] + 0.6 * normals(0.2, 1)
-    age, levels, errors = rng.normal(size=N_ROWS), rng.integers(3, size=N_ROWS), normals(0.1, 1)
-    # The clusters act through a copula, which leaves the population's coefficients as they are.
-    eta, chance, carried = X @ EFFECTS + 0.3 * age, norm.cdf(errors[:, 0]), {}
-    if family == "gaussian":
-        y = eta + errors[:, 0] * (0.7 + 0.3 * np.abs(X[:, 0]))
-    elif family == "binomial":
-        y = 1.0 * (chance < 1 / (1 + np.exp(0.5 - eta)))
-    elif family == "poisson":
-        y = poisson.ppf(chance, np.exp(eta))
-    else:
-        ends, censored = -np.log(chance) / np.exp(eta), rng.exponential(2, N_ROWS)
-        y, carried = np.minimum(ends, censored), {"event": 1.0 * (ends < censored)}
-    if sampling != "independent":
-        carried["cluster"] = cluster
-    if sampling == "survey":
-        weights = rng.lognormal(0, 0.5, N_ROWS)
-        carried |= {"stratum": cluster // 2, "weights": weights / weights.mean()}
-    return Design.build(X, y, age[:, None], family=family, **carried), levels
 
 
 def real_studies(folder):

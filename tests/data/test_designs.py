@@ -75,7 +75,7 @@ def test_a_broken_design_is_refused(column, rows, value, message, survey, fit):
 
 def test_roles_of_design_columns(survey, fit):
     assert fit(survey, strata="site")[0].covariate_names[1] == "site[St Gallen]"
-    with pytest.raises(L0FusionError, match="both a feature and the weights"):
+    with pytest.raises(L0FusionError, match="both a feature and the weight;"):
         fit(survey, features=["w"], **DESIGN)
     survey.loc[15:, "psu"] = 1
     assert "strata with one cluster: 95" in fit(survey, **DESIGN)[1].warnings[0]

@@ -116,7 +116,7 @@ def test_a_carried_column_is_no_feature_and_its_gaps_drop_rows(
         (0, POISSON, "constant"),
         (COUNTS * 1000, {"family": "poisson", "outcome": "age", "offset": "y"}, "natural log"),
         (0, COX, "no events.*--event"),
-        (COUNTS % 3, COX, "3 levels.*Recode"),
+        (COUNTS % 3, COX, "3 levels.*data.positive"),
         (COUNTS - 1, COX | {"outcome": "y", "event": "site"}, "holds -1.*cannot be negative"),
     ],
 )

@@ -130,7 +130,7 @@ def test_a_role_among_the_features(name, frame, fit):
 
 
 def test_a_competing_event_is_kept(case):
-    with pytest.raises(L0FusionError, match="Keep the rows of a competing event"):
+    with pytest.raises(L0FusionError, match="competing events, name the one of interest"):
         case("competing-events", **COX | {"event": "status"})
 
 

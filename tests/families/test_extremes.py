@@ -8,9 +8,9 @@ from likelihoods import simulate
 from l0fusion import L0FusionCox, L0FusionError, L0FusionLogistic, L0FusionPoisson, inference
 from l0fusion.chain import Design, fixed_fit
 from l0fusion.families import FAMILIES, newton
-from l0fusion.families.risk_sets import with_near_ties_joined
 from l0fusion.inference.estimation import refit_groups
 from l0fusion.inference.robust import robust_fit
+from l0fusion.numerics.ties import with_near_ties_joined
 from l0fusion.solvers import Constraints, Options
 
 

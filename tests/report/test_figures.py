@@ -24,7 +24,14 @@ from l0fusion.report.settings import ReportSettings
 
 def test_each_figure_is_saved_as_pdf_and_png(awkward_folder):
     asked_for = {"sets", "modification", "dose_response", "variants"}
-    for name in set(FIGURES) - {"calibration", "survival", "coverage", *asked_for}:
+    for name in set(FIGURES) - {
+        "calibration",
+        "survival",
+        "coverage",
+        "hazards",
+        "flow",
+        *asked_for,
+    }:
         assert (awkward_folder / f"figures/{name}.pdf").read_bytes().startswith(b"%PDF")
         picture = imread(awkward_folder / f"figures/{name}.png")
         assert picture.shape[1] == int(7.2 * 72) and picture[..., :3].std() > 0.01

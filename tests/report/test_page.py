@@ -48,14 +48,15 @@ def test_the_group_table_holds_least_squares_on_the_group_sums(awkward, awkward_
 def test_names_stay_text(awkward, awkward_page):
     assert not {"script", "link", "iframe"} & {tag for tag, _ in awkward_page.tags}
     assert "<i>y</i> $^$" in awkward_page.sections["finding"]
-    for name in [*awkward.dataset.feature_names[:6], "<b>age</b>"]:
+    for name in awkward.dataset.feature_names[:6]:
         assert name in awkward_page.sections["groups"]
+    assert "<b>age</b>, mean (SD)" in awkward_page.sections["data"]
 
 
 def test_the_page_needs_no_other_file(awkward_page):
     targets = [a[key] for _, a in awkward_page.tags for key in ("src", "href") if key in a]
     anchors = {f"#{a['id']}" for _, a in awkward_page.tags if "id" in a}
-    assert sum(target.startswith("data:image/png") for target in targets) == 8
+    assert sum(target.startswith("data:image/png") for target in targets) == 9
     assert {target for target in targets if not target.startswith("data:")} <= anchors
 
 

@@ -77,7 +77,7 @@ def rules(tasks):
 
 def results(out):
     """Read every file of the results but the config, which names the folder."""
-    names = ("*.csv", "model.json", "report.html")
+    names = ("*.csv", "model.json", "report.html", "tables.xlsx")
     return {file.name: file.read_bytes() for name in names for file in out.glob(name)}
 
 

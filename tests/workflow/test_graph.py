@@ -108,14 +108,16 @@ def test_a_setting_changes_the_keys_of_just_the_rules_it_affects(dag_with, key):
 @pytest.mark.parametrize(
     ("family", "key", "values"),
     [
-        ("cox", "event", "ef"),
-        ("poisson", "offset", "ef"),
-        ("binomial", "positive", (1, 2)),
-        ("binomial", "cutoff", (0, 1)),
+        ("cox", "data.event", "ef"),
+        ("poisson", "data.offset", "ef"),
+        ("binomial", "data.positive", (1, 2)),
+        ("binomial", "data.cutoff", (0, 1)),
+        ("binomial", "data.within", "ef"),
+        ("quantile", "model.quantile", (0.5, 0.9)),
     ],
 )
 def test_what_decides_the_outcome_is_in_every_key(dag_with, family, key, values):
-    first, second = (dag_with(("model.family", family), (f"data.{key}", each)) for each in values)
+    first, second = (dag_with(("model.family", family), (key, each)) for each in values)
     assert not task_ids(first) & task_ids(second)
 
 
@@ -133,7 +135,7 @@ def test_the_labels_are_in_the_keys_by_content_and_not_by_place(dag_with, tmp_pa
 
 def test_every_setting_of_the_chain_has_a_known_effect():
     chain = ("screening.", "cv.", "solver.", "model.")
-    assert {key for key in dotted_keys() if key.startswith(chain)} <= EFFECTS.keys()
+    assert {key for key in dotted_keys() if key.startswith(chain)} <= {*EFFECTS, "model.quantile"}
 
 
 def test_the_fingerprint_covers_lazy_imports_and_templates_and_no_more():

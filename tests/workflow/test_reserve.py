@@ -9,6 +9,7 @@ from workflow.running import command, results, rules, run, tasks_run, tiny_table
 
 from l0fusion.results import load_model, predict
 
+DOCUMENTS = "model.json", "report.html", "tables.xlsx"
 TABLE = tiny_table(n=200).assign(id=np.arange(200) + 1000, home=np.arange(200) // 2)
 SETTINGS = {
     "data": {"files": ["data.csv"], "outcome": "y", "covariates": ["age"], "id": "id"}
@@ -59,7 +60,7 @@ def test_the_reserved_outcomes_reach_only_the_effects(reserved, tmp_path):
     before, after = results(folder / "results"), results(tmp_path / "results")
     assert {"stability.csv", "margins.csv", "intervals.csv", "comparison.csv"} <= before.keys()
     changed = {name for name in before if before[name] != after[name]}
-    assert changed == {"effects.csv", "model.json", "report.html"}
+    assert changed == {"effects.csv", "single.csv", "participants.csv", *DOCUMENTS}
 
 
 def test_a_damaged_part_is_made_again_and_no_fit_with_it(reserved, tmp_path):

@@ -8,8 +8,8 @@ import numpy as np
 from sklearn.utils.validation import check_array
 
 from l0fusion.errors import L0FusionError
-from l0fusion.families.risk_sets import with_near_ties_joined
 from l0fusion.numerics.arrays import Floats
+from l0fusion.numerics.ties import with_near_ties_joined
 
 
 @contextmanager

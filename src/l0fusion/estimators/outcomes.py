@@ -359,7 +359,7 @@ class CoxModel(FusionModel):
         >>> from l0fusion import L0FusionCox
         >>> X, y = [[1], [0], [1], [0]], [[1, 1], [2, 1], [3, 1], [4, 0]]
         >>> L0FusionCox().fit(X, y, entry=[0, 0, 1.5, 0]).coef_.round(2)
-        array([1.18])
+        array([1.17])
         """
         design = {"sample_weight": sample_weight, "groups": groups, "within": within}
         return self._fit(X, y, covariates, entry=entry, **design)

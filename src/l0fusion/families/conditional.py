@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from l0fusion.families.likelihood import LARGEST_EXPONENT, Point, Share, weighted_gram
-from l0fusion.families.sets import Sets
 from l0fusion.numerics.arrays import Bools, Floats
+from l0fusion.numerics.sets import Sets
 
 
 class WithinSets(Point):

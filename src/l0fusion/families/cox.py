@@ -16,8 +16,9 @@ from l0fusion.families.likelihood import (
     weighted_gram,
 )
 from l0fusion.families.outcome import Outcome
-from l0fusion.families.risk_sets import RiskSets, on_one_axis, with_near_ties_joined
+from l0fusion.families.risk_sets import RiskSets, on_one_axis
 from l0fusion.numerics.arrays import Bools, Floats
+from l0fusion.numerics.ties import with_near_ties_joined
 
 
 class Partial(Point):

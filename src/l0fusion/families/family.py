@@ -9,8 +9,8 @@ import numpy as np
 
 from l0fusion.families.likelihood import Anchored, Likelihood, Point
 from l0fusion.families.outcome import Outcome
-from l0fusion.families.sets import matched_rows
 from l0fusion.numerics.arrays import Bools, Floats, Ints
+from l0fusion.numerics.sets import matched_rows
 from l0fusion.solvers.problem import Constraints, Options, Problem
 from l0fusion.solvers.solution import Solution, SolutionPath
 from l0fusion.storage.records import Stored

@@ -16,7 +16,6 @@ from l0fusion.families.family import Linearised, Loss, Solved
 from l0fusion.families.generalised import Generalised
 from l0fusion.families.likelihood import Likelihood, Point, Share
 from l0fusion.families.outcome import Outcome
-from l0fusion.families.sets import Sets
 from l0fusion.numerics.arrays import Bools, Floats, Ints, blocks, take_columns
 from l0fusion.numerics.linalg import (
     RANK_TOLERANCE,
@@ -25,6 +24,7 @@ from l0fusion.numerics.linalg import (
     scale_rows,
     upper_factor,
 )
+from l0fusion.numerics.sets import Sets
 from l0fusion.solvers.problem import Constraints, Options, Problem, large_offsets
 from l0fusion.solvers.solution import SolutionPath
 

@@ -6,9 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from l0fusion.families.sets import Sets, joined
 from l0fusion.numerics.arrays import Bools, Floats, Ints
 from l0fusion.numerics.parallel import derive_seed
+from l0fusion.numerics.sets import Sets, joined
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from l0fusion.data.preparing.work import Learned, Work
 from l0fusion.data.table import number_text
 from l0fusion.data.wording import counted, listed, missing_entry, shortened
 from l0fusion.errors import L0FusionError
-from l0fusion.families.risk_sets import with_near_ties_joined
+from l0fusion.numerics.ties import with_near_ties_joined
 
 _UNKNOWN = re.compile(r"-\d+|9+|7{2,}|8{2,}|unknown|unk|missing|refused", re.IGNORECASE)
 

@@ -10,8 +10,8 @@ from l0fusion.data.preparing.work import Learned, Work
 from l0fusion.data.record import SetCounts
 from l0fusion.data.wording import counted, listed
 from l0fusion.errors import L0FusionError
-from l0fusion.families.sets import Sets
 from l0fusion.numerics.arrays import Bools, Floats
+from l0fusion.numerics.sets import Sets
 
 _NEEDS = {
     "binomial": "a case and a control",
