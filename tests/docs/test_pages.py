@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 DOCS = Path(__file__).parents[2] / "docs"
 PROGRAMS = {"python": [sys.executable], "l0fusion": [sys.executable, "-m", "l0fusion"]}
@@ -17,10 +18,11 @@ def code_blocks(page):
     return re.findall(r"^```(\w*)\n(.*?)^```", (DOCS / page).read_text("utf-8"), re.S | re.M)
 
 
-def test_the_tutorial_prints_what_it_quotes(tmp_path):
+@pytest.mark.parametrize("page", ["tutorial.md", "how-to/matched.md"])
+def test_a_worked_example_prints_what_it_quotes(page, tmp_path):
     saved_as = {"python": "simulate.py", "yaml": "study.yaml"}
     printed, n_quotes = [], 0
-    for language, text in code_blocks("tutorial.md"):
+    for language, text in code_blocks(page):
         if language == "sh":
             program, *words = shlex.split(text)
             done = subprocess.run(
