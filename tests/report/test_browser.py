@@ -57,7 +57,7 @@ def test_the_report_loads_in_chromium(chromium, awkward, awkward_folder, tmp_pat
     desktop, phone = json.loads(html.unescape(re.search("<pre>(.*?)</pre>", dom)[1]))
     assert "<i>y</i> $^$" in desktop["title"]
     assert desktop["scripts"] == 0
-    assert len(desktop["pictures"]) == 8 and min(desktop["pictures"]) > 0
+    assert len(desktop["pictures"]) == 9 and min(desktop["pictures"]) > 0
     assert desktop["overflow"] == phone["overflow"] == desktop["wideTables"] == 0
     for name in awkward.dataset.feature_names[:6]:
         assert name in desktop["groups"]

@@ -21,7 +21,9 @@ ROLES = {
     "poisson": {"outcome": "count", "offset": "<u>years</u>"},
     "cox": {"outcome": "time", "event": "state", "positive": "<b>ill</b>"},
 }
-GAUSSIAN_WORDS = r"RSS|least squares|MSE|R²|squared|sum of squares|residual variance|linear reg"
+# The title of one reference has "linear regression".
+GAUSSIAN_WORDS = r"RSS|least squares|MSE|R²|squared|sum of squares|residual variance"
+GAUSSIAN_WORDS += r"|linear reg(?!ression with multi-stage)"
 each_family = pytest.mark.parametrize("family", RATIOS)
 
 

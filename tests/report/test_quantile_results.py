@@ -18,7 +18,8 @@ from l0fusion.report._figures import _coverage
 from l0fusion.results import load_model, predict, write_results
 from l0fusion.results.confirmation import confirm
 
-OTHERS_WORDS = r"RSS|least squares|MSE|R²|squared|linear reg|[dD]eviance|maximum likelihood|HC2"
+OTHERS_WORDS = r"RSS|least squares|MSE|R²|squared|[dD]eviance|maximum likelihood|HC2"
+OTHERS_WORDS += r"|linear reg(?!ression with multi-stage)"  # that is a reference's title
 
 
 def cohort(path, seed, n=300):

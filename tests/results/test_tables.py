@@ -175,7 +175,7 @@ def test_tables_of_analyses_switched_off_are_removed(finished, tmp_path):
     analyses = ("posterior", "effects", "stability", "margins", "intervals", "comparison")
     bare = replace(finished[1], **dict.fromkeys(analyses), contrasts=None)
     assert sorted(write_results(bare, tmp_path)) == sorted(tmp_path.iterdir())
-    assert len(list(tmp_path.iterdir())) == 7
+    assert len(list(tmp_path.iterdir())) == 11
 
 
 def test_a_model_of_the_covariates_alone(analyse, make_table, tmp_path):

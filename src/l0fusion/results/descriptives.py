@@ -64,7 +64,7 @@ class Participants:
         if modifier:
             codes = modifier.codes.astype(float)
             splits.append(Characteristic(modifier.name, codes, modifier.levels))
-        parts = [Part("", "", np.ones(shared.n_samples, dtype=bool))]
+        parts = [Part("", "", np.ones(len(columns[0].values), dtype=bool))]
         for split in splits:
             for place, level in enumerate(split.levels):
                 if np.count_nonzero(rows := split.values == place) >= _FEWEST_ROWS:
