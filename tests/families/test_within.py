@@ -84,6 +84,17 @@ def test_the_test_of_proportional_hazards_and_the_baseline_equal_rs(name, r):
     np.testing.assert_allclose(hazards.ravel(), r[f"{name} hazards"], rtol=1e-6)
 
 
+def test_hazards_are_tested_where_the_first_to_enter_fails_alone():
+    design = draw("delayed entry", 400, np.array([0.5, -0.4]), 0)
+    y, entry, event = (design.outcome.parts[key].copy() for key in ("values", "entry", "event"))
+    y[0], entry[0], event[0] = entry.min() / 2, 0, 1
+    outcome = design.family.outcome(y, event=event, entry=entry)
+    ranked = check_hazards(outcome, design.X, [("x0", [0])])
+    usual = check_hazards(design.outcome, design.X, [("x0", [0])])
+    assert ranked.is_ranked and not usual.is_ranked
+    assert ranked.overall.chi_square == pytest.approx(usual.overall.chi_square, abs=1.5)
+
+
 @pytest.mark.parametrize("name", DESIGNS)
 def test_features_one_at_a_time_equal_their_own_regressions(name):
     design = study(name)

@@ -37,13 +37,14 @@ class HazardTest(NamedTuple):
 
 @dataclass(frozen=True)
 class HazardTests:
-    """`times` is the curves' grid. `is_robust` tells whether the tests use the design."""
+    """`times` is the curves' grid. The tests may use the design, and time may enter by rank."""
 
     terms: Sequence[HazardTest] = ()
     overall: HazardTest | None = None
     times: Floats | None = None
     is_robust: bool = False
     skipped: str = ""
+    is_ranked: bool = False
 
     @property
     def failed(self) -> list[HazardTest]:
@@ -86,14 +87,22 @@ def check_hazards(
         )
         for test, p, at in zip(tests, adjusted, firsts, strict=True)
     ]
-    return HazardTests(tests, overall, times, trends.freedom is not None)
+    return HazardTests(
+        tests, overall, times, trends.freedom is not None, is_ranked=trends.is_ranked
+    )
 
 
 class _Trends:
-    """The scores of each column times g(t), where g is 1 − Kaplan–Meier just before t."""
+    """The scores of each column times g(t), where g is 1 − Kaplan–Meier just before t.
+
+    Under delayed entry, that curve can fall to 0 while few have entered. Then g is the times' rank.
+    """
 
     def __init__(self, outcome: Outcome, lines: Floats, predictor: Floats) -> None:
         times, survival, _ = kaplan_meier(replace(outcome, weights=None))
+        self.is_ranked = bool((survival[:-1] <= 0).any())
+        if self.is_ranked:
+            survival = np.linspace(1, 0, len(times) + 1)[1:]
         self._elapsed = 1 - np.append(1.0, survival)[np.searchsorted(times, outcome.values)]
         sets = RiskSets.of(outcome, outcome.weights_of())
         plain, timed, twice = (

@@ -166,10 +166,12 @@ class _Condenser:
             return new
         return min(steps, key=deviance)
 
-    def finish(self, last: _Round, chances: Floats) -> Condensed:
+    def finish(self, last: _Round, mean: Floats, chances: Floats) -> Condensed:
+        """`mean` (n,) is the last pilot's, of the features' part of the linear predictor."""
         span, units, of_feature = last.span, last.units, self.links.of_feature
+        move = span.basis @ (mean - last.centre)
         effects, slopes = linear_effects(
-            self.design, self.columns, self.labels, last.normal, last.centre
+            self.design, self.columns, self.labels, last.normal, last.centre, move
         )
         spread = slopes @ span.root
         targets = Targets(
@@ -257,7 +259,7 @@ def _run_pilots(condenser: _Condenser, seed: int) -> Condensed:
             found = condenser.expand(units, centre, draws - centre)
         if has_settled and not has_missed:
             break
-    return condenser.finish(found, chances)
+    return condenser.finish(found, mean, chances)
 
 
 def condense(

@@ -89,7 +89,7 @@ def _variant_lines(variant: Variant) -> list[Line]:
 
 def single_lines(results: Results, names: Names, most: int) -> list[Line]:
     """Give the features with the smallest p-values. A line's joint test holds its q-value."""
-    if not results.contrasts or (figures := results.contrasts.single) is None:
+    if not (results.effects and results.contrasts) or (figures := results.contrasts.single) is None:
         return []
     preparation, lines = results.preparation, []
     measure = measure_of(preparation, units_of(preparation))
