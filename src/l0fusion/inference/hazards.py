@@ -100,7 +100,10 @@ class _Trends:
 
     def __init__(self, outcome: Outcome, lines: Floats, predictor: Floats) -> None:
         times, survival, _ = kaplan_meier(replace(outcome, weights=None))
-        self.is_ranked = bool((survival[:-1] <= 0).any())
+        assert outcome.event is not None
+        self.is_ranked = bool(
+            (survival[times < outcome.values[outcome.event > 0].max()] <= 0).any()
+        )
         if self.is_ranked:
             survival = np.linspace(1, 0, len(times) + 1)[1:]
         self._elapsed = 1 - np.append(1.0, survival)[np.searchsorted(times, outcome.values)]
@@ -115,7 +118,6 @@ class _Trends:
         self._variance = whole - across @ self._inverse @ across
         self.are_determined = np.linalg.eigvalsh(self._variance)[0] > 1e-10 * np.trace(whole)
         self.freedom: float | None = None
-        assert outcome.event is not None
         # Start-stop rows with one event a person need no sandwich, and equal R's test without.
         shares_events = outcome.cluster is not None and outcome.totals(outcome.event).max() > 1
         if outcome.weights is not None or shares_events:
