@@ -27,7 +27,6 @@ from l0fusion.inference.questions import modifier_of
 from l0fusion.inference.settings import EffectSettings
 from l0fusion.inference.single import one_at_a_time
 from l0fusion.numerics.parallel import derive_seed
-from l0fusion.results.bundle import design_of
 
 CHECKOUT = Path(__file__).parents[1]
 DEHP = ("URXECP", "URXMHH", "URXMHP", "URXMOH")
@@ -44,7 +43,7 @@ def real_studies(folder):
         config = resolve(settings := read_config(CHECKOUT / "examples" / f"{name}.yaml"))
         data = with_absolute_paths(type(config.data)(**settings["data"]), folder.parent)
         steps = data, config.preprocess, config.model.family
-        design = design_of(prepare(*steps)[0])
+        design = Design.of(prepare(*steps)[0])
         codes = modifier_of(*read_categories(*steps, by)).codes
         yield name, design, [design.names.index(member) for member in members], codes
 

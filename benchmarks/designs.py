@@ -159,7 +159,11 @@ def without_design(design):
 
 
 def speed(given):
-    """Time the whole chain at its defaults, with and without the design, on the same rows."""
+    """Time the whole chain with and without the design, on the same rows.
+
+    Both go on whatever the test of any signal says, which the plain fit may fail.
+    """
+    settings = ChainSettings(cv={"signal_level": 1})
     sizes = [(200, 10)] if given.quick else [(1000, 30), (1000, 1000), (10_000, 30)]
     for name in "pairs", "1:3 sets", "2:3 sets", "entry in centres":
         run_chain(draw(name, 200, 3 * EFFECTS, 0), ChainSettings())  # loads the kernels
@@ -167,10 +171,8 @@ def speed(given):
             designs = [
                 draw(name, n, np.append(EFFECTS, np.zeros(p - 8)), seed) for seed in range(3)
             ]
-            own = sum(seconds(run_chain, each, ChainSettings()) for each in designs)
-            plain = sum(
-                seconds(run_chain, without_design(each), ChainSettings()) for each in designs
-            )
+            own = sum(seconds(run_chain, each, settings) for each in designs)
+            plain = sum(seconds(run_chain, without_design(each), settings) for each in designs)
             times = {"Plain, s": f"{plain / 3:.1f}", "With the design, s": f"{own / 3:.1f}"}
             yield {
                 "Design": name,

@@ -23,7 +23,6 @@ from l0fusion.data.preparing.replicates import hidden_clusters
 from l0fusion.families.variance import DesignVariance
 from l0fusion.inference.robust import Sandwich
 from l0fusion.numerics.parallel import derive_seed
-from l0fusion.results.bundle import design_of
 
 FAMILIES = ("gaussian", "binomial", "poisson", "cox")
 METHODS = ("brr", "fay", "jackknife", "bootstrap")
@@ -128,7 +127,7 @@ def beside_survey(case):
         replicate_scale=case["scale"] if case["type"] == "bootstrap" else [],
     )
     data, record = prepare(settings, PreprocessSettings(scale="none"), case["family"])
-    design, order = design_of(data), [data.feature_names.index(name) for name in case["features"]]
+    design, order = Design.of(data), [data.feature_names.index(name) for name in case["features"]]
     columns = np.column_stack([design.X[:, order], design.Z])
     each = np.eye(len(order), columns.shape[1])
     found = Sandwich(design.family, design.outcome, columns).estimates(each, 0.025)

@@ -1,11 +1,11 @@
 """Find the sets and the modifier in the data."""
 
+from l0fusion.chain.design import Design
 from l0fusion.data import Dataset
-from l0fusion.jobs.inputs import design_from
 from l0fusion.jobs.questions import questions_of
 from l0fusion.jobs.task import Task
 
 
 def run(task: Task) -> None:
-    design = design_from(Dataset.load(*task.folders("prepare")))
+    design = Design.of(Dataset.load(*task.folders("prepare")))
     task.save(questions_of(task.settings, design))

@@ -3,10 +3,11 @@
 import numpy as np
 
 from l0fusion.chain import ChainResult
+from l0fusion.chain.design import Design
 from l0fusion.data import Dataset
 from l0fusion.inference.contrast_records import Questions
 from l0fusion.inference.variants import fixed_terms
-from l0fusion.jobs.inputs import design_from, fitted_folder
+from l0fusion.jobs.inputs import fitted_folder
 from l0fusion.jobs.task import Task
 
 
@@ -19,4 +20,4 @@ def run(task: Task) -> None:
         unfitted = set(main.sample_ids) - set(Dataset.load(fitted_folder(task)).sample_ids)
         reserved = np.array([sample in unfitted for sample in data.sample_ids])
     terms = main.feature_names, asked.sets, labels
-    task.save(fixed_terms(design_from(data), *terms, task.settings.effects.level, reserved))
+    task.save(fixed_terms(Design.of(data), *terms, task.settings.effects.level, reserved))

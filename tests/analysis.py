@@ -1,6 +1,7 @@
 """A whole analysis in one process, for tests of the tables and the report."""
 
 from l0fusion.chain import run_chain
+from l0fusion.chain.design import Design
 from l0fusion.chain.graph import run_stages
 from l0fusion.config import Config
 from l0fusion.data import prepare
@@ -14,7 +15,6 @@ from l0fusion.inference.settings import (
     PredictionSettings,
     StabilitySettings,
 )
-from l0fusion.jobs.inputs import design_from
 from l0fusion.posterior.stages import posterior_stages
 from l0fusion.results import Results
 
@@ -22,7 +22,7 @@ from l0fusion.results import Results
 def results_of(roles, preprocess, settings, subsamples=0, folds=0):
     """Run the chain, and with `subsamples` and outer `folds` also the analyses."""
     data, preparation = prepare(roles, preprocess, settings.model.family, settings.model.quantile)
-    design = design_from(data)
+    design = Design.of(data)
     result = run_chain(design, settings)
     if not subsamples:
         return Results(data, preparation, settings, result)

@@ -9,13 +9,13 @@ from analysis import results_of
 
 from l0fusion import L0FusionError
 from l0fusion.chain import ChainSettings
+from l0fusion.chain.design import Design
 from l0fusion.cli.summary import describe_results
 from l0fusion.data import DataSettings, PreprocessSettings
 from l0fusion.inference.estimation import find_effects
 from l0fusion.inference.settings import EffectSettings
 from l0fusion.report import write_report
 from l0fusion.results import load_model, predict, write_results
-from l0fusion.results.bundle import design_of
 from l0fusion.results.confirmation import confirm
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -63,7 +63,7 @@ def finished(name, folder, table=None, analyses=(), **roles):
 def test_the_overall_effect_is_rs(name, effect, se, case):
     dataset, preparation = case(name)
     labels = np.zeros(len(dataset.feature_names), np.int64)
-    found = find_effects(design_of(dataset), labels, ChainSettings(), EffectSettings())
+    found = find_effects(Design.of(dataset), labels, ChainSettings(), EffectSettings())
     assert found.estimate[0] == pytest.approx(effect, abs=1e-6)
     assert found.se[0] == pytest.approx(se, rel=0.02)
     assert preparation.warnings == []

@@ -7,10 +7,10 @@ import pytest
 import yaml
 
 from l0fusion.chain import ChainSettings
+from l0fusion.chain.design import Design
 from l0fusion.data import DataSettings, PreprocessSettings, prepare, with_absolute_paths
 from l0fusion.inference.estimation import find_effects, refit_groups
 from l0fusion.inference.settings import EffectSettings
-from l0fusion.results.bundle import design_of
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -22,7 +22,7 @@ def test_the_overall_effect_and_a_fixed_grouping_equal_svyglms(line, name, famil
     config = yaml.safe_load((EXAMPLES / f"nhanes_phthalates_{name}.yaml").read_text())
     data = with_absolute_paths(DataSettings(**config["data"]), shared)
     dataset = prepare(data, PreprocessSettings(log_features=True, scale="none"), family)[0]
-    design, ranks = design_of(dataset), np.argsort(np.argsort(dataset.feature_names))
+    design, ranks = Design.of(dataset), np.argsort(np.argsort(dataset.feature_names))
     labels = np.repeat([1, 2, 0], [5, 7, 4])[ranks]
     overall = find_effects(design, 0 * labels, ChainSettings(), EffectSettings()).figures[:2]
     groups = refit_groups(design, labels, 0.95, "confirmed").figures[:2, 1:]

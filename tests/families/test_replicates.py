@@ -13,6 +13,7 @@ from scipy.stats import t
 from sklearn.datasets import load_diabetes
 
 from l0fusion.chain import ChainSettings
+from l0fusion.chain.design import Design
 from l0fusion.data import DataSettings, Preparation, PreprocessSettings, prepare, prepare_cohort
 from l0fusion.data.preparing.replicates import hidden_clusters
 from l0fusion.errors import L0FusionError
@@ -20,7 +21,6 @@ from l0fusion.inference.estimation import find_effects, refit_groups
 from l0fusion.inference.records import Comparison
 from l0fusion.inference.robust import Sandwich, robust_fit
 from l0fusion.inference.settings import EffectSettings
-from l0fusion.results.bundle import design_of
 
 CASE = Path(__file__).parents[1] / "cases" / "replicate-weights" / "study.csv"
 OUTCOMES = {
@@ -88,7 +88,7 @@ def fit(tmp_path):
             given |= {"fay_coefficient": 0.3} if kind == "fay" else {}
         given |= {"files": tmp_path / "study.csv", "keep": "age > 25"} | OUTCOMES[family] | settings
         data, record = prepare(DataSettings(**given), PreprocessSettings(scale="none"), family)
-        return design_of(data), record
+        return Design.of(data), record
 
     return fit
 
@@ -131,10 +131,10 @@ def test_the_case_and_its_confirmation_have_rs_overall_effect():
         DataSettings(files=CASE, id="id", **given), PreprocessSettings(scale="none")
     )
     assert data.feature_names == ["m1", "m2", "m3", "m4", "m5"] and not record.warnings
-    effects = find_effects(design_of(data), np.zeros(5, int), ChainSettings(), EffectSettings())
+    effects = find_effects(Design.of(data), np.zeros(5, int), ChainSettings(), EffectSettings())
     stored = Preparation.model_validate_json(record.shared().model_dump_json())
     cohort = prepare_cohort(stored, [CASE], data.feature_names)
-    again = refit_groups(design_of(cohort.dataset), np.arange(1, 6), 0.95, "confirmed")
+    again = refit_groups(Design.of(cohort.dataset), np.arange(1, 6), 0.95, "confirmed")
     for found in effects, again:
         assert found.estimate[0] == pytest.approx(0.911261, abs=1e-6)
         assert found.se[0] == pytest.approx(0.1770, abs=5e-5)

@@ -1,10 +1,33 @@
 # From the user's files to matrices that the chain can work on.
 
+IMPUTES = CONFIG.preprocess.impute == "multiple"
+COPIES = range(1, CONFIG.preprocess.imputations + 1)
+
+
+rule impute:
+    """Complete a batch of copies by chained equations."""
+    input:
+        data_files(),
+    output:
+        batches("impute/{key}/draw={draw}", cut(draw=(COPIES, 1 if SESSION.run.is_large else 5))),
+    log:
+        logged("impute/draw={draw}.{key}.log"),
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(copies=8, minutes_per_10m_cells=10, minutes=1),
+    params:
+        script=script("scripts/impute.py"),
+        settings=["data", *CONFIG.preprocess.keys_of_a_copy, "model.family", "seed"],
+    shell:
+        RUN_SCRIPT
+
 
 rule prepare:
     """Read, join, clean and standardise the data."""
     input:
         data_files(),
+        made_by("impute", when=IMPUTES),
     output:
         X=cached("prepare/{key}/X.npy"),
         y=cached("prepare/{key}/y.npy"),

@@ -89,7 +89,7 @@ rule publish_optional:
         rules.publish.output,
     output:
         published(
-            r"{file,(findings|claims|evidence|pairs|effects|sets|modification|dose_response|single|hazards|variants|correlations|stability|cogrouping|margins|intervals|comparison)\.csv|figures/.+}"
+            r"{file,(findings|claims|evidence|pairs|effects|sets|modification|dose_response|single|hazards|variants|correlations|imputed|pooling|stability|cogrouping|margins|intervals|comparison)\.csv|figures/.+}"
         ),
     log:
         logged("publish_optional/{file}.log"),

@@ -18,7 +18,7 @@ rule variant_data:
         **needs(copies=8, minutes_per_10m_cells=2),
     params:
         script=script("scripts/variant_data.py"),
-        settings=["data", "preprocess", "model.family", "model.quantile"],
+        settings=["data", "preprocess", "model.family", "model.quantile", "seed"],
     shell:
         RUN_SCRIPT
 

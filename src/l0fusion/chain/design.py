@@ -1,12 +1,14 @@
 """The arrays that the chain works on."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
-from l0fusion.families import FAMILIES, Family, Loss, Outcome
+from l0fusion.data.copies import Copies
+from l0fusion.data.dataset import Dataset
+from l0fusion.families import FAMILIES, Family, Loss, Outcome, family_named
 from l0fusion.numerics.arrays import Bools, Floats, Ints
 from l0fusion.numerics.parallel import serial_blas
 from l0fusion.screening.kernels import sets_of
@@ -22,6 +24,7 @@ class Design:
     X : array of shape (n, p), on the scale that is fused; it may be memory-mapped
     Z : array of shape (n, q): the intercept column, if there is one, then the covariates
     names : the p feature names
+    copies : what completed copies have in place of the imputed cells; X and Z are the first
     """
 
     X: Floats
@@ -29,6 +32,7 @@ class Design:
     Z: Floats
     names: tuple[str, ...]
     family: Family = FAMILIES["gaussian"]
+    copies: Copies | None = None
 
     def __post_init__(self) -> None:
         with serial_blas():
@@ -44,6 +48,7 @@ class Design:
         fit_intercept: bool = True,
         *,
         family: Family | str = "gaussian",
+        copies: Copies | None = None,
         **carried: Any,
     ) -> Self:
         """Add the intercept column, and name the features x0, x1, ... unless told otherwise.
@@ -57,7 +62,14 @@ class Design:
             names = [f"x{column}" for column in range(X.shape[1])]
         family = FAMILIES[family] if isinstance(family, str) else family
         outcome = family.outcome(y, **carried)
-        return cls(np.asarray(X, np.float64), outcome, Z, tuple(names), family)
+        return cls(np.asarray(X, np.float64), outcome, Z, tuple(names), family, copies)
+
+    @classmethod
+    def of(cls, data: Dataset) -> Self:
+        arrays, family = (data.X, data.y, data.covariates), family_named(data.family, data.quantile)
+        return cls.build(
+            *arrays, data.feature_names, family=family, copies=data.copies, **data.carried
+        )
 
     @property
     def n_samples(self) -> int:
@@ -87,4 +99,26 @@ class Design:
         outcome = self.outcome.subset(rows)
         if outcome.weights is not None:
             outcome = replace(outcome, weights=outcome.weights / outcome.weights.mean())
-        return replace(self, X=X, outcome=outcome, Z=self.Z[rows])
+        copies = self.copies and self.copies.subset(rows, self.n_samples)
+        return replace(self, X=X, outcome=outcome, Z=self.Z[rows], copies=copies)
+
+    @property
+    def n_copies(self) -> int:
+        return len(self.copies) if self.copies else 1
+
+    def copy(self, number: int) -> Self:
+        """Give one completed copy. The numbers start from 0, and go round."""
+        return next(self.each_copy([number % self.n_copies]))
+
+    def each_copy(self, numbers: Iterable[int] | None = None) -> Iterator[Self]:
+        """Give the completed copies in turn. They share one X, so each spoils the last."""
+        if self.copies is None:
+            yield self
+            return
+        X = self.X.copy(order="K") if len(self.copies.features.rows) else self.X
+        for number in range(self.n_copies) if numbers is None else numbers:
+            Z = self.Z.copy()
+            for matrix, cells in (X, self.copies.features), (Z, self.copies.covariates):
+                if len(cells.rows):
+                    cells.fill(matrix, cells.values[number])
+            yield replace(self, X=X, Z=Z, copies=None)

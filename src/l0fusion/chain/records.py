@@ -1,7 +1,7 @@
 """What each stage of the chain hands on."""
 
-from dataclasses import dataclass
-from typing import TypeVar
+from dataclasses import dataclass, replace
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -204,6 +204,17 @@ class Fit(Stored):
     def solved(self) -> Solution:
         """The solution in terms of the objective that the solver minimised."""
         return self.nearest or self.solution
+
+    def scaled(self, factor: float) -> Self:
+        """Multiply the deviances and their bounds."""
+
+        def times(old: Solution) -> Solution:
+            return replace(
+                old, deviance=factor * old.deviance, lower_bound=factor * old.lower_bound
+            )
+
+        nearest = self.nearest and times(self.nearest)
+        return replace(self, solution=times(self.solution), nearest=nearest)
 
     def predict(self, X: Floats, Z: Floats) -> Floats:
         return _predict(X, Z, self.coef, self.covariate_coef)

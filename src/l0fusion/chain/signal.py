@@ -8,6 +8,7 @@ from l0fusion.chain.clustering import design_effect
 from l0fusion.chain.design import Design
 from l0fusion.chain.dominance import with_capped_weights
 from l0fusion.chain.settings import ChainSettings
+from l0fusion.chain.stacking import stacked, with_pooled_scores
 from l0fusion.numerics.parallel import derive_seed, serial_blas
 from l0fusion.screening.signal import signal_p_value
 from l0fusion.screening.spectrum import Spectrum
@@ -66,14 +67,15 @@ def find_signal(design: Design, settings: ChainSettings, threads: int = 1) -> Si
     level, model = settings.cv.signal_level, settings.model
     n_flips = max(_FEWEST_FLIPS, math.ceil(_FLIPS_BELOW_LEVEL / level) - 1)
     with serial_blas():
-        data = design.whole_set(threads)
+        stack, design = stacked(design), with_pooled_scores(design)
+        data = stack.whole_set(threads)
         spectrum = Spectrum.of(data)
-        inflation = design_effect(design)
+        inflation = design_effect(stack)
         ridge_bic = data.ridge_bic(spectrum, inflation) if spectrum else None
         # The covariates' fit follows a heavy unit, and leaves residuals that are not its errors.
         capped = with_capped_weights(design.outcome)
         is_capped = capped is not design.outcome
-        if is_capped:
+        if is_capped or stack is not design:
             data = replace(design, outcome=capped).whole_set(threads)
             spectrum = Spectrum.of(data)
         seed = derive_seed(settings.seed, "signal")

@@ -24,6 +24,7 @@ from l0fusion.chain.sparsity import (
     reason_to_leave_out,
     reason_to_skip,
 )
+from l0fusion.chain.stacking import n_stacked, stacked
 
 _SOLVING = ["solver", "model.objective", "seed"]
 _LINKS = ["model.must_link", "model.cannot_link", "model.cannot_link_zero"]
@@ -160,7 +161,7 @@ def _signal(task: Task) -> Signal:
 
 
 def _sparsity(task: Task, is_tested: bool, n_folds: int) -> Sparsity:
-    design, settings = task.design, task.settings
+    design, settings = stacked(task.design), task.settings
     signal = task.load(Signal, "signal") if is_tested else None
     if not (reason_to_leave_out(signal, settings) or reason_to_skip(design, settings)):
         task.use_kernels("screening")
@@ -172,7 +173,7 @@ def _sparsity(task: Task, is_tested: bool, n_folds: int) -> Sparsity:
 
 def _screen(task: Task) -> Screened:
     settings, sparsity = task.settings, task.load(Sparsity, "sparsity")
-    on = partial(screen, task.design, sparsity, settings=settings, threads=task.threads)
+    on = partial(screen, stacked(task.design), sparsity, settings=settings, threads=task.threads)
     all_rows = task.shared(partial(on, ALL_ROWS)) if settings.cv.protocol == "paper" else None
     return on(task.at["fold"], all_rows=all_rows)
 
@@ -202,14 +203,14 @@ def _nets(task: Task) -> Net | Note:
     if task.load(Signal, "signal").is_silent:
         return Note("The test found no signal.")
     task.use_kernels("screening")
-    folds = task.shared(partial(NetFolds, task.design, task.settings, task.threads))
+    folds = task.shared(lambda: NetFolds(stacked(task.design), task.settings, task.threads))
     return folds.tune(MIXINGS[task.at["net"] - 1], task.threads)
 
 
 def _kind(task: Task) -> Kind:
     signal, selection = task.load(Signal, "signal"), task.load(Selection, "selection")
     nets = [] if signal.is_silent else [task.load(Net, "nets", net=number) for number in _NETS]
-    return decide(task.design, signal, selection, nets, task.settings)
+    return decide(stacked(task.design), signal, selection, nets, task.settings)
 
 
 def _kind_of(task: Task) -> Kind:
@@ -225,7 +226,7 @@ def _fusing(task: Task) -> Walk | Note:
 
 
 def _refit(task: Task, is_tested: bool) -> ChainResult:
-    design, settings = task.design, task.settings
+    design, settings = stacked(task.design), task.settings
     task.use_solver(settings.solver.name)
     tuning = SparseTuning(
         task.load(Sparsity, "sparsity"),
@@ -235,6 +236,11 @@ def _refit(task: Task, is_tested: bool) -> ChainResult:
     kind = _kind_of(task) if is_tested else decide(design, None, tuning.selection, [], settings)
     walks = [task.load(Walk, "fusing", k=k) for k in settings.cv.groups if kind.distance]
     result = kind.fit(design, tuning, walks, settings, task.threads, task.deadline)
-    if warning := dominance_warning(design.outcome):
+    if warning := dominance_warning(task.design.outcome):
         task.note(f"Warning: {warning}")
-    return replace(result, warning=f"{warning} {result.warning}".strip())
+    return replace(
+        result,
+        warning=f"{warning} {result.warning}".strip(),
+        n_copies=n_stacked(task.design),
+        loss_scale=task.design.n_samples / design.n_samples,
+    )

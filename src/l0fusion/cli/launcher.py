@@ -51,22 +51,27 @@ def gather_config(file: Path | None, overrides: Sequence[Override]) -> Config:
 def preview(config: Config, arguments: Sequence[str]) -> None:
     """Say how the data is understood and which jobs would run. Write nothing."""
     from l0fusion.chain.checks import check_design, check_solver_early
+    from l0fusion.chain.design import Design
     from l0fusion.data import describe, prepare
-    from l0fusion.jobs.inputs import design_from
+    from l0fusion.data.preparing.purposes import drawing
     from l0fusion.jobs.questions import questions_of
     from l0fusion.jobs.variants import new_warnings, prepare_variant
 
     run = _frozen(config, arguments)
     if "studies" not in arguments:
         model = config.model
-        data, preparation = prepare(config.data, config.preprocess, model.family, model.quantile)
+        # Any values in the gaps will do to check the rows.
+        unsettled = drawing(config.preprocess.imputations, seed=0, n_sweeps=0)
+        data, preparation = prepare(
+            config.data, config.preprocess, model.family, model.quantile, completion=unsettled
+        )
         say(describe(preparation) + "\n")
-        design = design_from(data)
+        design = Design.of(data)
         check_design(design, config.chain)
         if config.effects.names_columns:
             say("\n".join(effect_text.question_lines(questions_of(config, design), design.names)))
         for name in config.variants:
-            own = prepare_variant(config, name, preparation)[1]
+            own = prepare_variant(config, name, preparation, unsettled)[1]
             say(f"{'Variant:':<12}{name}: {own.n_samples:,} rows")
             for warning in new_warnings(name, own, preparation):
                 say(f"{'Warning:':<12}{warning}")

@@ -119,9 +119,13 @@ def _model_lines(model: "StoredModel", words: "Wording") -> Iterator[str]:
     if preparation.sets:
         about += f" within {counted(preparation.sets.n_sets, 'set')}"
     about += effect_text.design_phrase(preparation, preparation.sampling)
+    if preparation.imputation:
+        about += f" in {preparation.imputation.n_copies} completed copies"
     if not model.groups:
         rest = "intercept and covariates" if words.has_intercept else "covariates"
         yield f"{about}: no feature was selected, so the model has only {rest}."
+        if model.tuning.warning:
+            yield f"warning: {model.tuning.warning}"
         return
     groups = counted(model.n_groups, "group")
     yield f"{about}: {model.n_nonzero} of {counted(model.n_features, 'feature')} in {groups}."

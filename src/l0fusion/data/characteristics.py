@@ -10,11 +10,15 @@ PERCENTILES = (5, 25, 50, 75, 95)
 
 @dataclass(frozen=True, eq=False)
 class Characteristic:
-    """A column of the outcome, or a covariate. With `levels`, its values are places among them."""
+    """A column of the outcome, or a covariate. With `levels`, its values are places among them.
+
+    Values that were not observed are NaN, and `imputed` (M, gaps) has them in each copy.
+    """
 
     name: str
     values: Floats
     levels: tuple[str, ...] = ()
+    imputed: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +27,7 @@ class Exposures:
 
     Attributes
     ----------
-    n_measured : the values that are described, which leaves out those imputed by the median
+    n_measured : the values that are described, which leaves out imputed ones but for non-detects
     detected : their share above the limit of detection
     is_floor : whether that limit is only inferred, from many equal lowest values
     geometric_mean : NaN unless all values are positive
@@ -45,3 +49,4 @@ class Characteristics(Stored):
     status: Characteristic | None
     exposures: Exposures
     weights: Floats | None
+    imputed_features: tuple[Characteristic, ...] = ()

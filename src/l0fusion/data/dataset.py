@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from l0fusion.data.characteristics import Characteristics
+from l0fusion.data.copies import Copies
 from l0fusion.data.settings import CARRIED, ROLES
 from l0fusion.numerics.arrays import Floats
 from l0fusion.storage.files import atomic_path, write_text
 
 _ARRAYS = ("X", "y", "covariates")
 _LABELS = ("feature_names", "covariate_names", "sample_ids", "family", "quantile")
-_DESCRIBED = "characteristics.npz"
+_RECORDS: dict[str, Any] = {"characteristics": Characteristics, "copies": Copies}
 _PARTS = {*(ROLES[key].carried_as or key for key in CARRIED), "stratum_size"}
 _PARTS |= {"cause", "replicates", "variance_scale"}
 
@@ -26,6 +27,7 @@ class Dataset:
     `X` (n, p) is on the scale that is fused, in Fortran order; a constant feature is a column of
     zeros. `covariates` (n, q) is not scaled, has no intercept, and has full rank with one.
     `y` is 0 or 1 for the binomial family, and the time for Cox. `quantile` is that family's level.
+    Where there are completed `copies`, `X` and `covariates` are the first.
 
     `carried` holds the rows' other roles, named as the fields of `Outcome`, which takes them as
     they are. Each is also an attribute, or None.
@@ -46,6 +48,7 @@ class Dataset:
     carried: dict[str, Any] = field(default_factory=dict)
     quantile: float | None = None
     characteristics: Characteristics | None = None
+    copies: Copies | None = None
 
     def __getattr__(self, name: str) -> Any:
         if name not in _PARTS:
@@ -59,8 +62,9 @@ class Dataset:
                 np.save(temporary, getattr(self, name), allow_pickle=False)
         with atomic_path(folder / "carried.npz") as temporary, temporary.open("wb") as file:
             np.savez(file, **self.carried)
-        if self.characteristics:
-            self.characteristics.save(folder / _DESCRIBED)
+        for name in _RECORDS:
+            if (record := getattr(self, name)) is not None:
+                record.save(folder / f"{name}.npz")
         write_text(folder / "names.json", json.dumps({key: getattr(self, key) for key in _LABELS}))
 
     @classmethod
@@ -68,12 +72,13 @@ class Dataset:
         """Open a saved dataset; `X` is memory-mapped and read-only."""
         with np.load(folder / "carried.npz") as stored:
             carried = dict(stored)
-        described = folder / _DESCRIBED
+        files = {name: folder / f"{name}.npz" for name in _RECORDS}
+        records = {name: _RECORDS[name].load(file) for name, file in files.items() if file.exists()}
         return cls(
             X=np.asarray(np.load(folder / "X.npy", mmap_mode="r")),
             y=np.load(folder / "y.npy"),
             covariates=np.load(folder / "covariates.npy"),
             **json.loads((folder / "names.json").read_text(encoding="utf-8")),
             carried=carried,
-            characteristics=Characteristics.load(described) if described.exists() else None,
+            **records,
         )

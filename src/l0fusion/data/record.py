@@ -29,12 +29,12 @@ _FORMAT_2_KEYS = {
 # Earlier releases refuse these, so each is stored only if it differs from its default.
 _FORMAT_3_KEYS = {
     "data": (
-        *("entry", "within", "lonely_psu"),
+        *("entry", "within", "lonely_psu", "imputation"),
         *("replicates", "replicate_method", "fay_coefficient", "replicate_scale"),
     ),
-    "preprocess": ("divide_by",),
+    "preprocess": ("divide_by", "imputations"),
 }
-_FORMAT_3_FIELDS = ("formula", "knots", "divisors")
+_FORMAT_3_FIELDS = ("formula", "knots", "divisors", "imputation")
 _QUANTILES = {3: "tertile", 4: "quartile", 5: "quintile", 10: "decile"}
 _WITHHELD = "withheld level"
 
@@ -123,6 +123,14 @@ class SetCounts(_Record):
     def sizes(self) -> str:
         """Give the range of the sizes in words."""
         return " to ".join(f"{size:,}" for size in sorted({self.fewest_rows, self.most_rows}))
+
+
+class Imputation(_Record):
+    """The completed copies, and the rows and cells in use that were imputed."""
+
+    n_copies: int
+    n_incomplete: int
+    n_values: int
 
 
 class RowLoss(_Record):
@@ -222,6 +230,7 @@ class Preparation(_Record, RoleColumns):
     carried: dict[str, str] = {}
     sampling: Sampling | None = None
     sets: SetCounts | None = None
+    imputation: Imputation | None = None
     row_losses: list[RowLoss] = []
     cut_points: list[list[float]] = []
     formula: list[Term] = []
@@ -309,6 +318,7 @@ class Preparation(_Record, RoleColumns):
     def format_version(self) -> int:
         """Give the earliest format whose readers can repeat this preparation, and predict."""
         is_new = self.formula or self.censoring or self.quantile is not None
+        is_new = is_new or self.preprocess.impute == "multiple"
         if is_new or any(map(self._format_3_keys, _FORMAT_3_KEYS)):
             return 3
         fits_format_1 = (

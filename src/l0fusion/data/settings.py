@@ -210,6 +210,11 @@ class DataSettings(ReadOptions, RoleColumns):
         description="Multiplies the replicates' squared deviations, in place of the method's own "
         "factor: one number, or one for each.",
     )
+    imputation: str | None = Field(
+        None,
+        description="Column that numbers the copies that mice, SAS or Stata completed; 0 is the "
+        "incomplete data.",
+    )
     keep: Names = Field(
         [], description="Samples to use: IDs, globs, 'not QC*', or conditions such as 'age >= 20'."
     )
@@ -267,7 +272,7 @@ class DataSettings(ReadOptions, RoleColumns):
     def named_columns(self) -> list[str]:
         """List the columns that have a role other than feature, or that `keep` tests."""
         tested = [rule.column for rule in parse_rules(self.keep) if rule.column]
-        roles = [*self.role_columns.values(), *self.replicates]
+        roles = [*self.role_columns.values(), *self.replicates, *filter(None, [self.imputation])]
         return [*roles, *self.covariates, *mentioned(self.covariates), *self.categorical, *tested]
 
     @property
@@ -275,6 +280,11 @@ class DataSettings(ReadOptions, RoleColumns):
         """Name the column that lets one ID have several rows, if there is one."""
         is_by_id = self.within and self.within.casefold() == (self.id or "").casefold()
         return self.cluster or (self.within if is_by_id else None)
+
+    @property
+    def stacking(self) -> str | None:
+        """Name any column that lets an ID repeat in the files, also that of completed copies."""
+        return self.repeating or self.imputation
 
     def only(self, keys: Iterable[str]) -> Self:
         """Let `files` stand for every file that is read, so that no stage overlooks one."""
@@ -313,8 +323,13 @@ class PreprocessSettings(Section):
     max_missing: float = Field(
         1.0, ge=0, le=1, description="Leave out features with a larger share of missing values."
     )
-    impute: Literal["none", "median", "half_minimum"] = Field(
-        "none", description="Fill missing features: median or half_minimum; none drops the row."
+    impute: Literal["none", "median", "half_minimum", "multiple"] = Field(
+        "none",
+        description="none drops an incomplete row. median and half_minimum fill features. multiple "
+        "completes covariates and features several times, by chained equations.",
+    )
+    imputations: int = Field(
+        20, ge=2, le=500, description="Number of completed copies under impute: multiple."
     )
     max_row_loss: float = Field(
         0.5, ge=0, le=1, description="Stop if a larger share of the rows is incomplete."
@@ -342,6 +357,17 @@ class PreprocessSettings(Section):
     quantiles: int = Field(
         4, ge=2, le=100, description="Number of scores under scale: quantile; 4 is quartiles."
     )
+
+    @property
+    def fills(self) -> str:
+        """Name the rule that gives each feature one value for its gaps, if there is one."""
+        return self.impute if self.impute in ("median", "half_minimum") else ""
+
+    @property
+    def keys_of_a_copy(self) -> list[str]:
+        """Give the dotted keys on which one completed copy depends."""
+        later = {"imputations", "scale", "quantiles"}
+        return [f"preprocess.{key}" for key in type(self).model_fields if key not in later]
 
     def scales_like(self, other: Self) -> bool:
         """Tell whether a feature's centre and scale under one of these also suit the other."""

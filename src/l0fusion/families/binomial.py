@@ -95,9 +95,11 @@ class Binomial(Generalised):
     def n_informative(self, outcome: Outcome) -> int:
         if (sets := outcome.sets) is not None:
             by_set = sets.sums(outcome.values)
-            return int(np.minimum(by_set, sets.sizes - by_set).sum())
+            return outcome.in_people(
+                sets.spread(np.minimum(by_set, sets.sizes - by_set) / sets.sizes)
+            )
         cases = super().n_informative(outcome)
-        return min(cases, len(outcome) - cases)
+        return min(cases, outcome.in_people() - cases)
 
     def likelihood(self, outcome: Outcome, rows: Bools | None = None) -> Likelihood:
         if outcome.sets is not None:

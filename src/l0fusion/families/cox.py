@@ -129,7 +129,8 @@ class Cox(Generalised):
 
     def lowest(self, outcome: Outcome) -> float:
         """An event of weight w adds at least 2 w log w."""
-        return 0.0 if outcome.weights is None else -2 / np.e * self.n_informative(outcome)
+        assert outcome.event is not None
+        return 0.0 if outcome.weights is None else -2 / np.e * np.count_nonzero(outcome.event)
 
     def mean(self, predictor: Floats) -> Floats:
         return relative_risk(predictor)

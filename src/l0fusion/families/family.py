@@ -137,6 +137,10 @@ class Family(Stored, ABC):
     def _events(self, values: Floats, event: Floats | None) -> Floats | None:
         return event
 
+    def ignores_level(self, outcome: Outcome) -> bool:
+        """Say whether a constant added to η changes nothing. Z must then have an intercept."""
+        return outcome.within is not None
+
     def suited_to(self, X: Floats, outcome: Outcome, Z: Floats) -> Self:
         """Learn from the rows what a loss that is no likelihood needs to weigh its evidence."""
         return self

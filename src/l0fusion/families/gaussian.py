@@ -149,7 +149,9 @@ class Gaussian(Generalised):
             raise L0FusionError(f"The outcome is constant{where}, so there is nothing to explain.")
 
     def n_informative(self, outcome: Outcome) -> int:
-        return len(outcome) - outcome.n_absorbed
+        return round(
+            (len(outcome) - outcome.n_absorbed) * outcome.in_people() / max(len(outcome), 1)
+        )
 
     def mean(self, predictor: Floats) -> Floats:
         return predictor

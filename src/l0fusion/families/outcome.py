@@ -24,6 +24,7 @@ class Outcome:
     cause : where events compete, the number of the level that censored the row, or 0
     within : the row's set, whose level the likelihood ignores
     matched : shared by the rows of a set that is too small to be split
+    share : in a stack of completed copies, the part of a person that the row is
     weights : above zero; their sum counts as the number of rows
     cluster, stratum : numbers from 0. No cluster lies in two strata.
     stratum_size : the clusters of the row's stratum in the full design, of which these rows are
@@ -48,6 +49,7 @@ class Outcome:
     cause: Ints | None = None
     within: Ints | None = None
     matched: Ints | None = None
+    share: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -98,6 +100,11 @@ class Outcome:
     def n_absorbed(self) -> int:
         """The number of intercepts that the sets add to the overall one."""
         return 0 if self.sets is None else len(self.sets) - 1
+
+    def in_people(self, counts: Floats | Bools | float = 1.0) -> int:
+        """Sum `counts` over the rows, with a person's completed copies as one."""
+        shares = np.ones(len(self)) if self.share is None else self.share
+        return round(float(np.sum(counts * shares)))
 
     def weights_of(self, rows: Bools | None = None) -> Floats:
         """Give each row's weight in the deviance, with 0 for any that is not among `rows`."""

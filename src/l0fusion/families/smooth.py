@@ -30,10 +30,6 @@ class Smooth(Family):
 
     curvature = "varying"
 
-    def ignores_level(self, outcome: Outcome) -> bool:
-        """Say whether a constant added to η changes nothing. Z must then have an intercept."""
-        return outcome.within is not None
-
     @abstractmethod
     def likelihood(self, outcome: Outcome, rows: Bools | None = None) -> Likelihood:
         """Give the deviance of all rows, or of some. Either way it takes the η of all."""
@@ -47,7 +43,7 @@ class Smooth(Family):
         return 0.0
 
     def n_informative(self, outcome: Outcome) -> int:
-        return len(outcome) if outcome.event is None else int(np.count_nonzero(outcome.event))
+        return outcome.in_people(1.0 if outcome.event is None else outcome.event != 0)
 
     def deviance(self, outcome: Outcome, predictor: Floats) -> float:
         return float(self.likelihood(outcome)(predictor).deviance)

@@ -54,6 +54,7 @@ class Contrast:
     is_mean : whether several members enter through their mean alone
     counts : the rows behind each estimate, for levels and quartiles
     at : the members' mean at each estimate, for quartiles and curves
+    missing : the share of each estimate's variance that imputations add
     """
 
     term: Term
@@ -63,6 +64,7 @@ class Contrast:
     is_mean: bool = False
     counts: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     at: Floats = field(default_factory=lambda: np.empty(0))
+    missing: Floats = field(default_factory=lambda: np.empty(0))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -70,6 +72,7 @@ class Contrasts:
     """What was not asked for is empty. `quartiles` and `curves` are for the same terms.
 
     `single` has shape (6, p): the rows of `Contrast.figures`, and then the q-values.
+    Under imputation, `pooled` and `complete_cases` are the overall effect and the sets.
     `notes` say which rows were left out, and why figures are missing.
     """
 
@@ -80,6 +83,8 @@ class Contrasts:
     quartiles: tuple[Contrast, ...] = ()
     curves: tuple[Contrast, ...] = ()
     single: Floats | None = None
+    pooled: tuple[Contrast, ...] = ()
+    complete_cases: tuple[Contrast, ...] = ()
     notes: tuple[str, ...] = ()
 
     @property

@@ -34,7 +34,7 @@ from l0fusion.inference.regressions import (
 )
 from l0fusion.inference.settings import EffectSettings
 from l0fusion.inference.single import one_at_a_time
-from l0fusion.numerics.arrays import Ints
+from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.numerics.parallel import serial_blas
 
 _BY_LEVEL = " by level"
@@ -64,6 +64,9 @@ def find_contrasts(
                 curves=found.curves + groups.curves,
                 notes=found.notes + (groups.notes if settings.reserve else ()),
             )
+        if design.copies:
+            pooled, complete = joint_effects(fits, terms), _in_complete_cases(fits, terms)
+            found = replace(found, pooled=pooled, complete_cases=complete)
         single = one_at_a_time(design, settings.level, threads) if settings.single else None
     if too_few and single is not None:
         single[1:] = np.nan
@@ -80,6 +83,17 @@ def confirm_contrasts(
     terms = [Term(OVERALL, np.flatnonzero(labels)), *group_terms(labels, is_exploratory=False)]
     with serial_blas():
         return _ask(fits, terms, modifier, doses)
+
+
+def _in_complete_cases(fits: Regressions, terms: Sequence[Term]) -> tuple[Contrast, ...]:
+    design = fits.design
+    assert design.copies
+    rows = np.setdiff1d(np.arange(design.n_samples), design.copies.incomplete_rows)
+    outcome = design.outcome.subset(rows)
+    if len(rows) and rows_allow(design.family, outcome, design.Z.shape[1] + 1):
+        part = replace(design, copies=None).subset(rows)
+        return joint_effects(replace(fits, design=part, tests=not why_too_few(part)), terms)
+    return tuple(Contrast(term, np.full((5, 1), np.nan)) for term in terms)
 
 
 def group_terms(labels: Ints, is_exploratory: bool) -> list[Term]:
@@ -138,7 +152,7 @@ def joint_effects(
 
     @lru_cache(maxsize=2)
     def fitted(parts: Parts) -> Fitted:
-        return fits.fit([fits.columns(parts)])
+        return fits.fit(lambda copy: [copy.columns(parts)])
 
     def ask(model: Model) -> Contrast:
         each = np.eye(len(model.own))[model.own]
@@ -171,9 +185,11 @@ def _modification(
 
     @lru_cache(maxsize=2)
     def fitted(split: Parts, shared: Parts) -> Fitted:
-        columns = fits.columns(split + shared)
-        by_level = [columns[:, : len(split)] * rows[:, None] for rows in inside]
-        return fits.fit([*by_level, columns[:, len(split) :], inside[1:].T], inside.any(axis=0))
+        def columns(copy: Regressions) -> list[Floats]:
+            own, others = np.split(copy.columns(split + shared), [len(split)], axis=1)
+            return [*(own * rows[:, None] for rows in inside), others, inside[1:].T]
+
+        return fits.fit(columns, inside.any(axis=0))
 
     def ask(model: Model) -> Contrast:
         is_split = model.own | model.adjusted_for.endswith(_BY_LEVEL)

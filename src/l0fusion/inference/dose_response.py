@@ -23,25 +23,34 @@ def dose_response(fits: Regressions, term: Term) -> tuple[Contrast, Contrast]:
     # Equal sums of scores must not fall on both sides of a cut by their rounding.
     index = fits.mean(models[0].members)
     step = 2.0 ** (np.frexp(np.ptp(index))[1] - 36)
-    marks = quantiles(rounded := np.round(index / step) * step, 40, fits.design.outcome.weights)
+    marks = quantiles(np.round(index / step) * step, 40, fits.design.outcome.weights)
     return (
-        first_answer(term, models, lambda model: _quartiles(fits, model, rounded, marks), 0),
+        first_answer(term, models, lambda model: _quartiles(fits, model, step, marks), 0),
         first_answer(term, models, lambda model: _curve(fits, model, index, marks), 0),
     )
 
 
-def _quartiles(fits: Regressions, model: Model, index: Floats, marks: Floats) -> Contrast:
+def _quartiles(fits: Regressions, model: Model, step: float, marks: Floats) -> Contrast:
     """A value on a cut goes below it, and ties may leave fewer than four parts."""
-    codes = np.unique(np.searchsorted(marks[10:40:10], index), return_inverse=True)[1]
+
+    def index_of(copy: Regressions) -> Floats:
+        return np.round(copy.mean(model.members) / step) * step
+
+    index, cuts = index_of(fits), marks[10:40:10]
+    cuts = cuts[np.unique(np.searchsorted(cuts, index))[:-1]]
+    codes = np.searchsorted(cuts, index)
     counts, weights = np.bincount(codes), fits.design.outcome.weights_of()
     if len(counts) < 2:
         return Contrast(model.term, np.empty((5, 0)))
-    # The index gives way to its quartiles. How the members differ from it stays in the model.
-    columns = fits.columns(model.parts)
-    departures = (columns[:, model.own] - index[:, None])[:, 1:]
     steps = np.eye(len(counts))[:, 1:]
-    fitted = fits.fit([steps[codes], departures, columns[:, ~model.own]])
-    found = _with_reference(fitted.contrast(model, steps[1:]), 0)
+
+    def columns(copy: Regressions) -> list[Floats]:
+        """The index gives way to its quartiles. How the members differ from it stays."""
+        own, parts = index_of(copy), copy.columns(model.parts)
+        departures = (parts[:, model.own] - own[:, None])[:, 1:]
+        return [steps[np.searchsorted(cuts, own)], departures, parts[:, ~model.own]]
+
+    found = _with_reference(fits.fit(columns).contrast(model, steps[1:]), 0)
     means = np.bincount(codes, weights * index) / np.bincount(codes, weights)
     return replace(found, counts=counts, at=means)
 
@@ -54,7 +63,9 @@ def _curve(fits: Regressions, model: Model, index: Floats, marks: Floats) -> Con
     points = points[~np.isclose(points, median, 0, 1e-9 * np.ptp(points))]
     bends = _bends(points, knots) - _bends(np.array([median]), knots)
     sums = np.hstack([bends, np.outer(points - median, model.own)])
-    fitted = fits.fit([_bends(index, knots), fits.columns(model.parts)])
+    fitted = fits.fit(
+        lambda copy: [_bends(copy.mean(model.members), knots), copy.columns(model.parts)]
+    )
     place = int(np.searchsorted(points, median))
     found = _with_reference(fitted.contrast(model, sums, np.eye(len(knots) - 2)), place)
     return replace(found, at=np.insert(points, place, median))

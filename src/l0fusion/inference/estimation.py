@@ -12,8 +12,8 @@ from l0fusion.chain.settings import ChainSettings
 from l0fusion.families import Family, Outcome
 from l0fusion.inference.effect_records import Effects, GroupCount
 from l0fusion.inference.group_count import count_groups
+from l0fusion.inference.pooling import regress
 from l0fusion.inference.resampling import SPARE_ROWS, reserved_rows
-from l0fusion.inference.robust import Sandwich
 from l0fusion.inference.settings import EffectSettings
 from l0fusion.inference.subsets import constants_for_subsets
 from l0fusion.numerics.arrays import Floats, Ints
@@ -65,8 +65,8 @@ def refit_groups(design: Design, labels: Ints, level: float, method: str) -> Eff
     n_groups, q = int(labels.max(initial=0)), design.Z.shape[1]
     if not n_groups:
         return Effects.empty(0, level, "No feature was selected, so there is no group to estimate.")
-    means = [design.X[:, labels == group].mean(axis=1) for group in range(1, n_groups + 1)]
-    sandwich = Sandwich(design.family, design.outcome, np.column_stack([*means, design.Z]))
+    members = [labels == group for group in range(1, n_groups + 1)]
+    sandwich = regress(design, lambda copy: [copy.X[:, own].mean(axis=1) for own in members])
     sums = np.vstack([np.ones(n_groups), np.eye(n_groups)])
     figures = np.array(sandwich.estimates(np.pad(sums, ((0, 0), (0, q))), (1 - level) / 2))
     found = Effects(level=level, figures=figures, methods=(method,) * (n_groups + 1))
@@ -124,8 +124,7 @@ def _from_unfused(
     if reason := _why_not_unfused(design, p) if p else "No feature varies.":
         empty = Effects.empty(n_groups, level, f"{reason} {_CURE}")
         return replace(empty, group_count=GroupCount(skipped=reason))
-    columns = np.column_stack([design.X[:, varying], design.Z])
-    sandwich, each = Sandwich(design.family, design.outcome, columns), np.eye(p, p + q)
+    sandwich, each = regress(design, lambda copy: [copy.X[:, varying]]), np.eye(p, p + q)
     figures, constant = (
         np.array(sandwich.estimates(each.sum(axis=0)[None], (1 - level) / 2)),
         np.nan,

@@ -15,7 +15,7 @@ from l0fusion import solvers
 from l0fusion.chain.settings import ChainSettings
 from l0fusion.errors import L0FusionError
 from l0fusion.inference.effect_records import GroupCount
-from l0fusion.inference.robust import Sandwich
+from l0fusion.inference.robust import Regression
 from l0fusion.inference.settings import EffectSettings
 from l0fusion.inference.wald import hotelling
 from l0fusion.numerics.arrays import Floats
@@ -30,7 +30,7 @@ _SPARE_FREEDOM = 4
 
 
 def count_groups(
-    sandwich: Sandwich, each: Floats, chain: ChainSettings, settings: EffectSettings, threads: int
+    sandwich: Regression, each: Floats, chain: ChainSettings, settings: EffectSettings, threads: int
 ) -> GroupCount:
     """Test K = 0, 1, ... in turn until one stands, which keeps the level over all of them.
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -55,7 +56,7 @@ def _predict_fold(
     deadline: float | None,
 ) -> Comparison:
     held_out = design.outcome.folds(settings.folds, chain.seed, "prediction") == fold + 1
-    train = design.subset(~held_out)
+    train, design = design.subset(~held_out).copy(fold), _without_draws(design)
     inner = inner_settings(chain, settings.effort, "prediction", fold, folds=settings.inner_folds)
     result = tune_and_fit(train, inner, settings.inner_folds, threads, deadline)
     if isinstance(result, str):
@@ -78,6 +79,16 @@ def _predict_fold(
         errors=errors.T,
         n_nonzero=np.array([[np.count_nonzero(coef) for coef, _ in models.values()]]),
     )
+
+
+def _without_draws(design: Design) -> Design:
+    """An imputed value has seen its row's outcome, so a held-out row gets its column's mean one."""
+    if design.copies is None:
+        return design
+    X, Z = design.X.copy(order="K"), design.Z.copy()
+    for matrix, cells in (X, design.copies.features), (Z, design.copies.covariates):
+        cells.fill(matrix, cells.means())
+    return replace(design, X=X, Z=Z, copies=None)
 
 
 def _fitted(X: Floats, coef: Floats) -> Floats:

@@ -10,6 +10,7 @@ from l0fusion.chain.design import Design
 from l0fusion.chain.kinds.kind import ChainResult
 from l0fusion.chain.links import model_constraints, restrict, with_linked
 from l0fusion.chain.settings import ChainSettings, ModelSettings
+from l0fusion.chain.stacking import stacked
 from l0fusion.families import Loss
 from l0fusion.inference.records import NO_MOVE, Margins
 from l0fusion.inference.resampling import as_chosen
@@ -22,6 +23,13 @@ from l0fusion.solvers.problem import Constraints, Objective
 
 def find_margins(design: Design, chain: ChainSettings, result: ChainResult) -> Margins:
     """Give the margins of the chain's final fit, in the objective that it minimised."""
+    found, scale = _of_the_fit(stacked(design), chain, result), result.loss_scale
+    return replace(
+        found, rss_rise=scale * found.rss_rise, noise_variance=scale * found.noise_variance
+    )
+
+
+def _of_the_fit(design: Design, chain: ChainSettings, result: ChainResult) -> Margins:
     labels, distance, target = result.fit.labels, result.kind.distance, result.choice.target
     if not (distance and target and labels.any()):
         return margins_of(design, as_chosen(chain, result).model, labels)

@@ -9,7 +9,8 @@ import numpy as np
 from l0fusion.chain.design import Design
 from l0fusion.inference.contrast_records import Contrast, Term
 from l0fusion.inference.estimation import MOST_FEATURES, rows_allow
-from l0fusion.inference.robust import Sandwich
+from l0fusion.inference.pooling import Pooled, regress
+from l0fusion.inference.robust import Regression
 from l0fusion.inference.wald import joint_p_value
 from l0fusion.numerics.arrays import Bools, Floats, Ints, blocks
 
@@ -75,11 +76,14 @@ class Regressions:
         sums = (self.design.X[:, features[part]].sum(axis=1) for part in blocks(len(features), 256))
         return np.sum(list(sums), axis=0) / len(features)
 
-    def fit(self, columns: Sequence[Floats], rows: Bools | slice = slice(None)) -> "Fitted":
-        """Regress on `columns` and then the covariates."""
-        design, matrix = self.design, np.column_stack([*columns, self.design.Z])[rows]
-        sandwich = Sandwich(design.family, design.outcome.subset(rows), matrix)
-        return Fitted(sandwich, matrix.shape[1], self.level, self.tests)
+    def fit(
+        self,
+        columns: Callable[["Regressions"], Sequence[Floats]],
+        rows: Bools | slice = slice(None),
+    ) -> "Fitted":
+        """Regress on the `columns` of each completed copy, and then the covariates."""
+        sandwich = regress(self.design, lambda copy: columns(replace(self, design=copy)), rows)
+        return Fitted(sandwich, self.level, self.tests)
 
     def without(self, feature: int) -> "Regressions":
         parts = (tuple(at for at in part if at != feature) for part in self.parts)
@@ -87,8 +91,7 @@ class Regressions:
 
 
 class Fitted(NamedTuple):
-    sandwich: Sandwich
-    width: int
+    sandwich: Regression
     level: float
     tests: bool
 
@@ -103,10 +106,13 @@ class Fitted(NamedTuple):
         elif null is not None:
             p_joint = joint_p_value(self.sandwich, self._padded(null))
         is_mean = model.own.sum() == 1 < len(model.members)
-        return Contrast(model.term, figures, p_joint, model.adjusted_for, bool(is_mean))
+        found = Contrast(model.term, figures, p_joint, model.adjusted_for, bool(is_mean))
+        if isinstance(self.sandwich, Pooled):
+            return replace(found, missing=self.sandwich.missing_information(self._padded(sums)))
+        return found
 
     def _padded(self, sums: Floats) -> Floats:
-        return np.pad(sums, ((0, 0), (0, self.width - sums.shape[1])))
+        return np.pad(sums, ((0, 0), (0, self.sandwich.width - sums.shape[1])))
 
 
 def first_answer(

@@ -1,5 +1,6 @@
 """Estimates with intervals that allow for unequal variances, and for the sampling design."""
 
+from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +34,51 @@ def design_variance(family: Family, outcome: Outcome) -> DesignVariance | None:
     return DesignVariance(outcome, family.counts_clusters or outcome.stratum is not None)
 
 
-class Sandwich:
+class Regression(ABC):
+    """Estimates of sums of `width` coefficients. `trouble` says why figures may be missing."""
+
+    width: int
+    trouble: str
+
+    @abstractmethod
+    def errors(self, sums: Floats, as_in_r: bool = False) -> tuple[Floats, Floats]: ...
+
+    @abstractmethod
+    def covariance(self, sums: Floats) -> Floats: ...
+
+    @abstractmethod
+    def working_covariance(self, sums: Floats) -> Floats: ...
+
+    @abstractmethod
+    def small_sample(self, line: Floats) -> tuple[float, float]: ...
+
+    def estimates(self, sums: Floats, tail: Floats | float) -> RobustFit:
+        """Give intervals for `sums` @ coefficients that miss each side with chance `tail`."""
+        estimate, se = self.errors(sums)
+        share, freedom = np.full((2, len(sums)), np.nan)
+        for at in np.flatnonzero(~np.isnan(se)):
+            share[at], freedom[at] = self.small_sample(sums[at])
+        se = np.where(share > 1e-6, se, np.nan)
+        return with_intervals(estimate, se, se / np.sqrt(np.clip(share, 1e-6, 1.0)), freedom, tail)
+
+    def estimates_as_in_r(self, sums: Floats, tail: float) -> RobustFit:
+        """Give `estimates` with R's standard errors. The intervals still allow for leverage."""
+        found = self.estimates(sums, tail)
+        return found._replace(se=np.where(np.isnan(found.se), np.nan, self.errors(sums, True)[1]))
+
+
+def with_intervals(
+    estimate: Floats, se: Floats, spread: Floats, freedom: Floats, tail: Floats | float
+) -> RobustFit:
+    """`spread` is `se`, corrected for a small sample."""
+    from scipy.special import stdtr, stdtrit
+
+    half = -stdtrit(freedom, tail) * spread
+    p_value = 2 * stdtr(freedom, -np.abs(estimate) / np.maximum(spread, 1e-150))
+    return RobustFit(estimate, se, estimate - half, estimate + half, p_value)
+
+
+class Sandwich(Regression):
     """A regression of the outcome on `columns`, for estimates of sums of its coefficients.
 
     Independent rows get HC2 standard errors, and a design gets those of R's survey package.
@@ -41,10 +86,10 @@ class Sandwich:
     small sample. A column in the span of the others has no estimate. A unit of leverage 1, such as
     the only row of a category, has no residual, so what rests on it has no standard error.
     Under replicate weights, the regression is fitted to each, and the freedom is the design's.
-    `trouble` gives any other reason why figures are missing.
     """
 
     def __init__(self, family: Family, outcome: Outcome, columns: Floats) -> None:
+        self.width = columns.shape[1]
         linear = family.linearise(outcome, columns)
         rows, self._response, self._influence, self.trouble, absorbed = linear
         self._lengths = np.linalg.norm(rows, axis=0)
@@ -68,6 +113,10 @@ class Sandwich:
             self._refits = Refits(family, self._design.replicates, columns, coef, whitening)
             self.trouble = self.trouble or self._refits.trouble
 
+    def points(self, sums: Floats) -> Floats:
+        """Give `sums` @ coefficients, whether or not the rows determine them."""
+        return sums @ self._response_weights @ self._response
+
     def covariance(self, sums: Floats) -> Floats:
         """Give the covariance of the estimates `sums` @ coefficients."""
         if self._refits:
@@ -86,10 +135,11 @@ class Sandwich:
         response_weights = sums @ self._response_weights
         return response_weights * self._weights @ response_weights.T
 
-    def estimates(self, sums: Floats, tail: Floats | float) -> RobustFit:
-        """Give intervals for `sums` @ coefficients that miss each side with chance `tail`."""
-        from scipy.special import stdtr, stdtrit
+    def errors(self, sums: Floats, as_in_r: bool = False) -> tuple[Floats, Floats]:
+        """Give `sums` @ coefficients, and their standard errors.
 
+        With `as_in_r`, those of a Cox model are as coxph has them, without HC2.
+        """
         response_weights, scaled = sums @ self._response_weights, sums / self._lengths
         inside = np.sum((scaled @ self._right.T) ** 2, axis=1)
         estimable = inside > (1 - _ROUNDING) * np.sum(scaled**2, axis=1)
@@ -100,30 +150,16 @@ class Sandwich:
         )
         if self.trouble:
             estimable &= ~rests_on_exact
-        se, share, freedom = np.full((3, len(sums)), np.nan)
-        has_spread = estimable & ~rests_on_exact
+        has_spread, se = estimable & ~rests_on_exact, np.full(len(sums), np.nan)
         if self._refits:
             has_spread &= self._refits.determine(sums)
-        for at in np.flatnonzero(has_spread):
-            share[at], freedom[at] = self.small_sample(sums[at])
-            if share[at] > 1e-6:
+        if as_in_r and not (self._design or self._r_has_hc2 or self._influence is None):
+            se = np.linalg.norm(sums @ np.nan_to_num(self._influence), axis=1)
+            se[~has_spread] = np.nan
+        else:
+            for at in np.flatnonzero(has_spread):
                 se[at] = np.sqrt(max(self.covariance(sums[at : at + 1])[0, 0], 0.0))
-        estimate = np.where(estimable, response_weights @ self._response, np.nan)
-        spread = se / np.sqrt(np.clip(share, 1e-6, 1.0))
-        half = -stdtrit(freedom, tail) * spread
-        p_value = 2 * stdtr(freedom, -np.abs(estimate) / np.maximum(spread, 1e-150))
-        return RobustFit(estimate, se, estimate - half, estimate + half, p_value)
-
-    def estimates_as_in_r(self, sums: Floats, tail: float) -> RobustFit:
-        """Give `estimates`, but with Cox's standard errors as coxph has them, without HC2.
-
-        The intervals and tests still allow for leverage.
-        """
-        found = self.estimates(sums, tail)
-        if self._design or self._r_has_hc2 or self._influence is None:
-            return found
-        plain = np.linalg.norm(sums @ np.nan_to_num(self._influence), axis=1)
-        return found._replace(se=np.where(np.isnan(found.se), np.nan, plain))
+        return np.where(estimable, response_weights @ self._response, np.nan), se
 
     def small_sample(self, line: Floats) -> tuple[float, float]:
         """Give the share of one sum's variance that `covariance` finds, and its freedom.

@@ -5,6 +5,7 @@ import numpy as np
 from l0fusion.chain.design import Design
 from l0fusion.families.newton import minimise_roughly, solved
 from l0fusion.families.smooth import Smooth
+from l0fusion.inference.pooling import rubin
 from l0fusion.inference.robust import Sandwich, design_variance
 from l0fusion.numerics.arrays import Bools, Floats, blocks
 from l0fusion.numerics.linalg import orthonormal_basis, scale_rows
@@ -22,7 +23,24 @@ _LEAST_SLACK = 0.05
 
 def one_at_a_time(design: Design, level: float, threads: int = 1) -> Floats:
     """Give estimates, standard errors, limits, p-values and q-values, in an array (6, p)."""
-    family, tail, p = design.family, (1 - level) / 2, design.n_features
+    tail = (1 - level) / 2
+    copies = np.array([_of_one_copy(copy, tail, threads) for copy in design.each_copy()])
+    figures = _pooled(design, copies, tail) if design.copies else copies[0]
+    return np.vstack([figures, q_values(figures[4])])
+
+
+def _pooled(design: Design, copies: Floats, tail: float) -> Floats:
+    """Take for each copy the spread that gives its interval at the design's degrees of freedom."""
+    from scipy.special import stdtrit
+
+    variance = design_variance(design.family, design.outcome)
+    freedom = max(variance.freedom if variance else design.n_samples - design.Z.shape[1] - 1, 1)
+    spreads = (copies[:, 2] - copies[:, 0]) / stdtrit(freedom, tail)
+    return np.array(rubin(copies[:, 0], copies[:, 1], spreads, np.array(freedom), tail))
+
+
+def _of_one_copy(design: Design, tail: float, threads: int) -> Floats:
+    family, p = design.family, design.n_features
     figures, left = np.full((5, p), np.nan), np.ptp(design.X, axis=0) > 0
     # Replicate weights call for refits, which are affordable for a few features.
     is_refitted = design.outcome.replicates is not None and p <= _MOST_REFITTED
@@ -39,7 +57,7 @@ def one_at_a_time(design: Design, level: float, threads: int = 1) -> Floats:
 
     if left.any():
         figures[:, left] = np.transpose(thread_map(alone, np.flatnonzero(left).tolist(), threads))
-    return np.vstack([figures, q_values(figures[4])])
+    return figures
 
 
 def q_values(p_values: Floats) -> Floats:

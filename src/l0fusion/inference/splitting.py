@@ -4,10 +4,9 @@ import numpy as np
 
 from l0fusion.chain.design import Design
 from l0fusion.chain.settings import ChainSettings
-from l0fusion.errors import L0FusionError
+from l0fusion.inference.pooling import regress
 from l0fusion.inference.records import Intervals
 from l0fusion.inference.resampling import inner_settings, shortage, tune_and_fit
-from l0fusion.inference.robust import robust_fit
 from l0fusion.inference.settings import IntervalSettings
 from l0fusion.numerics.parallel import serial_blas
 
@@ -31,18 +30,20 @@ def split_intervals(
         outcome = design.outcome.subset(rows)
         if reason := shortage(design, outcome, f"the part for {part}", "intervals.fraction"):
             return Intervals(skipped=reason)
-    chosen = tune_and_fit(design.subset(choosing), inner, settings.inner_folds, threads, deadline)
+    first = design.subset(choosing).copy(0)
+    chosen = tune_and_fit(first, inner, settings.inner_folds, threads, deadline)
     if isinstance(chosen, str):
         return Intervals(skipped=chosen)
 
     labels, n_groups = chosen.fit.labels, chosen.fit.solution.n_groups
-    sums = [design.X[:, labels == group].sum(axis=1) for group in range(1, n_groups + 1)]
-    columns = np.column_stack([*sums, design.Z])[estimating]
-    try:
-        with serial_blas():
-            found = robust_fit(design.family, outcome.as_sample(), columns, settings.level)
-    except L0FusionError as error:
-        return Intervals(skipped=str(error))
+    members = [labels == group for group in range(1, n_groups + 1)]
+    with serial_blas():
+        fitted = regress(
+            design, lambda copy: [copy.X[:, own].sum(axis=1) for own in members], estimating, True
+        )
+        found = fitted.estimates(np.eye(n_groups + design.Z.shape[1]), (1 - settings.level) / 2)
+    if fitted.trouble and np.isnan(found.estimate).all():
+        return Intervals(skipped=fitted.trouble)
     figures = np.array(found[:4])
     estimate, se, lower, upper = np.delete(figures, n_groups, axis=1) if has_intercept else figures
     return Intervals(

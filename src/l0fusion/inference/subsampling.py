@@ -55,7 +55,7 @@ def fit_within(
     def fit_one(index: int) -> Stability:
         inner = inner_settings(chain, settings.effort, "stability", index)
         rows, _ = design.outcome.split(settings.fraction, inner.seed)
-        labels = kind.repeat(design.subset(rows), limits, inner, deadline)
+        labels = kind.repeat(design.subset(rows).copy(index), limits, inner, deadline)
         selected = np.flatnonzero(labels)
         return Stability(
             n_features=design.n_features,

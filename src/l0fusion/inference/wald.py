@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from l0fusion.inference.robust import Sandwich
+from l0fusion.inference.robust import Regression
 from l0fusion.numerics.arrays import Floats
 from l0fusion.numerics.linalg import orthonormal_basis
 
@@ -18,7 +18,7 @@ def hotelling(distance: float, tested: int, freedom: float) -> float:
     return float(fdtrc(tested, left, distance * left / (freedom * tested)))
 
 
-def joint_p_value(sandwich: Sandwich, sums: Floats) -> float:
+def joint_p_value(sandwich: Regression, sums: Floats) -> float:
     """Test `sums` @ coefficients = 0; NaN where the rows or clusters are too few for that.
 
     The sums may be redundant. A sandwich is noisy, so a chi-square would reject too often. It is

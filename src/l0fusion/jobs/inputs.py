@@ -12,15 +12,8 @@ import numpy as np
 from l0fusion.chain.design import Design
 from l0fusion.chain.graph import Stage, Value
 from l0fusion.data.dataset import Dataset
-from l0fusion.families import family_named
 from l0fusion.jobs.task import Job, Task
 from l0fusion.numerics.arrays import Bools, Ints
-
-
-def design_from(data: Dataset) -> Design:
-    arrays = data.X, data.y, data.covariates
-    family = family_named(data.family, data.quantile)
-    return Design.build(*arrays, data.feature_names, family=family, **data.carried)
 
 
 def fitted_folder(task: Task) -> Path:
@@ -69,4 +62,4 @@ class _ReleasingDesign(Design):
 
 @lru_cache(maxsize=1)
 def _design(folder: Path) -> Design:
-    return design_from(Dataset.load(folder))
+    return Design.of(Dataset.load(folder))

@@ -64,6 +64,7 @@ class _Condenser:
         if model.allow_zero:
             tied = list(self.links.rivals) if model.cannot_link_zero else []
             self.forced = np.intersect1d(self.varying, np.array(tied, np.int64))
+        self.chosen: Ints | None = None
         self.has_background = min(design.n_samples, len(self.varying)) <= MOST_RANK
 
     def reason_to_decline(self) -> str:
@@ -102,6 +103,8 @@ class _Condenser:
 
     def choose(self, priority: Floats) -> Ints:
         """Give the units to sample."""
+        if self.chosen is not None:
+            return self.chosen
         others = np.setdiff1d(self.varying, self.forced, assume_unique=True)
         room = max(MOST_SAMPLED - len(self.forced), MOST_SAMPLED // 2)
         return np.union1d(self.forced, others[np.argsort(-priority[others], kind="stable")[:room]])
@@ -243,7 +246,7 @@ def _run_pilots(condenser: _Condenser, seed: int) -> Condensed:
             log_odds, chances = weigh_all(
                 columns, found.span, found.normal, found.sampled, units, trace, condenser.threads
             )
-            has_missed = np.delete(log_odds, units).max() > _MISSED
+            has_missed = condenser.chosen is None and np.delete(log_odds, units).max() > _MISSED
             seen = np.mean(trace.labels > 0, axis=0)
             log_odds[units] = np.maximum(
                 log_odds[units], np.log(np.where(seen > 0.02, seen, 1e-300))
@@ -259,6 +262,7 @@ def _run_pilots(condenser: _Condenser, seed: int) -> Condensed:
             found = condenser.expand(units, centre, draws - centre)
         if has_settled and not has_missed:
             break
+    condenser.chosen = found.units
     return condenser.finish(found, mean, chances)
 
 
@@ -269,6 +273,14 @@ def condense(
     with serial_blas():
         levelled = design.outcome.levelled
         design = replace(design, X=levelled(design.X), Z=levelled(design.Z))
-        condenser = _Condenser(design, labels, model, threads)
-        reason = condenser.reason_to_decline()
-        return Declined(reason) if reason else _run_pilots(condenser, seed)
+        found: list[Condensed] = []
+        chosen = None
+        for copy in design.each_copy():
+            condenser = _Condenser(copy, labels, model, threads)
+            if reason := condenser.reason_to_decline():
+                return Declined(reason)
+            condenser.chosen = chosen
+            found.append(_run_pilots(condenser, derive_seed(seed, len(found)) if found else seed))
+            chosen = condenser.chosen
+    outside = np.mean([each.outside for each in found], axis=0)
+    return replace(found[0], outside=outside, further=tuple(found[1:]))

@@ -1,5 +1,7 @@
 """Running one chain, and turning its labels into coefficients and effects."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from l0fusion.numerics.arrays import Floats, Ints
@@ -13,6 +15,7 @@ _NEIGHBOURS = 40
 # A chain keeps about this many coefficients, in a number of draws between these two.
 _CELLS = 50_000
 _FEWEST_DRAWS, _MOST_DRAWS = 500, 10_000
+_FEWEST_OF_A_COPY = 60
 _SWEEPS_PER_DRAW = 2
 _WARM_UP = 0.25
 
@@ -98,15 +101,26 @@ def _draw(condensed: Condensed, labels: Ints, grid_points: Ints, effort: float, 
     n_draws = int(np.clip(_CELLS // len(labels), _FEWEST_DRAWS, _MOST_DRAWS))
     gap = max(round(_SWEEPS_PER_DRAW * effort), 1)
     n_draws = min(n_draws, round(n_draws * _SWEEPS_PER_DRAW * effort))
-    with serial_blas():
-        trace = run(condensed.sampled, labels, grid_points, n_draws, gap, seed)
-        rng = np.random.default_rng(seed)
-        coef, effects = _with_background(condensed.sampled, condensed.targets, trace, rng)
+    copies, parts, rng = (condensed, *condensed.further), [], np.random.default_rng(seed)
+    if condensed.further:
+        n_draws = max(n_draws // len(copies), _FEWEST_OF_A_COPY)
+    for number, copy in enumerate(copies):
+        # A copy of the record lets go of its cached products.
+        sampled = replace(copy.sampled) if number else copy.sampled
+        with serial_blas():
+            own_seed = derive_seed(seed, number) if number else seed
+            trace = run(sampled, labels, grid_points, n_draws, gap, own_seed)
+            coef, effects = _with_background(sampled, copy.targets, trace, rng)
+        parts.append((trace.labels.astype(np.int16), coef, effects, trace.grid_points))
+        labels, grid_points = trace.labels[-1], trace.grid_points[-1]
+    # The copies take turns, so that a chain's halves differ only if it has not mixed.
+    drawn, coef, effects, points = (
+        np.stack(each, axis=1).reshape(n_draws * len(copies), each[0].shape[1])
+        for each in zip(*parts, strict=True)
+    )
     # Only signs of sums are asked of these, so one scale keeps them within single precision.
     coef /= np.abs(coef).max() or 1.0
-    return Draws(
-        trace.labels.astype(np.int16), coef.astype(np.float32), effects, trace.grid_points, seed
-    )
+    return Draws(drawn, coef.astype(np.float32), effects, points, seed)
 
 
 def sample_chain(

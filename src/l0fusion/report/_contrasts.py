@@ -110,6 +110,7 @@ class Shown:
     """`doses` pairs a term's quartiles with its curve. `single` has the smallest p-values.
 
     `variants` gives the same terms for each variant, the main run first.
+    `pooling` pairs a term's pooled estimate with that of the complete cases.
     `measure` says what an estimate is, and `index` what a dose–response is drawn along.
     """
 
@@ -122,6 +123,7 @@ class Shown:
     single: list[Line] = field(default_factory=list)
     variants: dict[str, list[Line]] = field(default_factory=dict)
     levels: list[str] = field(default_factory=list)
+    pooling: list[tuple[Line, Line]] = field(default_factory=list)
 
     @classmethod
     def of(cls, results: Results, names: Names) -> Self:
@@ -147,6 +149,7 @@ class Shown:
             single_lines(results, names, _MOST_SINGLES),
             {variant.name: _variant_lines(variant) for variant in results.variants},
             [names.level_alone(found.by, level) for level in found.levels],
+            list(zip(map(line, found.pooled), map(line, found.complete_cases), strict=True)),
         )
 
     @property

@@ -209,7 +209,9 @@ class Facts:
     @property
     def covariates_deviance(self) -> float:
         solution, loss = self.results.fit.solution, self.results.chain.screened.loss
-        return loss.refit(0 * solution.labels) if self.results.groups else solution.deviance
+        if not self.results.groups:
+            return solution.deviance
+        return self.results.chain.loss_scale * loss.refit(0 * solution.labels)
 
     @property
     def total_squares(self) -> float:

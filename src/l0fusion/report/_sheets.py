@@ -10,7 +10,7 @@ from l0fusion.inference.hazards import HazardTests
 from l0fusion.report import _format
 from l0fusion.report._contrasts import Line, p_cell, single_lines
 from l0fusion.report._facts import Facts
-from l0fusion.results.descriptives import Summary
+from l0fusion.results.descriptives import Summary, Trait
 
 # No journal prints more, and the CSV files have all.
 _MOST_FEATURES = 2000
@@ -34,7 +34,7 @@ class Sheet(NamedTuple):
 def all_sheets(facts: Facts) -> Iterator[Sheet]:
     """Give those that have rows, in the order of a paper."""
     makers = [_flow, participants, exposures, _effects, _claims, _sets, _modification]
-    makers += [_dose_response, _variants, _single, _hazards, _correlations]
+    makers += [_dose_response, _variants, pooling, imputed, _single, _hazards, _correlations]
     return filter(lambda sheet: sheet.rows, (make(facts) for make in makers))
 
 
@@ -52,24 +52,55 @@ def participants(facts: Facts) -> Sheet:
     for part in found.parts:
         title = names.level_alone(part.by, part.level) if part.by else "Overall"
         header.append(f"{title} (n = {part.rows.sum():,})")
-    rows: list[Cells] = []
-    for trait in found.traits:
-        label, summaries = names.label(trait.name), trait.summaries
-        if trait.level:
-            cells = (f"{each.n:,} ({_format.percent(each.share, 1)})" for each in summaries)
-            rows.append((f"{label}: {names.level(trait.name, trait.level)}", *cells))
-        else:
-            means, medians = zip(
-                *(_centres(each, summaries[0].sd) for each in summaries), strict=True
-            )
-            rows += [(f"{label}, mean (SD)", *means), (f"{label}, median (quartiles)", *medians)]
+    rows = list(_trait_rows(facts, found.traits))
     note = "Levels have their count and their share of the column."
+    if results.preparation.imputation:
+        note += " Only observed values are described."
     if results.preparation.weights:
         note += " Counts are of samples; all other figures are weighted."
     if results.preparation.cluster and not results.preparation.weights:
         note += " Each row of the data counts as a sample, also where one person has several."
     title = "Characteristics of the samples"
     return Sheet("Participants", title, header, rows, note, "participants.csv")
+
+
+def _trait_rows(facts: Facts, traits: Sequence[Trait]) -> Iterator[Cells]:
+    for name, level, summaries in traits:
+        label = facts.names.label(name)
+        if level:
+            cells = (f"{each.n:,} ({_format.percent(each.share, 1)})" for each in summaries)
+            yield f"{label}: {facts.names.level(name, level)}", *cells
+        else:
+            centres = [_centres(each, summaries[0].sd) for each in summaries]
+            yield f"{label}, mean (SD)", *(mean for mean, _ in centres)
+            yield f"{label}, median (quartiles)", *(median for _, median in centres)
+
+
+def imputed(facts: Facts) -> Sheet:
+    rows: list[Cells] = []
+    for trait in facts.results.imputed:
+        if not trait.level:
+            rows.append((f"{facts.names.label(trait.name)}, n", *(e.n for e in trait.summaries)))
+        rows += _trait_rows(facts, [trait])
+    note = "Unweighted, in the files’ units. Counts of imputed values are for one copy."
+    header, title = ("Column", "Observed", "Imputed"), "Observed beside imputed values"
+    return Sheet("Imputed values", title, header, rows, note, "imputed.csv")
+
+
+def pooling(facts: Facts) -> Sheet:
+    preparation, rows = facts.results.preparation, []
+    for pooled, complete in facts.contrasts.pooling:
+        missing = _format.percent(pooled.found.missing[0]) if len(pooled.found.missing) else "–"
+        model = "" if complete.adjusted_for == pooled.adjusted_for else "*"
+        effects = _estimate(pooled.printed[0]), model + _estimate(complete.printed[0])
+        rows.append((pooled.title, *effects, missing))
+    n = preparation.n_samples
+    n_complete = n - (preparation.imputation.n_incomplete if preparation.imputation else 0)
+    header = "Term", f"Pooled (n = {n:,})", f"Complete cases (n = {n_complete:,})"
+    note = f"{_per_step(facts)} The missing information is the imputations’ share of the variance."
+    note += " * The complete cases allow only a smaller model." * any("*" in row[2] for row in rows)
+    title = f"{_measure(facts)} with and without imputation"
+    return Sheet("Imputation", title, (*header, "Missing information"), rows, note, "pooling.csv")
 
 
 def _centres(each: Summary, sd: float) -> tuple[str, str]:

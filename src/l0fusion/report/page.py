@@ -21,7 +21,7 @@ from l0fusion.report._canvas import group_colour
 from l0fusion.report._facts import FRAGILE_BELOW, METHOD_NAMES, Facts, ran
 from l0fusion.report._figures import write_figures
 from l0fusion.report._references import References
-from l0fusion.report._sheets import all_sheets, exposures, participants
+from l0fusion.report._sheets import all_sheets, exposures, imputed, participants, pooling
 from l0fusion.report._workbook import write_workbook
 from l0fusion.report.settings import ReportSettings
 from l0fusion.results.bundle import Results, members_of
@@ -133,6 +133,8 @@ def _context(facts: Facts) -> dict[str, Any]:
         "names": facts.names,
         "participants": participants(facts),
         "exposures": exposures(facts, _MOST_EXPOSURES),
+        "pooling": pooling(facts),
+        "imputed": imputed(facts),
         "data_summary": summary(preparation),
         "recorded": list(_dotted(results.preparation.shared_settings(results.provenance.settings))),
         "next_table": count(1).__next__,

@@ -18,7 +18,6 @@ from l0fusion.chain.settings import ChainSettings
 from l0fusion.data.characteristics import Characteristics
 from l0fusion.data.dataset import Dataset
 from l0fusion.data.record import Preparation
-from l0fusion.families import family_named
 from l0fusion.families.wording import Wording
 from l0fusion.inference.contrast_records import Contrasts
 from l0fusion.inference.effect_records import Effects
@@ -26,7 +25,14 @@ from l0fusion.inference.hazards import HazardTests, check_hazards
 from l0fusion.inference.records import Analysis, Comparison, Intervals, Margins, Stability
 from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.posterior.records import Posterior
-from l0fusion.results.descriptives import Correlations, FlowStep, Participants, flow_of
+from l0fusion.results.descriptives import (
+    Correlations,
+    FlowStep,
+    Participants,
+    Trait,
+    flow_of,
+    observed_and_imputed,
+)
 from l0fusion.results.findings import Findings
 from l0fusion.results.model_file import Group, Provenance
 from l0fusion.results.variants import Variant
@@ -38,12 +44,6 @@ _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "snakemake")
 def members_of(labels: Ints, group: int, names: Sequence[str]) -> list[str]:
     """Name a group's features, in column order."""
     return [names[column] for column in np.flatnonzero(labels == group).tolist()]
-
-
-def design_of(data: Dataset) -> Design:
-    arrays = data.X, data.y, data.covariates
-    family = family_named(data.family, data.quantile)
-    return Design.build(*arrays, data.feature_names, family=family, **data.carried)
 
 
 def as_ratio(coefficient: float) -> float:
@@ -73,9 +73,10 @@ class Results:
     contrasts: Contrasts | None = None
     variants: Sequence[Variant] = ()
 
-    @property
+    @cached_property
     def fit(self) -> Fit:
-        return self.chain.fit
+        """With completed copies, its deviances are their means."""
+        return self.chain.fit.scaled(self.chain.loss_scale)
 
     @property
     def words(self) -> Wording:
@@ -135,7 +136,7 @@ class Results:
 
     @cached_property
     def design(self) -> Design:
-        return design_of(self.dataset)
+        return Design.of(self.dataset)
 
     @cached_property
     def predictor(self) -> Floats:
@@ -174,6 +175,10 @@ class Results:
     def participants(self) -> Participants:
         modifier = self.contrasts.modifier if self.contrasts else None
         return Participants.of(self.characteristics, self.preparation.shared(), modifier)
+
+    @cached_property
+    def imputed(self) -> list[Trait]:
+        return observed_and_imputed(self.characteristics, self.preparation.shared())
 
     @property
     def characteristics(self) -> Characteristics:

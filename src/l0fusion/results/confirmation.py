@@ -18,7 +18,6 @@ from l0fusion.inference.estimation import refit_groups, why_too_few
 from l0fusion.inference.questions import modifier_of
 from l0fusion.numerics.arrays import Bools, Floats
 from l0fusion.numerics.parallel import serial_blas
-from l0fusion.results.bundle import design_of
 from l0fusion.results.contrast_tables import contrast_tables
 from l0fusion.results.csv_text import to_csv
 from l0fusion.results.model_file import PRIVATE_FILE, StoredModel
@@ -81,7 +80,7 @@ def confirm(
     asked = model.provenance.settings.get("effects", {})
     by, doses, level = asked.get("by"), asked.get("dose_response", False), model.level_of("effects")
     cohort = prepare_cohort(model.preparation, files, model.members, keep, by)
-    design = design_of(cohort.dataset)
+    design = Design.of(cohort.dataset)
     design.family.check(design.outcome)
     labels = np.array([group.label for group in model.groups for _ in group.members], np.int64)
     with serial_blas():

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from l0fusion.data.record import Preparation
 from l0fusion.inference.contrast_records import Contrast, Contrasts
 from l0fusion.inference.settings import MAIN
 from l0fusion.numerics.arrays import Floats
@@ -75,3 +76,14 @@ def variant_rows(variants: Sequence[Variant]) -> Iterator[Row]:
             term, scale = each.term, MAIN if variant.has_scale_of(variants[0]) else "own"
             head = term.name, variant.name, variant.preparation.n_samples, len(term.members)
             yield *head, *each.figures[:, 0], scale, int(term.is_exploratory), *_model(each)
+
+
+def pooling_rows(found: Contrasts, preparation: Preparation) -> Iterator[Row]:
+    assert preparation.imputation
+    n, n_incomplete = preparation.n_samples, preparation.imputation.n_incomplete
+    yield "term", "analysis", "n", *_FIGURES, "missing_information", *_MODEL
+    for pooled, complete in zip(found.pooled, found.complete_cases, strict=True):
+        name, missing = pooled.term.name, pooled.missing[0] if len(pooled.missing) else None
+        yield name, "pooled", n, *pooled.figures[:, 0], missing, *_model(pooled)
+        figures = complete.figures[:, 0]
+        yield name, "complete_cases", n - n_incomplete, *figures, None, *_model(complete)

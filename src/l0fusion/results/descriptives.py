@@ -17,6 +17,8 @@ from l0fusion.results.csv_text import Row
 # The mean of fewer rows would say too much about one of them.
 _FEWEST_ROWS = 5
 _MOST_CORRELATED = 60
+# The level under which a column's gaps are counted.
+MISSING = "(missing)"
 
 
 class Part(NamedTuple):
@@ -56,9 +58,7 @@ class Participants:
 
     @classmethod
     def of(cls, known: Characteristics, shared: Preparation, modifier: Modifier | None) -> Self:
-        """Take the covariates' levels from `shared`, which withholds those of one sample."""
-        levels = {each.name: tuple(each.levels) for each in shared.covariates if each.levels}
-        columns = [replace(c, levels=levels.get(c.name, c.levels)) for c in known.columns]
+        columns = _as_shared(known.columns, shared)
         splits = [known.status] if known.status else []
         columns += splits
         if modifier:
@@ -80,22 +80,61 @@ class Participants:
 
 
 def _traits(column: Characteristic, parts: list[Part], weights: Floats | None) -> Iterator[Trait]:
+    observed = (part.rows & ~np.isnan(column.values) for part in parts)
     pieces = [
-        (column.values[part.rows], None if weights is None else weights[part.rows])
-        for part in parts
+        (column.values[rows], None if weights is None else weights[rows]) for rows in observed
     ]
+    yield from _summaries(column, pieces)
+    if column.imputed is not None:
+        gaps = [_share(np.isnan(column.values[part.rows]), None) for part in parts]
+        yield Trait(column.name, MISSING, gaps)
+
+
+def _summaries(
+    column: Characteristic, pieces: list[tuple[Floats, Floats | None]]
+) -> Iterator[Trait]:
     if not column.levels:
         yield Trait(column.name, "", [_spread(*piece) for piece in pieces])
     for place, level in enumerate(column.levels):
         yield Trait(column.name, level, [_share(values == place, own) for values, own in pieces])
 
 
+def observed_and_imputed(known: Characteristics, shared: Preparation) -> list[Trait]:
+    """Summarise each incomplete column's observed values, and then all copies' imputed ones."""
+    traits: list[Trait] = []
+    for column in (*_as_shared(known.columns, shared), *known.imputed_features):
+        if column.imputed is not None and column.imputed.size:
+            pieces = column.values[~np.isnan(column.values)], column.imputed.ravel()
+            for trait in _summaries(column, [(values, None) for values in pieces]):
+                observed, imputed = trait.summaries
+                per_copy = imputed._replace(n=round(imputed.n / len(column.imputed)))
+                traits.append(trait._replace(summaries=[observed, per_copy]))
+    return traits
+
+
+def imputed_rows(traits: list[Trait]) -> Iterator[Row]:
+    yield "column", "level", "values", *Summary._fields
+    for trait in traits:
+        for kind, summary in zip(("observed", "imputed"), trait.summaries, strict=True):
+            yield trait.name, trait.level, kind, *summary
+
+
+def _as_shared(columns: Sequence[Characteristic], shared: Preparation) -> list[Characteristic]:
+    """Take the covariates' levels from `shared`, which withholds those of one sample."""
+    levels = {each.name: tuple(each.levels) for each in shared.covariates if each.levels}
+    return [replace(each, levels=levels.get(each.name, each.levels)) for each in columns]
+
+
 def _share(has_level: Bools, weights: Floats | None) -> Summary:
+    if not len(has_level):
+        return Summary(0)
     return Summary(int(has_level.sum()), float(np.average(has_level, weights=weights)))
 
 
 def _spread(values: Floats, weights: Floats | None) -> Summary:
-    n, mean = len(values), float(np.average(values, weights=weights))
+    if (n := len(values)) < _FEWEST_ROWS:
+        return Summary(n)
+    mean = float(np.average(values, weights=weights))
     variance = np.average((values - mean) ** 2, weights=weights) * n / (n - 1)
     return Summary(n, np.nan, mean, np.sqrt(variance), *quantiles(values, 4, weights, (1, 2, 3)))
 

@@ -11,9 +11,9 @@ from l0fusion.inference.hazards import HazardTests
 from l0fusion.inference.records import NO_MOVE, Comparison, Intervals, Margins, Stability
 from l0fusion.posterior.records import Posterior
 from l0fusion.results.bundle import Results, as_ratio, members_of
-from l0fusion.results.contrast_tables import contrast_tables, variant_rows
+from l0fusion.results.contrast_tables import contrast_tables, pooling_rows, variant_rows
 from l0fusion.results.csv_text import Row, member_list
-from l0fusion.results.descriptives import FlowStep, exposure_rows
+from l0fusion.results.descriptives import FlowStep, exposure_rows, imputed_rows
 from l0fusion.results.findings import Findings
 from l0fusion.results.model_file import Group
 
@@ -46,6 +46,10 @@ def all_tables(results: Results) -> dict[str, Iterator[Row]]:
         "scores.csv": _scores(results),
         "unfused.csv": _unfused(results),
     }
+    if results.imputed:
+        tables["imputed.csv"] = imputed_rows(results.imputed)
+    if results.contrasts and results.contrasts.pooled:
+        tables["pooling.csv"] = pooling_rows(results.contrasts, results.preparation)
     if len(results.correlations.columns):
         tables["correlations.csv"] = results.correlations.rows(names)
     if results.posterior and results.findings:

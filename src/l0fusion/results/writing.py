@@ -42,6 +42,8 @@ RESULT_FILES = (
     "participants.csv",
     "exposures.csv",
     "correlations.csv",
+    "imputed.csv",
+    "pooling.csv",
     "cv.csv",
     "scores.csv",
     "unfused.csv",

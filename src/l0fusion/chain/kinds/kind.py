@@ -124,6 +124,7 @@ class ChainResult(Stored):
     """The whole chain. `screened`, for all rows, and `selection` are those of the `kind`.
 
     `warning` says that the fit is not the one that was wanted, or rests on one row or cluster.
+    Its loss is that of a stack of `n_copies` completed copies; times `loss_scale`, that of one.
     """
 
     sparsity: Sparsity
@@ -132,6 +133,8 @@ class ChainResult(Stored):
     fit: Fit
     kind: Kind
     warning: str = ""
+    n_copies: int = 1
+    loss_scale: float = 1.0
 
     @property
     def choice(self) -> Choice:

@@ -46,6 +46,10 @@ class ColumnReader:
         self.below_limit: Counter[str] = Counter()
         self.excused = np.zeros(len(samples), dtype=bool)
         self._rule, self._zero_is_missing = preprocess.below_limit, preprocess.zero_is_missing
+        # A fit draws the features' values below a limit. New files get the usual substitute.
+        self._draws = preprocess.impute == "multiple" and self._rule != "limit_over_sqrt2"
+        self._is_fit = strict
+        self._features: set[str] = set()
         self._missing: dict[str, list[str]] = defaultdict(list)
         self._limits: dict[str, float] = {}
         missing = data.missing_values
@@ -61,14 +65,21 @@ class ColumnReader:
 
     def within(self, rows: Bools) -> "ColumnReader":
         """Give a reader of some samples, to which the others do not exist."""
-        part = copy(self)
-        part.samples, part.excused = self.samples.subset(rows), self.excused[rows]
-        part.below_limit = Counter()
+        part = self.of(self.samples.subset(rows))
+        part.excused = self.excused[rows]
         return part
 
+    def of(self, samples: Samples) -> "ColumnReader":
+        """Give a reader of other samples of the same tables."""
+        other = copy(self)
+        other.samples, other.excused = samples, np.zeros(len(samples), dtype=bool)
+        other.below_limit = Counter()
+        return other
+
     def name_features(self, names: Iterable[str]) -> None:
-        """Say to which columns `zero_is_missing` applies."""
-        for name in names if self._zero_is_missing else ():
+        """Say to which columns `zero_is_missing` and the draws below a limit apply."""
+        self._features = set(names)
+        for name in self._features if self._zero_is_missing else ():
             self._missing[name].append("0")
 
     def contents(self, names: Sequence[str]) -> list[Content]:
@@ -109,6 +120,10 @@ class ColumnReader:
                 codes = block.codes[rows, column]
                 for code in dict.fromkeys(codes.tolist()):
                     self._fill(block, rows[codes == code], column, strict)
+            if self._draws and self._is_fit and self._limits:
+                own = (self._limits.get(name, 0) * (name in self._features) for name in block.names)
+                limits = np.array([limit or -np.inf for limit in own])
+                block.values[block.values < limits] = np.nan
             too_large = np.abs(block.values) > _LARGEST
             if too_large.any():
                 if strict and len(cells := np.argwhere(too_large & ~self.excused[:, None])):
@@ -116,16 +131,25 @@ class ColumnReader:
                 block.values[too_large] = np.nan
             yield block
 
-    def undetected(self, names: Sequence[str]) -> Bools:
-        """Mark the cells that the file calls below a limit, or that lie under their stated one."""
-        marks = np.zeros((len(self.samples), len(names)), dtype=bool)
-        for block in self._blocks(names):
-            limits = [self._limits.get(name, -np.inf) for name in block.names]
-            texts, is_text = block.table.texts, np.isnan(block.values)
-            used = np.unique(block.codes[is_text]).tolist()
-            below = [code for code in used if code and kind_of(texts[code]) is Kind.BELOW_LIMIT]
-            marks[:, block.span] = (block.values < limits) | (is_text & np.isin(block.codes, below))
-        return marks
+    def limits(self, names: Sequence[str]) -> Floats:
+        """Give the limit that each cell lies below: NaN if it does not, and ∞ if that is unknown.
+
+        The file may mark the cell, a limit may be stated, or zeros may mean not detected.
+        """
+        found = np.full((len(self.samples), len(names)), np.nan)
+        for block in self.samples.blocks(names):
+            raw = block.values.copy()
+            known = self._without_missing_codes(block).values if self._missing else raw
+            stated = np.array([self._limits.get(name, np.nan) for name in block.names])
+            or_unknown, limits = np.nan_to_num(stated, nan=np.inf), found[:, block.span]
+            has_zeros = [self._zero_is_missing and name in self._features for name in block.names]
+            np.copyto(limits, or_unknown, where=(known < stated) | (raw == 0) & has_zeros)
+            is_text = np.isnan(raw)
+            for code in filter(None, np.unique(block.codes[is_text]).tolist()):
+                if kind_of(text := block.table.texts[code]) is Kind.BELOW_LIMIT:
+                    limit = stated_limit(text, block.table.decimal) or or_unknown
+                    np.copyto(limits, limit, where=is_text & (block.codes == code))
+        return found
 
     def categories(self, name: str) -> tuple[list[str], Floats]:
         """Give a column's levels, with "" for missing, and the numbers behind them."""
@@ -211,11 +235,14 @@ class ColumnReader:
         kind = kind_of(text)
         if kind is Kind.MISSING:
             return
-        if kind is Kind.BELOW_LIMIT and self._rule != "error":
+        rule, is_drawn = self._rule, self._draws and name in self._features
+        if kind is Kind.BELOW_LIMIT and (rule != "error" or is_drawn):
             limit = stated_limit(text, block.table.decimal) or self._limits.get(name)
-            if limit or self._rule == "missing":
+            if is_drawn:
+                rule = "limit_over_sqrt2" if limit and not self._is_fit else "missing"
+            if limit or rule == "missing":
                 self.below_limit[name] += len(rows)
-                if limit and self._rule != "missing":
+                if limit and rule != "missing":
                     block.values[rows, column] = limit / math.sqrt(2)
                 return
         if strict and len(rows := rows[~self.excused[rows]]):
@@ -241,7 +268,7 @@ class ColumnReader:
             return (
                 "a value below a detection limit. Set `preprocess.below_limit` to "
                 "limit_over_sqrt2; cells without a number also need `preprocess.detection_limits`. "
-                "For features, missing will do too, with `preprocess.impute: half_minimum`."
+                "For features, `preprocess.impute: multiple` draws values below the limit instead."
             )
         return "which gives no limit. State the column's limit in `preprocess.detection_limits`."
 

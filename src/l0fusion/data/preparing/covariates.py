@@ -79,16 +79,17 @@ def tell_of_spellings(
 
 
 def read(work: Work) -> None:
+    for name in (each.name for each in work.record.covariates if work.find(each.name)):
+        work.covariates[name] = values_of(work, work.reader, name, work.needs(name))
+
+
+def values_of(work: Work, reader: ColumnReader, name: str, strict: bool) -> np.ndarray:
     """Read a quantity as numbers with NaN for missing, and a category as texts with ""."""
     for covariate in work.record.covariates:
-        name, is_needed = work.find(covariate.name), work.needs(covariate.name)
-        if name is None:
-            continue
-        if covariate.levels:
-            strict = is_needed and work.is_prediction and not covariate.withholds_levels
-            work.covariates[covariate.name] = _read_levels(work.reader, name, covariate, strict)
-        else:
-            work.covariates[covariate.name] = work.reader.numbers([name], is_needed)[:, 0]
+        if covariate.name == name and covariate.levels:
+            strict = strict and work.is_prediction and not covariate.withholds_levels
+            return _read_levels(reader, work.own(name), covariate, strict)
+    return reader.numbers([work.own(name)], strict)[:, 0]
 
 
 def _read_levels(
@@ -125,7 +126,7 @@ def learn_levels(work: Work) -> Learned:
             "Add it to `data.categorical`."
         )
     covariates = [
-        _narrowed(each, work.covariates[each.name], references.get(each.name))
+        _narrowed(each, work.every_value(each.name), references.get(each.name))
         if each.levels
         else each
         for each in work.record.covariates
@@ -143,7 +144,7 @@ def learn_levels_anew(work: Work) -> Learned:
         if not (each.levels and len(work)):
             covariates.append(each)
             continue
-        cells = work.covariates[each.name]
+        cells = work.every_value(each.name)
         if new := sorted(set(cells) - set(each.levels), key=level_order):
             work.notes.add(f"{each.name!r} has new levels, which are refitted: {listed(new)}.")
         reference = each.levels[0] if each.levels[0] in cells else None

@@ -1,6 +1,6 @@
 """Keeping what the descriptive tables need, while the values still have their own units."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import astuple
 
 import numpy as np
@@ -12,14 +12,15 @@ from l0fusion.data.preparing.floors import on_floor
 from l0fusion.data.preparing.quantiles import quantiles
 from l0fusion.data.preparing.work import Work
 from l0fusion.data.table import number_text
-from l0fusion.numerics.arrays import Floats
+
+_MOST_IMPUTED = 200
 
 
 def describe_rows(work: Work) -> None:
     blocks = [astuple(_exposures(work, part)) for part in column_blocks(*work.X.shape)]
     exposures = Exposures(*map(np.concatenate, zip(*blocks, strict=True)))
     work.characteristics = Characteristics(
-        tuple(_columns(work)), _status(work), exposures, work.weights
+        tuple(_columns(work)), _status(work), exposures, work.weights, tuple(_imputed(work))
     )
 
 
@@ -29,22 +30,39 @@ def _columns(work: Work) -> Iterator[Characteristic]:
     for name, values in work.covariates.items():
         if own := levels.get(name):
             places = {level: place for place, level in enumerate(own)}
-            codes = np.array([places[cell] for cell in values], dtype=float)
-            yield Characteristic(name, codes, tuple(own))
+            coded = np.vectorize(places.__getitem__, [float])
+            yield _observed(work, name, values, coded, tuple(own))
+        elif len(distinct := np.unique(work.every_value(name))) <= 2:
+            # Two numbers are codes, whose mean would say little.
+            codes = tuple(map(number_text, distinct))
+            yield _observed(work, name, values, distinct.searchsorted, codes)
         else:
-            yield _quantity(name, values)
+            yield _observed(work, name, values, np.asarray)
     if record.entry:
         yield Characteristic(record.entry, work.columns["entry"])
     if record.family != "binomial" or record.cutoff is not None:
         yield Characteristic(record.outcome, work.columns["outcome"])
 
 
-def _quantity(name: str, values: Floats) -> Characteristic:
-    """Two numbers are codes, whose mean would say little."""
-    distinct, codes = np.unique(values, return_inverse=True)
-    if len(distinct) > 2:
-        return Characteristic(name, values)
-    return Characteristic(name, codes.astype(float), tuple(map(number_text, distinct)))
+def _observed(
+    work: Work,
+    name: str,
+    values: np.ndarray,
+    coded: Callable[[np.ndarray], np.ndarray],
+    levels: tuple[str, ...] = (),
+) -> Characteristic:
+    numbers = coded(values).astype(float)
+    if not (imputed := work.imputed.get(name)):
+        return Characteristic(name, numbers, levels)
+    numbers[imputed.rows] = np.nan
+    return Characteristic(name, numbers, levels, coded(imputed.values).astype(float))
+
+
+def _imputed(work: Work) -> Iterator[Characteristic]:
+    """Give the features with the most imputed values."""
+    features = sorted(work.imputed_features(), key=lambda pair: -len(pair[1].rows))
+    for at, _ in features[:_MOST_IMPUTED]:
+        yield _observed(work, work.features[at], work.X[:, at], np.asarray)
 
 
 def _status(work: Work) -> Characteristic | None:
@@ -65,9 +83,12 @@ def _status(work: Work) -> Characteristic | None:
 def _exposures(work: Work, part: slice) -> Exposures:
     names, block = work.features[part], work.X[:, part].copy(order="F")
     weights = np.ones(len(work)) if work.weights is None else work.weights
-    undetected = work.reader.undetected(names)
+    undetected = ~np.isnan(work.reader.limits(names))
     if work.record.preprocess.impute == "half_minimum":
         undetected |= np.isnan(block)
+    for at, name in enumerate(names):
+        if imputed := work.imputed.get(name):
+            block[imputed.rows[~undetected[imputed.rows, at]], at] = np.nan
     floors = on_floor(block) & ~undetected.any(axis=0)
     if fills := work.record.fill_values[part]:
         np.copyto(block, fills, where=np.isnan(block) & undetected)
@@ -76,8 +97,8 @@ def _exposures(work: Work, part: slice) -> Exposures:
     for at, (name, column, known) in enumerate(zip(names, block.T, is_known.T, strict=True)):
         column[:] = divided(work, name, column)
         own = None if work.weights is None else weights[known]
-        percentiles[at] = quantiles(column[known], 100, own, PERCENTILES)
-    totals = weights @ is_known
+        percentiles[at] = quantiles(column[known], 100, own, PERCENTILES) if known.any() else np.nan
+    totals = np.where(is_known.any(axis=0), weights @ is_known, np.nan)
     logs = np.log(block, out=np.zeros_like(block), where=block > 0)
     return Exposures(
         n_measured=is_known.sum(axis=0),

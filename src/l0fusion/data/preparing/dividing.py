@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from l0fusion.data.names import NameIndex
-from l0fusion.data.preparing.work import Learned, Work
+from l0fusion.data.preparing.work import Imputed, Learned, Work
 from l0fusion.data.wording import counted, missing_entry
 from l0fusion.errors import L0FusionError
 from l0fusion.numerics.arrays import Floats
@@ -68,6 +68,14 @@ def divide(work: Work) -> None:
     if not divisors:
         return
     for name, column in zip(work.features, work.X.T, strict=True):
+        pair = name, divisors.get(name, "")
+        if pair[1] and (
+            imputed := [work.imputed[each].rows for each in pair if each in work.imputed]
+        ):
+            rows = np.unique(np.concatenate(imputed))
+            below = work.in_copies(pair[1], work.covariates[pair[1]], rows)
+            ratios = work.in_copies(name, column, rows) / np.where(below >= _LEAST, below, np.nan)
+            work.imputed[name] = Imputed(rows, ratios)
         column[:] = divided(work, name, column)
     for name, count in Counter(divisors.values()).items() if work.is_fit else ():
         work.notes.add(f"Divided {counted(count, 'feature')} by {name!r}.")

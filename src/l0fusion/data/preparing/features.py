@@ -1,6 +1,6 @@
 """From the features' cells to the fused scale. `X` is changed in place, as a copy may not fit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from itertools import compress
 from typing import Any
 
@@ -29,6 +29,10 @@ def note_limits(work: Work) -> None:
     if counts := work.reader.below_limit:
         rule = work.record.preprocess.below_limit
         became = "missing" if rule == "missing" else "the limit over √2"
+        if work.record.preprocess.impute == "multiple" and rule != "limit_over_sqrt2":
+            became = (
+                "draws below it" if work.is_fit else "the limit over √2, or missing without one"
+            )
         worst = listed([f"{name} ({count:,})" for name, count in counts.most_common()], 5)
         count = counted(counts.total(), "value")
         work.notes.add(f"{count} below a detection limit became {became}: {worst}.")
@@ -99,8 +103,16 @@ def _no_log(
 
 
 def take_logs(work: Work) -> None:
-    for column in compress(work.X.T, for_features(work, work.record.logged)):
-        column[:] = log_or_nan(column + work.record.preprocess.log_offset)
+    logged = for_features(work, work.record.logged)
+    for at, values in _values_by_feature(work) if logged else ():
+        if logged[at]:
+            values[:] = log_or_nan(values + work.record.preprocess.log_offset)
+
+
+def _values_by_feature(work: Work) -> Iterator[tuple[int, Floats]]:
+    """Give each feature's column, and then what the copies have in its gaps."""
+    yield from enumerate(work.X.T)
+    yield from ((at, each.values) for at, each in work.imputed_features())
 
 
 def log_or_nan(values: Floats) -> Floats:
@@ -109,17 +121,14 @@ def log_or_nan(values: Floats) -> Floats:
 
 def learn_scales(work: Work) -> Learned:
     """Learn any cut points, then the centres and scales, and which features have no spread."""
-    X, names, settings, weights = work.X, work.features, work.record.preprocess, work.weights
-    cuts = []
-    if settings.scale == "quantile":
-        cuts = [cut_points(column, settings.quantiles, weights) for column in X.T]
+    X, names, settings = work.X, work.features, work.record.preprocess
+    cuts: list[list[float]] = [[] for _ in names] if settings.scale == "quantile" else []
     centres, scales = np.empty((2, len(names)))
     constant = np.empty(len(names), dtype=bool)
-    for part in column_blocks(*X.shape):
-        block = X[:, part]
+    for part, block, weights in _blocks_over_copies(work):
         if cuts:
-            block = block.copy()
-            _score(block, cuts[part])
+            cuts[part] = [cut_points(column, settings.quantiles, weights) for column in block.T]
+            block = np.array(list(map(_scores, block.T, cuts[part]))).T
         centre, scale, constant[part] = _spread(block, settings.scale, weights)
         centres[part] = np.where(constant[part], block[0], centre)
         scales[part] = np.where(constant[part], 1.0, scale)
@@ -133,6 +142,17 @@ def learn_scales(work: Work) -> Learned:
         "scales": scales.tolist(),
         "constant_features": list(compress(names, constant)),
     }
+
+
+def _blocks_over_copies(work: Work) -> Iterator[tuple[slice, Floats, Floats | None]]:
+    """Give the columns in blocks, and then each imputed one again with its copies end to end."""
+    weights, every_row = work.weights, np.arange(len(work))
+    for part in column_blocks(*work.X.shape):
+        yield part, work.X[:, part], weights
+    repeated = None if weights is None else np.tile(weights, work.n_copies)
+    for at, _ in work.imputed_features():
+        values = work.in_copies(work.features[at], work.X[:, at], every_row)
+        yield slice(at, at + 1), values.reshape(-1, 1), repeated
 
 
 def take_main_scales(work: Work) -> Learned | None:
@@ -184,15 +204,18 @@ def _report_constant(work: Work, constant: Bools, tied: Bools) -> None:
 def rescale(work: Work) -> None:
     """Score, centre and scale. A feature without a spread in the fit becomes zeros."""
     record = work.record
-    if record.cut_points:
-        _score(work.X, for_features(work, record.cut_points))
-    work.X -= for_features(work, record.centres)
-    work.X /= for_features(work, record.scales)
+    cuts = for_features(work, record.cut_points)
+    for at, values in _values_by_feature(work) if cuts else ():
+        values[:] = _scores(values, cuts[at])
+    centres, scales = for_features(work, record.centres), for_features(work, record.scales)
     constant = set(record.constant_features)
+    work.X -= centres
+    work.X /= scales
     work.X[:, [name in constant for name in work.features]] = 0.0
+    for at, (_, values) in work.imputed_features():
+        values[:] = 0.0 if work.features[at] in constant else (values - centres[at]) / scales[at]
 
 
-def _score(X: Floats, cuts: Sequence[Sequence[float]]) -> None:
-    """Replace x by the number of its column's cut points below it. NaN stays."""
-    for column, points in zip(X.T, cuts, strict=True):
-        np.copyto(column, np.searchsorted(points, column), where=~np.isnan(column))
+def _scores(values: Floats, cuts: list[float]) -> Floats:
+    """Count the cut points below each value. NaN stays."""
+    return np.where(np.isnan(values), np.nan, np.searchsorted(cuts, values))

@@ -9,7 +9,7 @@ from l0fusion.data.limits import column_blocks
 from l0fusion.data.preparing.features import for_features
 from l0fusion.data.preparing.one_sided import refuse_one_sided
 from l0fusion.data.preparing.quantiles import quantiles
-from l0fusion.data.preparing.work import Fault, Learned, Work, worst
+from l0fusion.data.preparing.work import Fault, Learned, Work, gaps_in, worst
 from l0fusion.data.reading.samples import ABSENT
 from l0fusion.data.wording import counted, listed
 from l0fusion.errors import L0FusionError
@@ -33,11 +33,11 @@ def reject_unmatched(work: Work) -> None:
 
 
 def _gaps(work: Work) -> dict[str, Bools]:
-    """Mark what is missing in each part of the outcome and each covariate that was read."""
+    """Mark what is missing in each part of the outcome and each covariate that stays so."""
     parts = work.record.outcome_columns.items()
     gaps = {name: np.isnan(work.columns[key]) for key, name in parts if key in work.columns}
-    for name, values in work.covariates.items():
-        gaps[name] = values == "" if values.dtype == object else np.isnan(values)
+    if not work.imputes:
+        gaps |= {name: gaps_in(values) for name, values in work.covariates.items()}
     return gaps
 
 
@@ -64,7 +64,9 @@ def refuse_gaps(work: Work) -> None:
     else:
         problem = f"missing values would drop {n_dropped:,} of {n_rows:,} rows, in {worst(counts)}"
     source = work.reader.source(name)
-    raise L0FusionError(f"{source}: {problem}. Imputing fills features only, so {cure}.")
+    if counts[name] < n_rows and name not in work.record.outcome_columns.values():
+        cure = f"set `preprocess.impute: multiple`, {cure}"
+    raise L0FusionError(f"{source}: {problem}. To go on, {cure}.")
 
 
 def learn_sparse(work: Work) -> Learned:
@@ -106,18 +108,31 @@ def reject_incomplete(work: Work) -> None:
     faults = chain(_gaps(work).items(), _feature_gaps(work))
     causes = work.reject(faults, "{} is missing", "with missing values")
     n_dropped = n_rows - len(work)
+    record = work.record
+    column = record.data.imputation or ".imp"
+    was_imputed = record.preprocess.impute == "multiple" or record.data.imputation
+    if causes and was_imputed and not work.is_fit:
+        fate = (
+            "gets no prediction. Complete it first, without its outcome"
+            if work.is_prediction
+            else f"is dropped. To keep it, give completed copies, numbered in {column!r}"
+        )
+        work.notes.add(f"The fit's imputation is not repeated, so an incomplete row {fate}.")
     if work.is_fit and _loses_too_many(work, n_dropped, n_rows):
         raise L0FusionError(
             f"Missing values would drop {n_dropped:,} of {n_rows:,} rows. The worst columns are "
             f"{causes}. Cap a feature's missing share (`preprocess.max_missing: 0.2`), impute "
-            "(`preprocess.impute: median` or `half_minimum` if gaps mean not detected), leave "
-            "columns out (`data.exclude`), or accept the loss (`preprocess.max_row_loss`)."
+            "(`preprocess.impute: multiple`, `median`, or `half_minimum` if gaps mean not "
+            "detected), leave columns out (`data.exclude`), or accept the loss "
+            "(`preprocess.max_row_loss`)."
         )
 
 
 def _feature_gaps(work: Work) -> Iterator[Fault]:
-    """Imputing fills gaps, but makes up no sample that was never measured."""
-    imputes = work.record.preprocess.impute != "none"
+    """One value fills gaps, but makes up no sample that was never measured."""
+    if work.imputes:
+        return
+    imputes = bool(work.record.preprocess.fills)
     n_features, n_missing = 0, np.zeros(len(work), dtype=np.int64)
     for names, values in _feature_blocks(work):
         is_missing = np.isnan(values)
@@ -153,8 +168,7 @@ def refuse_too_few(work: Work) -> None:
 
 
 def learn_fill_values(work: Work) -> Learned:
-    method = work.record.preprocess.impute
-    if method == "none":
+    if not (method := work.record.preprocess.fills):
         return {}
     return {"fill_values": _fill_values(work.X, work.features, method, work.weights).tolist()}
 

@@ -90,8 +90,8 @@ def warn_of_unfitted_designs(work: Work) -> None:
         (
             _imputations(work, every),
             "the number of a stacked imputation",
-            "Each copy counts as new samples, so intervals are too narrow. Fit one copy at a time "
-            "with `data.keep`, and pool by Rubin's rules",
+            "Each copy counts as new samples, so intervals are too narrow. To pool the copies, "
+            "give `--set data.imputation={}`",
         ),
     ]
     for names, what, harm in designs:

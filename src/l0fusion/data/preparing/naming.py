@@ -9,6 +9,7 @@ from l0fusion.data.preparing.replicates import replicate_columns
 from l0fusion.data.preparing.work import Learned, Work
 from l0fusion.data.reading.labels import find_labels
 from l0fusion.data.reading.samples import Samples
+from l0fusion.data.reading.stacks import BOOKKEEPING
 from l0fusion.data.record import Covariate
 from l0fusion.data.settings import ROLES, DataSettings
 from l0fusion.data.wording import counted, listed, missing_entry
@@ -69,6 +70,11 @@ def name_features(work: Work) -> Learned:
         if name in taken:
             raise L0FusionError(f"{name!r} is both {taken[name]} and in `data.replicates`.")
         taken[name] = "a replicate weight"
+    if work.stack:
+        if (name := work.stack.column) in taken:
+            raise L0FusionError(f"{name!r} is both {taken[name]} and `data.imputation`.")
+        numbering = filter(None, [name, *map(index.find, BOOKKEEPING)])
+        taken = dict.fromkeys(numbering, "a number of the completed copies") | taken
     divisors = dict.fromkeys(named_divisors(work).values(), "in `preprocess.divide_by`")
     for role, name in record.outcome_columns.items():
         if name in divisors:

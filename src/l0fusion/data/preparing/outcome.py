@@ -35,6 +35,10 @@ def check_family(
                 f"`{key}` has no meaning in the {family} family. Remove it, or give "
                 f"{' or '.join(f'`--family {name}`' for name in families)} (`model.family`)."
             )
+    if data.imputation and preprocess.impute != "none":
+        raise L0FusionError(
+            "The copies of `data.imputation` are already complete. Set `preprocess.impute: none`."
+        )
     if data.within and family == "quantile":
         raise L0FusionError(
             "The quantile family cannot absorb sets (`data.within`). Name the column as a "

@@ -7,19 +7,23 @@ from pathlib import Path
 
 import numpy as np
 
+from l0fusion.data.chained import Incomplete
 from l0fusion.data.dataset import Dataset
 from l0fusion.data.notes import for_sharing, in_full
 from l0fusion.data.paths import with_paths
-from l0fusion.data.preparing import steps
+from l0fusion.data.preparing import stacked, steps
+from l0fusion.data.preparing.completing import copies_of, incomplete_table
 from l0fusion.data.preparing.covariates import CategoryError
 from l0fusion.data.preparing.keeping import passes_alone
 from l0fusion.data.preparing.outcome import check_family
 from l0fusion.data.preparing.terms import columns_of, matrix_of
-from l0fusion.data.preparing.work import Purpose, Work
+from l0fusion.data.preparing.work import Completion, Purpose, Work
 from l0fusion.data.reading.examples import example_table
 from l0fusion.data.reading.joining import join
 from l0fusion.data.reading.loading import check_files, load_tables
 from l0fusion.data.reading.recognising import read_new_tables, readings
+from l0fusion.data.reading.samples import Samples
+from l0fusion.data.reading.stacks import unstack
 from l0fusion.data.record import InputFile, Preparation, RowLoss, Sampling
 from l0fusion.data.rules import parse_rules
 from l0fusion.data.settings import ROLES, DataSettings, PreprocessSettings
@@ -27,7 +31,7 @@ from l0fusion.data.table import HEADER, ROW_NAMES, Table
 from l0fusion.data.wording import listed
 from l0fusion.errors import L0FusionError
 from l0fusion.numerics.arrays import Bools, Floats
-from l0fusion.numerics.parallel import serial_blas
+from l0fusion.numerics.parallel import derive_seed, serial_blas
 
 _DEFAULT_QUANTILE = {"quantile": 0.5}
 
@@ -82,17 +86,19 @@ def prepare(
     family: str = "gaussian",
     quantile: float | None = None,
     main: Preparation | None = None,
+    completion: Completion | None = None,
 ) -> tuple[Dataset, Preparation]:
     """Read, join, clean and scale the data, with the outcome as `family` takes it.
 
     A variant takes the scales of the `main` run, unless it transforms the features otherwise.
+    Under multiple imputation, `completion` gives the copies; by default those of the seed 0.
     """
     check_files(data, in_memory=True)
     check_family(data, preprocess, family, quantile)
     try:
         with serial_blas():
             work = _open_to_fit(data, preprocess, family, quantile)
-            work.main = main
+            work.main, work.completion = main, completion or drawing(preprocess.imputations, 0)
             steps.run(steps.READING + steps.MODELLING, work)
     except MemoryError as error:
         raise L0FusionError("The data is too large for the free memory.") from error
@@ -112,6 +118,25 @@ def prepare(
     return _dataset(work), Preparation(**dict(work.record) | account)
 
 
+def drawing(n_copies: int, seed: int, n_sweeps: int | None = None) -> Completion:
+    """Complete all copies in this process."""
+    return lambda table: [table.draw(copy_seed(seed, at + 1), n_sweeps) for at in range(n_copies)]
+
+
+def copy_seed(seed: int, number: int) -> int:
+    return derive_seed(seed, "imputation", number)
+
+
+def read_incomplete(data: DataSettings, preprocess: PreprocessSettings, family: str) -> Incomplete:
+    """Give the table that `prepare` would ask its `completion` to complete."""
+    check_files(data, in_memory=True)
+    check_family(data, preprocess, family)
+    with serial_blas():
+        work = _open_to_fit(data, preprocess, family)
+        steps.run(steps.READING + steps.CHOOSING, work)
+        return incomplete_table(work)
+
+
 def read_categories(
     data: DataSettings, preprocess: PreprocessSettings, family: str, column: str
 ) -> tuple[str, list[str]]:
@@ -119,11 +144,11 @@ def read_categories(
     with serial_blas():
         work = _open_to_fit(data, preprocess, family)
         name = work.reader.samples.index.require(column, "`effects.by`")
-        steps.run(steps.READING + steps.MODELLING, work)
+        steps.run(steps.READING + steps.CHOOSING, work)
     for role, taken in work.record.outcome_columns.items():
         if taken == name:
             raise L0FusionError(f"{name!r} is both the {role} and `effects.by`; choose one role.")
-    return name, work.reader.levels(name)[0]
+    return name, stacked.agreed_levels(work, name)
 
 
 def apply_preparation(
@@ -165,7 +190,7 @@ def prepare_cohort(
         if len(each.levels) > 1 and work.needs(each.name):
             known_levels &= np.isin(work.covariates[each.name], each.levels)
     by = by and work.reader.samples.index.find(by)
-    work.terms = columns_of(work, preparation)
+    work.terms = columns_of(work, preparation, work.covariates)
     return Cohort(
         dataset=dataset,
         covariates=matrix_of(work, preparation.covariate_names),
@@ -175,7 +200,7 @@ def prepare_cohort(
         has_ids=work.reader.samples.has_ids,
         notes=_told(work.notes.notes),
         warnings=_told(work.notes.warnings),
-        by=work.reader.levels(by)[0] if by else None,
+        by=stacked.agreed_levels(work, by) if by else None,
     )
 
 
@@ -246,7 +271,13 @@ def _joined(
     tables: list[Table], record: Preparation, purpose: Purpose, features: Sequence[str]
 ) -> Work:
     samples, unmatched = join(tables, record.data, for_fitting=purpose is Purpose.FIT)
-    work = Work(samples, record, purpose, features)
+    stack = None
+    if (name := record.data.imputation) and purpose is Purpose.FIT:
+        stack = unstack(samples, samples.index.require(name, "`data.imputation`"))
+    elif purpose is Purpose.CONFIRM and (name := _column_of_copies(samples, record)):
+        stack = unstack(samples, name)
+    work = Work(stack.copies[0] if stack else samples, record, purpose, features)
+    work.stack = stack
     for table in tables:
         work.notes.notes += table.notes
         work.notes.warnings += table.warnings
@@ -257,12 +288,19 @@ def _joined(
     return work
 
 
+def _column_of_copies(samples: Samples, record: Preparation) -> str | None:
+    """New files may number their copies as the fit's did, or as mice, SAS and Stata do."""
+    names = filter(None, [record.data.imputation, ".imp", "_Imputation_", "_mi_m"])
+    return next(filter(None, map(samples.index.find, names)), None)
+
+
 def _dataset(work: Work) -> Dataset:
     record = work.record
+    covariates = matrix_of(work, record.covariate_names)
     return Dataset(
         X=work.X,
         y=work.y,
-        covariates=matrix_of(work, record.covariate_names),
+        covariates=covariates,
         feature_names=work.features,
         covariate_names=record.covariate_names,
         sample_ids=work.reader.samples.ids,
@@ -270,6 +308,7 @@ def _dataset(work: Work) -> Dataset:
         quantile=record.quantile,
         carried=_carried(work),
         characteristics=work.characteristics,
+        copies=copies_of(work, covariates),
     )
 
 

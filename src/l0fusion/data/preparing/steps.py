@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from l0fusion.data.preparing import (
+    completing,
     covariates,
     describing,
     diagnostics,
@@ -23,6 +24,7 @@ from l0fusion.data.preparing import (
     ranges,
     sampling,
     sets,
+    stacked,
     terms,
     undeclared,
 )
@@ -59,8 +61,10 @@ READING = (
     Step(apply=outliers.warn_of_far_samples),
     Step(apply=features.note_limits),
 )
-MODELLING = (
-    # Which rows and features stay.
+# Which rows and features stay.
+CHOOSING = (
+    Step(apply=stacked.reject_imputed_outcomes),
+    Step(apply=stacked.refuse_other_roles),
     Step(missing.refuse_gaps),
     Step(missing.learn_sparse, missing.drop_sparse, apply_for=Purpose.FIT),
     Step(one_sided.check_features),
@@ -68,14 +72,22 @@ MODELLING = (
     Step(apply=follow_up.reject_without_time),
     Step(apply=sets.reject_without_contrast),
     Step(apply=missing.refuse_too_few, apply_for=Purpose.FIT),
+    Step(features.learn_logged),
+)
+MODELLING = (
+    *CHOOSING,
+    # Their gaps, and what new files may yet lose.
+    Step(apply=stacked.read_other_copies),
+    Step(apply=completing.complete),
     Step(covariates.learn_levels, covariates.reject_other_levels, apply_for=Purpose.PREDICT),
     Step(covariates.learn_levels_anew, fit_for=Purpose.CONFIRM),
     Step(ranges.learn_ranges, ranges.warn_of_other_units, apply_for=Purpose.NEW_FILES),
     Step(apply=factors.reject_undefined),
     Step(apply=dividing.reject_without_ratio),
-    Step(features.learn_logged, features.reject_without_log),
+    Step(apply=features.reject_without_log),
     Step(apply=missing.refuse_too_few, apply_for=Purpose.CONFIRM),
     # The design, the outcome and the covariates of those rows.
+    Step(completing.count_imputed, fit_for=Purpose.ESTIMATE),
     Step(apply=sampling.place_rows, apply_for=Purpose.ESTIMATE),
     Step(apply=outcome.transform),
     Step(apply=outcome_checks.check_outcome, apply_for=Purpose.ESTIMATE),

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -22,10 +23,10 @@ _MOST_COLUMNS = 2000
 
 def build(work: Work) -> None:
     """Make the terms' columns."""
-    work.terms = columns_of(work, work.record)
+    work.terms = columns_of(work, work.record, work.covariates)
 
 
-def columns_of(work: Work, record: Preparation) -> dict[str, Floats]:
+def columns_of(work: Work, record: Preparation, covariates: dict[str, Any]) -> dict[str, Floats]:
     """A row of a level that the `record` lacks has 0 in all of that covariate's columns."""
     columns = record.term_columns
     if len(columns) > _MOST_COLUMNS and record.formula:
@@ -35,10 +36,10 @@ def columns_of(work: Work, record: Preparation) -> dict[str, Floats]:
         )
     parts: dict[str, dict[str, Floats]] = {}
     for each in filter(lambda each: work.needs(each.name), record.covariates):
-        values = work.covariates[each.name]
+        values = covariates[each.name]
         parts[each.name] = {level: 1.0 * (values == level) for level in each.levels} or {"": values}
     for name, expression in needed_expressions(work).items():
-        values = expression.values(work.covariates)
+        values = expression.values(covariates)
         parts[name] = parts_of(expression, values, record.knots.get(name, []))
     terms: dict[str, Floats] = {}
     for column in columns:

@@ -1,26 +1,45 @@
 """The rows on their way through the steps, and what becomes of those that cannot be used."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import Flag, auto
 from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from l0fusion.data.chained import Incomplete
 from l0fusion.data.characteristics import Characteristics
 from l0fusion.data.limits import column_blocks
 from l0fusion.data.notes import Notes
 from l0fusion.data.preparing.columns import ColumnReader
 from l0fusion.data.reading.samples import Samples
+from l0fusion.data.reading.stacks import Stack
 from l0fusion.data.record import Personal, Preparation, RowLoss, Sampling
 from l0fusion.data.settings import ROLES
 from l0fusion.data.wording import listed
-from l0fusion.numerics.arrays import Bools, Floats
+from l0fusion.numerics.arrays import Bools, Floats, Ints
 
 # Fields of `Preparation`, as a step's `fit` gives them.
 Learned = dict[str, Any]
 # A column's name, and the rows in which it is at fault.
 Fault = tuple[str, Bools]
+# Gives the missing values of each completed copy.
+Completion = Callable[[Incomplete], Sequence[Floats]]
+
+
+class Imputed(NamedTuple):
+    """Some `rows` of a column, and their `values` in each copy, of shape (M, rows)."""
+
+    rows: Ints
+    values: np.ndarray
+
+    def within(self, passed: Bools) -> "Imputed":
+        kept = passed[self.rows]
+        return Imputed((np.cumsum(passed) - 1)[self.rows[kept]], self.values[:, kept])
+
+
+def gaps_in(values: np.ndarray) -> Bools:
+    return np.asarray(values == "" if values.dtype == object else np.isnan(values))
 
 
 class Purpose(Flag):
@@ -49,6 +68,8 @@ class Work:
     far_rows : the places of the samples that were found unlike all others
     counted, problems : whether an estimate would use each row, and why it has no prediction
     columns, covariates, X : the values by role, by covariate or divisor, and by `features`
+    stack, completion : where completed copies come from: the files, or chained equations
+    imputed, n_copies : by column, what the copies have in its gaps. The columns hold the first.
     set_labels : what the numbers in the column `within` stand for
     y, terms : the modelled outcome and the covariates' columns, made once no more rows can go
     """
@@ -67,6 +88,10 @@ class Work:
         self.has_own_rules = self.is_fit
         self.far_rows: list[int] = []
         self.main: Preparation | None = None
+        self.stack: Stack | None = None
+        self.completion: Completion | None = None
+        self.imputed: dict[str, Imputed] = {}
+        self.n_copies = 1
 
         self.rows = np.arange(len(samples))
         self.counted = np.ones(len(samples), dtype=bool)
@@ -109,6 +134,30 @@ class Work:
         """Give the raw outcome, and its event if it has one."""
         return [self.columns[key] for key in ("outcome", "event") if key in self.columns]
 
+    @property
+    def imputes(self) -> bool:
+        """Tell whether chained equations are to fill the gaps."""
+        return self.is_fit and self.record.preprocess.impute == "multiple"
+
+    def every_value(self, covariate: str) -> np.ndarray:
+        """Give a covariate's column, and then any value that only later copies have."""
+        values = self.covariates[covariate]
+        if covariate not in self.imputed:
+            return np.asarray(values)
+        return np.append(values, np.setdiff1d(self.imputed[covariate].values, values))
+
+    def in_copies(self, name: str, column: np.ndarray, rows: Ints) -> np.ndarray:
+        """Give some rising `rows` of a column in every copy. They must hold its imputed ones."""
+        values = np.tile(column[rows], (self.n_copies, 1))
+        if imputed := self.imputed.get(name):
+            values[:, np.searchsorted(rows, imputed.rows)] = imputed.values
+        return values
+
+    def imputed_features(self) -> Iterator[tuple[int, Imputed]]:
+        for at, name in enumerate(self.features if self.imputed else ()):
+            if name in self.imputed:
+                yield at, self.imputed[name]
+
     def find(self, name: str) -> str | None:
         """Give the files' spelling of a column, but never its twin in another letter case."""
         samples = self.everyone.samples
@@ -141,6 +190,7 @@ class Work:
         for values in (self.columns, self.covariates):
             values.update({name: column[passed] for name, column in values.items()})
         self.X = _compacted(self.X, passed, np.ones(self.X.shape[1], dtype=bool))
+        self.imputed = {name: each.within(passed) for name, each in self.imputed.items()}
         return n_lost
 
     def keep_features(self, chosen: Bools) -> None:

@@ -65,8 +65,8 @@ def load_tables(settings: DataSettings, wanted: RowTest) -> tuple[list[Table], l
     tables = list(map(one_row_per_sample, tables, files, expected, repeat(wanted)))
     tables = without_strays(tables, settings.keep, settings.outcome)
     inputs = list(map(_described, tables, files, digests))
-    misfits.check_layouts(tables, settings.outcome or "", bool(settings.repeating))
-    return ready_to_join(tables, [file.id for file in files], settings.repeating), inputs
+    misfits.check_layouts(tables, settings.outcome or "", bool(settings.stacking))
+    return ready_to_join(tables, [file.id for file in files], settings.stacking), inputs
 
 
 def label_columns(settings: DataSettings) -> set[str]:

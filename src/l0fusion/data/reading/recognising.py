@@ -99,7 +99,7 @@ def read_new_tables(
     tables = without_strays(tables, preparation.data.keep, outcome)
     if len(tables) == 1:
         return tables
-    return ready_to_join(tables, [preparation.data.id] * len(tables), preparation.data.repeating)
+    return ready_to_join(tables, [preparation.data.id] * len(tables), preparation.data.stacking)
 
 
 def _read(file: FileSettings, expected: set[str], preparation: Preparation) -> Table:

@@ -106,6 +106,12 @@ class Samples:
         part.rows, part.ids = [rows[chosen] for rows in self.rows], list(compress(self.ids, chosen))
         return part
 
+    def take(self, places: Ints, ids: list[str]) -> "Samples":
+        """Keep the samples at some places, in that order and under these IDs."""
+        part = copy(self)
+        part.rows, part.ids = [rows[places] for rows in self.rows], ids
+        return part
+
     def in_every_table(self) -> Bools:
         """Mark the samples that no table lacks."""
         return np.asarray(np.all([rows != ABSENT for rows in self.rows], axis=0))

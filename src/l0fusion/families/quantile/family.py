@@ -64,7 +64,7 @@ class Quantile(Family):
             raise L0FusionError("A quantile takes no offset. Take it off the outcome.")
 
     def n_informative(self, outcome: Outcome) -> int:
-        return len(outcome)
+        return outcome.in_people()
 
     def mean(self, predictor: Floats) -> Floats:
         return predictor
