@@ -17,6 +17,7 @@ include: "workflow/rules/inference.smk"
 include: "workflow/rules/variants.smk"
 include: "workflow/rules/results.smk"
 include: "workflow/rules/studies.smk"
+include: "workflow/rules/plan.smk"
 
 
 rule all:

@@ -5,4 +5,4 @@ from l0fusion.workflow.publishing import publish
 
 
 def run(task: Task) -> None:
-    publish(task.job.run.out / "studies", task.job.key, task.folders("study_summary"))
+    publish(task.job.run.out, task.job.key, task.folders("study_summary"), rule=task.job.stage)

@@ -30,6 +30,7 @@ from l0fusion.inference.settings import (
     PredictionSettings,
     StabilitySettings,
 )
+from l0fusion.planning.settings import PlanSettings
 from l0fusion.posterior.settings import FindingsSettings
 from l0fusion.report.settings import ReportSettings
 from l0fusion.schema.section import Section, section_of
@@ -72,6 +73,7 @@ class Config(Section):
     report: ReportSettings = Field(default_factory=ReportSettings)
     resources: ResourceSettings = Field(default_factory=ResourceSettings)
     slurm: SlurmSettings = Field(default_factory=SlurmSettings)
+    plan: PlanSettings = Field(default_factory=PlanSettings)
     studies: StudySettings = Field(default_factory=StudySettings)
 
     @property

@@ -193,6 +193,48 @@ def confirm(
 
 
 @app.command()
+def plan(
+    source: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[DIR]", help="A finished result folder, for its data, groups and effects."
+        ),
+    ] = None,
+    config: Annotated[
+        Path | None, _option("--config", "FILE", "Settings with plan.groups.")
+    ] = None,
+    sizes: Annotated[list[str] | None, _option("--sizes", "N,...", "Sample sizes to try.")] = None,
+    assignments: Annotated[
+        list[str] | None, _option("--set", "KEY=VALUE", "A dotted config key and a YAML value.")
+    ] = None,
+    out: Annotated[
+        str | None, _option("--out", "DIR", "Folder for the plan; default: the result folder.")
+    ] = None,
+    cores: Annotated[
+        int | None, _option("--cores", "N", "Cores to use here; default: all.", min=1)
+    ] = None,
+    slurm: Annotated[bool, typer.Option("--slurm", help="Send the jobs to SLURM.")] = False,
+) -> None:
+    """Simulate studies of several sizes, to see how many samples would find the groups."""
+    from l0fusion.cli import launcher
+    from l0fusion.cli.planning import plan_config
+    from l0fusion.config import parse_override
+
+    if source and config:
+        raise L0FusionError("Give a result folder or `--config`, not both. `--set` changes either.")
+    overrides = [parse_override(text) for text in assignments or []]
+    if out is not None:
+        overrides.append(("out", out))
+    try:
+        overrides += [("plan.sizes", list(map(int, given))) for given in [_split(sizes)] if given]
+    except ValueError:
+        raise L0FusionError("`--sizes` takes whole numbers, as in `--sizes 100,400`.") from None
+    raise typer.Exit(
+        launcher.launch(plan_config(source or config, overrides), ["plan"], cores, slurm)
+    )
+
+
+@app.command()
 def status(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")],
 ) -> None:

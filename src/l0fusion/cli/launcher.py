@@ -15,6 +15,7 @@ from l0fusion.cli.terminal import INTERRUPTED, say, warn
 from l0fusion.cluster.options import unheeded
 from l0fusion.cluster.queue import cancel_leftover_jobs, snakemake_arguments
 from l0fusion.config import EXAMPLE, Config, Override, read_config, resolve
+from l0fusion.data.reading.loading import require_outcome
 from l0fusion.errors import ERROR, L0FusionError
 from l0fusion.numerics.parallel import available_cores
 from l0fusion.storage.files import checksum, write_text
@@ -119,6 +120,8 @@ def launch(config: Config, arguments: Sequence[str], cores: int | None, slurm: b
             write_text(run.folder / f"met-{request}", "")
     if jobs:
         say(summary.describe_success(run.out, jobs))
+    elif list(arguments) == ["plan"]:
+        say(summary.describe_plan(run.out))
     elif arguments:
         warn(engine.output.rstrip())  # the user asked Snakemake a question, or for what exists
     else:
@@ -130,12 +133,14 @@ def _frozen(config: Config, arguments: Sequence[str], slurm: bool = False) -> Ru
     run = Run(config)
     if config.data.files or not arguments:  # the studies can do without data
         run.hash_data(in_memory=not slurm)
+    if "plan" not in arguments:
+        require_outcome(config.data)
     return run
 
 
 def _request(run: Run) -> str:
     """Hash all that decides the result files."""
-    settings = run.config.model_dump(mode="json", exclude={"resources", "slurm", "studies"})
+    settings = run.config.model_dump(mode="json", exclude={"resources", "slurm", "studies", "plan"})
     rules = map(checksum, files_under(BUNDLE / "workflow" / "rules"))
     return digest([settings, run.checksums, code_key(*files_under(BUNDLE / "scripts")), *rules])
 

@@ -74,8 +74,8 @@ def _state(
 def _headline(out: Path, jobs: list[JobRecord], holder: str | None, failed: bool) -> str:
     if holder:
         return f"Running ({holder})."
-    goals = [out / PUBLISHERS[job.rule] for job in jobs if job.rule in PUBLISHERS]
-    if goals and all(map(holds_results, goals)) and all(job.is_done for job in jobs):
+    goals = [holds_results(out, job.rule) for job in jobs if job.rule in PUBLISHERS]
+    if goals and all(goals) and all(job.is_done for job in jobs):
         return f"Finished: the results in {out} are complete."
     return f"{'Stopped' if failed else 'Not complete'}. {what_is_left(out, jobs)}"
 

@@ -41,6 +41,8 @@ def announce(session: "Session", succeeded: bool) -> None:
 def describe_success(root: Path, jobs: list[JobRecord]) -> str:
     rules = {job.rule for job in jobs}
     lines = [describe_results(root)] if "publish" in rules else []
+    if "publish_plan" in rules:
+        lines.append(describe_plan(root))
     if "publish_studies" in rules:
         lines.append(f"Studies: {root / 'studies'}")
     return "\n".join(lines) or "Done. These jobs change no result file."
@@ -67,6 +69,21 @@ def describe_results(root: Path) -> str:
     return "\n".join(lines)
 
 
+def describe_plan(root: Path) -> str:
+    shares = {"power": "power", "claimed": "claimed", "false_claims": "false claims", "nmi": "NMI"}
+    rows = [["samples", *shares.values(), "overall power"]]
+    for row in _rows(root / "plan.csv"):
+        cells = [
+            f"{float(row[name]):.2f}"
+            + (f" ± {float(row[f'{name}_se']):.2f}" if row[f"{name}_se"] else "")
+            for name in (*shares, "overall_power")
+        ]
+        rows.append([f"{int(row['n']):,}", *cells])
+    told = (root / "plan.txt").read_text(encoding="utf-8").splitlines()
+    files = f"Table and figure: {root / 'plan.csv'}, plan.pdf and plan.png"
+    return "\n".join([*effect_text.aligned(rows), files, "", *told])
+
+
 def describe_failure(
     root: Path, jobs: list[JobRecord], output: str = "", otherwise: str = ""
 ) -> str:
@@ -84,7 +101,9 @@ def describe_failure(
 
 def what_is_left(root: Path, jobs: list[JobRecord]) -> str:
     text = "Finished jobs are kept, and the same command goes on from there."
-    if not any(job.rule == "publish_studies" for job in jobs) and holds_results(root):
+    if not any(job.rule in ("publish_studies", "publish_plan") for job in jobs) and holds_results(
+        root
+    ):
         text += f" The result files in {root} are those of an earlier run."
     return text
 

@@ -100,6 +100,7 @@ class Subsets(WithinSets):
         self.score = (layout.cases - self._chances) * layout.weights
 
     def _condition(self, columns: Floats) -> tuple[Floats, Floats, Floats]:
+        from l0fusion.families.small_sets import condition_small, subsets
         from l0fusion.families.subset_kernel import condition
 
         layout, shape = self._layout, self._eta.shape
@@ -108,7 +109,11 @@ class Subsets(WithinSets):
         terms, chances = np.zeros((2, *lines.shape))
         products = np.zeros_like(stacked)
         cases = np.array(layout.cases)
-        condition(layout.order, layout.starts, cases, lines, stacked, terms, chances, products)
+        arrays = layout.order, layout.starts, cases, lines, stacked, terms, chances, products
+        is_done = np.zeros(len(layout.sets), np.bool_)
+        condition_small(*arrays, is_done, *subsets())
+        if not is_done.all():
+            condition(*arrays, is_done)
         products = products.reshape(*shape[:-1], *columns.shape[-2:])
         return terms.reshape(shape), chances.reshape(shape), products
 

@@ -8,7 +8,7 @@ large set's roots, only a few near 1 matter. The same roots give every row's con
 
 import numpy as np
 
-from l0fusion.numerics.arrays import Floats, Ints
+from l0fusion.numerics.arrays import Bools, Floats, Ints
 from l0fusion.numerics.jit import inner_kernel, vector_kernel
 
 # Terms below exp(−this) are lost in rounding. `_MOST_ROOTS` follows from it.
@@ -129,10 +129,11 @@ def condition(
     terms: Floats,
     chances: Floats,
     products: Floats,
+    is_done: Bools,
 ) -> None:
     """Fill in the rows' deviance and chances (L, n), and the covariance times `columns` (L, d, n).
 
-    Set s has the rows `order[starts[s]:starts[s + 1]]`.
+    Set s has the rows `order[starts[s]:starts[s + 1]]`. Those that are done are left.
     """
     largest = 1
     for s in range(len(starts) - 1):
@@ -140,6 +141,8 @@ def condition(
     roots, parts = np.empty((4, _MOST_ROOTS)), np.empty((_MOST_ROOTS, 2, largest))
     work = np.empty((5, largest))
     for s in range(len(starts) - 1):
+        if is_done[s]:
+            continue
         rows, k = order[starts[s] : starts[s + 1]], 0.0
         m = len(rows)
         for row in rows:

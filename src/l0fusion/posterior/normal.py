@@ -87,7 +87,7 @@ def _row_variances(
 
 def _working(
     design: Design,
-    point: Point,
+    curvature: Floats,
     columns: Floats,
     information: Floats,
     variances: Floats,
@@ -98,13 +98,13 @@ def _working(
     least = variances.min()
     covariance = least * information
     if variances.max() > least:
-        covariance += weighted_gram(columns, point.curvature * (variances - least))
+        covariance += weighted_gram(columns, curvature * (variances - least))
     if outcome.cluster is None:
         return covariance
     estimate = DesignVariance(outcome).correlation
     correlation = np.mean([estimate(line / np.sqrt(variances)) for line in errors])
     correlation = np.minimum(correlation, _MOST_CORRELATION)
-    totals = outcome.totals(columns * np.sqrt(point.curvature * variances))
+    totals = outcome.totals(columns * np.sqrt(curvature * variances))
     return (1 - correlation) * covariance + correlation * totals @ totals.T
 
 
@@ -165,7 +165,9 @@ def approximate(
     jitter = _JITTER * np.trace(information) / rank * np.eye(rank)
     errors = point.score - point.curvature * (deviations @ span.basis.T @ basis)
     variances, variance = _row_variances(design, point, errors, features)
-    covariance = _working(design, point, basis, information, variances, errors)
+    covariance = _working(
+        design, point.curvature + steadying, basis, information, variances, errors
+    )
 
     score = basis @ point.score
     step = np.linalg.solve(information + jitter, score)
@@ -176,7 +178,7 @@ def approximate(
     elif freedom > 0:
         # The mean variance of the directions that are left, as a multiple of σ².
         used = np.trace(np.linalg.solve(information + jitter, covariance))
-        theirs = _working(design, point, covariates, joint[:q, :q], variances, errors)
+        theirs = _working(design, point.curvature, covariates, joint[:q, :q], variances, errors)
         used += np.sum(of_covariates * theirs) + variances @ design.outcome.own_shares
         left = max((variances.sum() - used) / freedom, (1 - _MOST_CORRELATION) * variances.min())
         rest = float(np.sum(unexplained**2 / np.maximum(point.curvature, 1e-100)) / left)

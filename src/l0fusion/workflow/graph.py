@@ -128,7 +128,8 @@ class Graph:
     def _is_done(self, artifact: str) -> bool:
         stage, key = artifact.split("/")[:2]
         if stage in PUBLISHERS:
-            intact = is_published(folder := self.run.out / PUBLISHERS[stage], key)
+            intact = is_published(self.run.out, key, stage)
+            folder = (self.run.out / PUBLISHERS[stage]).parent
         else:
             intact = store.is_whole(folder := self.run.out / "cache" / artifact)
         return intact and not store.deserves_more_time(folder, self.run.allowance)

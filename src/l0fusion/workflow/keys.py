@@ -18,7 +18,7 @@ _LIBRARIES = {"python_calamine": "python-calamine", "sklearn": "scikit-learn"} |
     name: name
     for name in (
         *("formulaic", "gurobipy", "jinja2", "matplotlib", "numba"),
-        *("numpy", "pandas", "pyarrow", "pyreadstat", "scipy"),
+        *("numpy", "openpyxl", "pandas", "pyarrow", "pyreadstat", "scipy"),
     )
 }
 

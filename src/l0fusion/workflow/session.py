@@ -10,6 +10,7 @@ from typing import IO, Any, Self
 from l0fusion.cluster.queue import on_cluster
 from l0fusion.config import read_config, resolve
 from l0fusion.data import input_files
+from l0fusion.data.reading.loading import require_outcome
 from l0fusion.errors import ERROR, L0FusionError, explain
 from l0fusion.workflow import BUNDLE
 from l0fusion.workflow.graph import Graph
@@ -110,6 +111,8 @@ class Session:
             # The studies can do without data.
             if not self._is_frozen and (self.run.config.data.files or not asked.targets):
                 self.run.hash_data(to_come)
+                if "plan" not in asked.targets:
+                    require_outcome(self.run.config.data)
             if workflow.is_main_process and workflow.executor_plugin and not workflow.dryrun:
                 self._lock = None if self.is_launched else lock_folder(self.run.out)
                 self.run.begin(self._lock)

@@ -44,7 +44,7 @@ def check_family(
             "The quantile family cannot absorb sets (`data.within`). Name the column as a "
             "covariate if the sets are few and large, or as `data.cluster` if they are small."
         )
-    for key, role in ROLES.items():
+    for key, role in ROLES.items() if data.outcome or not data.files else ():
         if role.required_as and family in role.holds and key not in data.role_columns:
             raise L0FusionError(
                 f"The {family} family needs {role.required_as}: name its column with `--{key}` "

@@ -18,9 +18,9 @@ from l0fusion.data.preparing.keeping import passes_alone
 from l0fusion.data.preparing.outcome import check_family
 from l0fusion.data.preparing.terms import columns_of, matrix_of
 from l0fusion.data.preparing.work import Completion, Purpose, Work
-from l0fusion.data.reading.examples import example_table
+from l0fusion.data.reading.examples import example_table, stand_in_outcome
 from l0fusion.data.reading.joining import join
-from l0fusion.data.reading.loading import check_files, load_tables
+from l0fusion.data.reading.loading import check_files, load_tables, require_outcome
 from l0fusion.data.reading.recognising import read_new_tables, readings
 from l0fusion.data.reading.samples import Samples
 from l0fusion.data.reading.stacks import unstack
@@ -94,7 +94,35 @@ def prepare(
     Under multiple imputation, `completion` gives the copies; by default those of the seed 0.
     """
     check_files(data, in_memory=True)
+    require_outcome(data)
     check_family(data, preprocess, family, quantile)
+    return _prepared(data, preprocess, family, quantile, main, completion)
+
+
+def prepare_pilot(
+    data: DataSettings,
+    preprocess: PreprocessSettings,
+    family: str,
+    quantile: float | None,
+    seed: int,
+) -> tuple[Dataset, Preparation]:
+    """Prepare a plan's table. If it has no outcome, noise stands in for one."""
+    check_files(data, in_memory=True)
+    if data.files and not data.outcome:
+        family, quantile = "gaussian", None
+        preprocess = preprocess.model_copy(update={"log_outcome": False})
+    check_family(data, preprocess, family, quantile)
+    return _prepared(data, preprocess, family, quantile, None, drawing(2, seed))
+
+
+def _prepared(
+    data: DataSettings,
+    preprocess: PreprocessSettings,
+    family: str,
+    quantile: float | None,
+    main: Preparation | None,
+    completion: Completion | None,
+) -> tuple[Dataset, Preparation]:
     try:
         with serial_blas():
             work = _open_to_fit(data, preprocess, family, quantile)
@@ -130,6 +158,7 @@ def copy_seed(seed: int, number: int) -> int:
 def read_incomplete(data: DataSettings, preprocess: PreprocessSettings, family: str) -> Incomplete:
     """Give the table that `prepare` would ask its `completion` to complete."""
     check_files(data, in_memory=True)
+    require_outcome(data)
     check_family(data, preprocess, family)
     with serial_blas():
         work = _open_to_fit(data, preprocess, family)
@@ -224,7 +253,11 @@ def _open_to_fit(
     inputs: list[InputFile] = []
     if data.files:
         tables, inputs = load_tables(data, partial(passes_alone, data=data, preprocess=preprocess))
-        data = data.model_copy(update={"example": None})
+        if not data.outcome:
+            tables.append(stand_in_outcome(next((t for t in tables if t.ids), tables[0]).n_rows))
+        data = data.model_copy(
+            update={"example": None, "outcome": data.outcome or tables[-1].names[0]}
+        )
     else:
         table, data = example_table(data)
         tables = [table]

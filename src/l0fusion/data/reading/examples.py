@@ -41,3 +41,9 @@ def example_table(settings: DataSettings) -> tuple[Table, DataSettings]:
     source = f"the {settings.example} example"
     table = Table(source, names, values, no_text(values.shape), [""], ["built in"])
     return table, settings.model_copy(update=roles)
+
+
+def stand_in_outcome(n_rows: int) -> Table:
+    """Give a column of noise, for a table of exposures alone."""
+    values = np.random.default_rng(0).standard_normal((n_rows, 1))
+    return Table("no outcome", ["(no outcome)"], values, no_text(values.shape), [""], ["built in"])

@@ -28,7 +28,7 @@ from l0fusion.storage.files import checksum
 def check_files(
     settings: DataSettings, to_come: Container[Path] = (), in_memory: bool = False
 ) -> None:
-    """Stop if there is no data, no outcome, or a file too large, or missing and not `to_come`.
+    """Stop if there is no data, or a file too large, or missing and not `to_come`.
 
     Only headers are read. With `in_memory`, the tables must also fit this machine's free memory.
     """
@@ -43,6 +43,10 @@ def check_files(
     for file in settings.resolved_files():
         if Path(file.path) not in to_come:
             check_header(file, in_memory)
+
+
+def require_outcome(settings: DataSettings) -> None:
+    """Only a plan can do without one."""
     if settings.files and not settings.outcome:
         raise L0FusionError("No outcome: name its column with `--outcome` (`data.outcome`).")
 

@@ -1,0 +1,12 @@
+"""Learn the population that a plan draws from."""
+
+from l0fusion.jobs.planning import population_from
+from l0fusion.jobs.task import Task
+
+
+def run(task: Task) -> None:
+    population, warnings = population_from(task.settings)
+    task.job.run.check_data_unchanged()
+    for warning in warnings:
+        task.job.note(f"warning: {warning}")
+    task.save(population)

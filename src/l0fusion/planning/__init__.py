@@ -1,0 +1,1 @@
+"""How many samples a study needs, by simulation on exposures like the user's."""
