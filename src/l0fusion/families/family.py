@@ -88,6 +88,8 @@ class Linearised(NamedTuple):
     `influence` (d, n) is what each row adds to each estimate, where that regression's is not right.
     `trouble` says why the fit gives no estimates, or none that rest on a single row.
     `absorbed` is each row's leverage on the intercepts of sets, which have no columns.
+    `steadier` is an influence for the intervals, where the usual one makes them too short, and
+    `freedom` the degrees of freedom of what scales it.
     """
 
     rows: Floats
@@ -95,6 +97,8 @@ class Linearised(NamedTuple):
     influence: Floats | None = None
     trouble: str = ""
     absorbed: Floats | float = 0.0
+    steadier: Floats | None = None
+    freedom: float = np.inf
 
 
 @dataclass(frozen=True)

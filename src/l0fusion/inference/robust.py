@@ -91,7 +91,8 @@ class Sandwich(Regression):
     def __init__(self, family: Family, outcome: Outcome, columns: Floats) -> None:
         self.width = columns.shape[1]
         linear = family.linearise(outcome, columns)
-        rows, self._response, self._influence, self.trouble, absorbed = linear
+        rows, self._response, self._influence, self.trouble, absorbed, *_ = linear
+        self._steadier, self._freedom = linear.steadier, linear.freedom
         self._lengths = np.linalg.norm(rows, axis=0)
         self._lengths[self._lengths == 0] = 1.0
         left, singular, right = np.linalg.svd(rows / self._lengths, full_matrices=False)
@@ -125,6 +126,9 @@ class Sandwich(Regression):
             influence = sums @ self._response_weights * self._residual
         else:
             influence = sums @ np.nan_to_num(self._influence)
+        return self._covariance_of(influence)
+
+    def _covariance_of(self, influence: Floats) -> Floats:
         if self._design:
             return self._design.covariance(influence)
         influence = influence[:, ~self._exact]
@@ -162,9 +166,18 @@ class Sandwich(Regression):
         return np.where(estimable, response_weights @ self._response, np.nan), se
 
     def small_sample(self, line: Floats) -> tuple[float, float]:
-        """Give the share of one sum's variance that `covariance` finds, and its freedom.
+        """Give the share of one sum's variance that `covariance` finds, and its freedom."""
+        share, freedom = self._of_the_residuals(line)
+        if self._steadier is None:
+            return share, freedom
+        usual = self.covariance(line[None])[0, 0]
+        steadier = self._covariance_of(line[None] @ np.nan_to_num(self._steadier))[0, 0]
+        return share * usual / max(steadier, 1e-300), max(
+            1 / (1 / freedom + 1 / self._freedom), 1.0
+        )
 
-        Match a chi-square to Σ loadᵢ eᵢ² under equal variances, as Bell and McCaffrey do.
+    def _of_the_residuals(self, line: Floats) -> tuple[float, float]:
+        """Match a chi-square to Σ loadᵢ eᵢ² under equal variances, as Bell and McCaffrey do.
         Its freedom is tr(AM)² / tr(AMAM) for A = diag(loads) and M = I − basis basisᵀ, found here
         without an n × n matrix. It is small where a few rows carry the estimate.
         """
