@@ -45,6 +45,8 @@ data:
   # Multiplies the replicates' squared deviations, in place of the method's own factor: one
   # number, or one for each.
   replicate_scale: []
+  # Column that numbers the copies that mice, SAS or Stata completed; 0 is the incomplete data.
+  imputation: null
   # Samples to use: IDs, globs, 'not QC*', or conditions such as 'age >= 20'.
   keep: []
   # Columns to adjust for, or formula terms such as bs(age, df=4) and age:sex; never fused or
@@ -96,8 +98,11 @@ preprocess:
   zero_is_missing: false
   # Leave out features with a larger share of missing values.
   max_missing: 1.0
-  # Fill missing features: median or half_minimum; none drops the row.
+  # none drops an incomplete row. median and half_minimum fill features. multiple completes
+  # covariates and features several times, by chained equations.
   impute: none
+  # Number of completed copies under impute: multiple.
+  imputations: 20
   # Stop if a larger share of the rows is incomplete.
   max_row_loss: 0.5
   # Column that divides the features, such as creatinine; or columns by the features' names or
@@ -289,6 +294,24 @@ slurm:
   jobs: 50
   # Times a failed job is tried again, with more time and memory.
   retries: 2
+
+# The study that `l0fusion plan` simulates.
+plan:
+  # Sample sizes to try.
+  sizes: [100, 200, 400, 800, 1600]
+  # The effects to find, such as [{features: [a, b], effect: 0.2}]. An effect is each member's
+  # coefficient on the fused scale, or its log ratio.
+  groups: []
+  # The effects are a fit's own estimates, and so are called optimistic.
+  from_fit: false
+  # SD of a continuous outcome's errors; by default the pilot's, or else 1.
+  noise_sd: null
+  # Share of cases or events, or mean count; by default the pilot's, or else 0.5.
+  mean_outcome: null
+  # The power to reach.
+  power: 0.8
+  # Fits for each size. The powers use 8 times as many data sets.
+  repetitions: 30
 
 # The simulation studies, which `snakemake studies` runs.
 studies:

@@ -166,6 +166,7 @@ def test_provenance_lists_the_files_of_names_and_labels(tmp_path):
 def test_a_second_run_elsewhere_gives_the_same_bytes(finished, analyse, table, tmp_path):
     analyse(table, tmp_path)
     asked_for = {"sets.csv", "modification.csv", "dose_response.csv", "variants.csv", "hazards.csv"}
+    asked_for |= {"imputed.csv", "pooling.csv"}
     for name in set(RESULT_FILES) - asked_for:
         assert (tmp_path / name).read_bytes() == (finished[0] / name).read_bytes(), name
 

@@ -1,6 +1,6 @@
 """One repetition at one size: several tests, and one whole fit with its claims."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -61,7 +61,8 @@ def repeat(population: Population, n: int, number: int, config: Any) -> Repetiti
     if isinstance(result, str):
         return Repetition(tests, has_failed=True)
     known: Any = {"refit": {(): result}}
-    posterior = run_stages(posterior_stages(config), design, config, known=known)["findings"][()]
+    stages = [replace(stage, enabled=True) for stage in posterior_stages(config)]
+    posterior = run_stages(stages, design, config, known=known)["findings"][()]
     return _judged(tests, result, posterior, population.coef)
 
 
