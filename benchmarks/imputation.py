@@ -23,7 +23,7 @@ from threadpoolctl import threadpool_limits
 from l0fusion.chain import ChainSettings, Design
 from l0fusion.chain.signal import find_signal
 from l0fusion.data import DataSettings, PreprocessSettings, prepare
-from l0fusion.data.preparing.purposes import drawing
+from l0fusion.data.preparing.fitting import drawing
 from l0fusion.inference.pooling import regress
 from l0fusion.numerics.parallel import derive_seed
 

@@ -1,7 +1,7 @@
 """Complete one copy of the data by chained equations."""
 
 from l0fusion.data.copies import Drawn
-from l0fusion.data.preparing.purposes import copy_seed, read_incomplete
+from l0fusion.data.preparing.fitting import copy_seed, read_incomplete
 from l0fusion.jobs.task import Task
 
 

@@ -52,4 +52,6 @@ def _price(labels: Ints, coef: Floats, gram: Floats, gradient: Floats, n_outside
     moves = values - coef[:, None]
     rises = np.maximum(moves * (moves * gram.diagonal()[:, None] - 2 * gradient[:, None]), 0.0)
     odds = np.exp(-rises / 2) * (sizes + 1) * (sizes > 0) / sizes[own, None] * (1 - members)
+    # A member that is likelier left out must not lend this fit the evidence of a smaller one.
+    odds[:, 0] = np.minimum(odds[:, 0], 1.0)
     return float(for_values - 2 * log_prior - 2 * np.log1p(odds.sum(axis=1)).sum())

@@ -54,7 +54,7 @@ def preview(config: Config, arguments: Sequence[str]) -> None:
     from l0fusion.chain.checks import check_design, check_solver_early
     from l0fusion.chain.design import Design
     from l0fusion.data import describe, prepare
-    from l0fusion.data.preparing.purposes import drawing
+    from l0fusion.data.preparing.fitting import drawing
     from l0fusion.jobs.questions import questions_of
     from l0fusion.jobs.variants import new_warnings, prepare_variant
 

@@ -311,6 +311,11 @@ class Preparation(_Record, RoleColumns):
         }
 
     @property
+    def was_imputed(self) -> bool:
+        """Tell whether the settings asked for completed copies, from either source."""
+        return self.preprocess.impute == "multiple" or bool(self.data.imputation)
+
+    @property
     def has_ids(self) -> bool:
         return any(file.id_column for file in self.inputs)
 
@@ -318,8 +323,7 @@ class Preparation(_Record, RoleColumns):
     def format_version(self) -> int:
         """Give the earliest format whose readers can repeat this preparation, and predict."""
         is_new = self.formula or self.censoring or self.quantile is not None
-        is_new = is_new or self.preprocess.impute == "multiple"
-        if is_new or any(map(self._format_3_keys, _FORMAT_3_KEYS)):
+        if is_new or self.was_imputed or any(map(self._format_3_keys, _FORMAT_3_KEYS)):
             return 3
         fits_format_1 = (
             self.family == "gaussian"

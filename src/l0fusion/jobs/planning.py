@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from l0fusion.chain.design import Design
-from l0fusion.data.preparing.purposes import prepare_pilot
+from l0fusion.data.preparing.fitting import prepare_pilot
 from l0fusion.data.wording import listed
 from l0fusion.numerics.parallel import serial_blas
 from l0fusion.planning.population import Population, population_of

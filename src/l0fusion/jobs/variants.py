@@ -3,7 +3,7 @@
 from l0fusion.chain.design import Design
 from l0fusion.config import Config, in_variant
 from l0fusion.data import Dataset, Preparation, prepare
-from l0fusion.data.preparing.purposes import drawing
+from l0fusion.data.preparing.fitting import drawing
 from l0fusion.data.preparing.work import Completion
 
 

@@ -110,8 +110,7 @@ def reject_incomplete(work: Work) -> None:
     n_dropped = n_rows - len(work)
     record = work.record
     column = record.data.imputation or ".imp"
-    was_imputed = record.preprocess.impute == "multiple" or record.data.imputation
-    if causes and was_imputed and not work.is_fit:
+    if causes and record.was_imputed and not work.is_fit:
         fate = (
             "gets no prediction. Complete it first, without its outcome"
             if work.is_prediction
