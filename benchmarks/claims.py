@@ -101,7 +101,7 @@ def measure(planted, seed, given):
     same = (planted.coef[first] == planted.coef[second]) & (planted.coef[first] != 0)
     claimed = [c.members[0] for c in result.claims if len(c.members) == 1]
     return row | {
-        "intervals": len(truth),
+        "intervals": np.sum(np.isfinite(result.lower)),
         "covered": np.sum((result.lower <= truth) & (truth <= result.upper)),
         "clear": np.sum(result.lower * result.upper > 0),
         "pairs": np.sum(shared >= 0.9),

@@ -33,11 +33,11 @@ def test_the_evidence_is_close_to_the_sum_over_all_labellings(size):
 
 
 def test_the_best_of_very_many_noise_features_make_no_groups():
-    """Forty columns have the z of about 3.6 that the top of 300,000 noise columns would have."""
+    """Forty columns have the z of about 4.3 that the top of 300,000 noise columns would have."""
     rng, n = np.random.default_rng(0), 1188
     errors, X = rng.normal(size=n), rng.normal(size=(n, 50))
     X[:, 10:] -= np.outer(errors, errors @ X[:, 10:] / (errors @ errors))
-    X[:, 10:] += np.outer(errors, np.repeat([-3.6, 3.6], 20)) / np.sqrt(n)
+    X[:, 10:] += np.outer(errors, np.repeat([-4.3, 4.3], 20)) / np.sqrt(n)
     loss = Design.build(X, X[:, :10] @ np.repeat([-0.5, 0.5], 5) + errors).loss(np.arange(50))
     loss = replace(loss, problem=replace(loss.problem, n_screened_out=300_000))
     path = solve_path(loss.quadratic, Constraints(4), [10, 50], Options(effort=0))

@@ -32,6 +32,7 @@ _MOST_FORCED = 1500
 _FEWEST_FREE_ROWS = 5
 _FEWEST_INFORMATIVE = 15
 _FEWEST_CLUSTERS = 6
+_RARE, _EFFICIENT = 0.2, 0.8
 _PILOT_DRAWS = 200
 _RESIDUAL_DRAWS = 50
 _MOST_PILOTS = 6
@@ -89,6 +90,20 @@ class _Condenser:
                 f"can hold {_MOST_FORCED:,}. Set allow_zero to true, or remove some links."
             )
         return ""
+
+    def reason_to_withhold(self) -> str:
+        """With rare or weighted events, and fewer of them than units, the intervals miss often."""
+        family, outcome = self.design.family, self.design.outcome
+        count = family.n_informative(outcome)
+        is_thin = count < _RARE * len(outcome) or outcome.efficiency < _EFFICIENT
+        effective = round(count * outcome.efficiency)
+        if not (family.fixes_dispersion and is_thin and effective < len(self.varying)):
+            return ""
+        return (
+            f"The groups get no intervals: with the worth of {effective:,} {family.informative} "
+            f"for {len(self.varying):,} features, they would be too short. `effects.reserve` or "
+            "`l0fusion confirm` gives intervals from other rows."
+        )
 
     def background_chance(self) -> float:
         """With σ² fixed, whatever scatter the expansion adds would be read as a background."""
@@ -193,6 +208,7 @@ class _Condenser:
             starts=np.array([self.fit_labels()[units], self.links.sparsest[units]]),
             correlation=directions.T @ directions,
             outside=chances[:, of_feature],
+            withheld=self.reason_to_withhold() if self.labels.any() else "",
         )
 
 

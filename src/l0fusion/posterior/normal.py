@@ -36,12 +36,14 @@ class Normal:
     ----------
     point : the likelihood where it was expanded
     basis : array of shape (r, n), the span's, with the covariates' coefficients at their best
+    steadying : array of shape (n,), the curvature that was added to the likelihood's own
     unexplained : array of shape (n,), the part of the score that no coordinates can remove
     spectrum, rest, freedom : as in `Regression`
     """
 
     point: Point
     basis: Floats
+    steadying: Floats
     rotation: Floats
     response: Floats
     spectrum: Floats
@@ -187,6 +189,7 @@ def approximate(
     return Normal(
         point,
         basis,
+        steadying,
         *_whitened(information, score, covariance, span, centre),
         unexplained / np.mean(variances),
         rest,

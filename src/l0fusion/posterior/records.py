@@ -105,6 +105,7 @@ class Condensed(Stored):
     correlation : array of shape (m, m), of the units when cleared of the covariates
     outside : array of shape (2, p), the chances of a positive and of a negative effect for the
         features that are not sampled
+    withheld : why the groups get no effects, or ""
     further : the same for each further completed copy, with the same units
     """
 
@@ -114,6 +115,7 @@ class Condensed(Stored):
     starts: Ints
     correlation: Floats
     outside: Floats
+    withheld: str = ""
     further: tuple["Condensed", ...] = ()
 
 

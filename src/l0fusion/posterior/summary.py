@@ -129,6 +129,9 @@ def summarise(
     chances = condensed.outside.copy()
     chances[:, features] = np.mean([coef > 0, coef < 0], axis=1)[:, condensed.position[features]]
     lower, effect, upper = _intervals(draws, settings.level)
+    if condensed.withheld:
+        lower, effect, upper = np.full((3, len(effect)), np.nan)
+    warning = _warning(checked, len(checked.claims) - len(claims))
     found = replace(
         empty,
         p_positive=chances[0],
@@ -140,7 +143,7 @@ def summarise(
         r_hat=float(checked.r_hat.max()),
         effective_size=float(checked.effective_size.min()),
         n_draws=len(coef),
-        warning=_warning(checked, len(checked.claims) - len(claims)),
+        warning=f"{warning} {condensed.withheld}".strip(),
     )
     with serial_blas():
         return replace(found, sharing=_sharing(draws, condensed.position[found.claimed]))

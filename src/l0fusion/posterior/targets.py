@@ -49,6 +49,7 @@ def linear_effects(
 
     anchor = predictor_at(design, centre)
     shared = normal.point.information(np.vstack([regressors, normal.basis]))[:size, size:]
+    shared[:rank] += regressors[:rank] * normal.steadying @ normal.basis.T
     distance = design.family.divergence(design.outcome, anchor)
     # Where the level of η is free, a trace of ridge keeps it from drifting.
     ridge, start = 1e-10 * normal.point.curvature.mean(), regressors @ anchor
