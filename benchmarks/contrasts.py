@@ -15,7 +15,6 @@ import time
 from pathlib import Path
 
 import numpy as np
-from _beside_r import EFFECTS, FAMILIES, ours, simulated, theirs
 from threadpoolctl import threadpool_limits
 
 from l0fusion.chain import Design
@@ -29,6 +28,9 @@ from l0fusion.inference.single import one_at_a_time
 from l0fusion.numerics.parallel import derive_seed
 
 CHECKOUT = Path(__file__).parents[1]
+sys.path.append(str(CHECKOUT / "tests"))
+from beside_r import EFFECTS, FAMILIES, ours, simulated, theirs  # noqa: E402
+
 DEHP = ("URXECP", "URXMHH", "URXMHP", "URXMOH")
 STUDIES = {
     "nhanes_phthalates_xpt": (DEHP, "RIAGENDR"),

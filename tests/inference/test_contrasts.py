@@ -1,14 +1,14 @@
 """Sets, effects by level, dose–response and single features, against R.
 
-To renew contrasts.json, run this file with R at hand.
+To renew contrasts.json, run this file with R at hand and `PYTHONPATH=tests`.
 """
 
 import json
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+from beside_r import FAMILIES, ours, simulated, theirs
 from scipy.stats import false_discovery_control, norm
 
 from l0fusion.chain import Design
@@ -16,9 +16,6 @@ from l0fusion.inference.contrast_records import Questions, Term
 from l0fusion.inference.contrasts import find_contrasts
 from l0fusion.inference.settings import EffectSettings
 from l0fusion.inference.single import q_values
-
-sys.path.append(str(Path(__file__).parents[2] / "benchmarks"))
-from _beside_r import FAMILIES, ours, simulated, theirs
 
 STORED = Path(__file__).with_name("contrasts.json")
 CASES = [f"{family} {rows}" for family in FAMILIES for rows in ("independent", "survey")]

@@ -74,7 +74,7 @@ def theirs(design, members, by):
     features, covariates = pd.DataFrame(design.X), pd.DataFrame(design.Z[:, 1:])
     table = pd.concat([features.add_prefix("x"), covariates.add_prefix("z")], axis=1)
     table = table.assign(**design.outcome.parts, by=by).rename(columns={"values": "y"})
-    script = Path(__file__).with_name("contrasts.R")
+    script = Path(__file__).with_suffix(".R")
     command = ["Rscript", script, design.family.name, *(f"x{at}" for at in members)]
     printed = subprocess.check_output(command, input=table.to_csv(index=False), text=True)
     return {name: np.array(rest, float) for name, *rest in map(str.split, printed.splitlines())}

@@ -1,4 +1,4 @@
-# R's figures for _beside_r.py:  Rscript contrasts.R FAMILY MEMBER... < table.csv
+# R's figures for beside_r.py:  Rscript beside_r.R FAMILY MEMBER... < table.csv
 suppressMessages({library(survival); library(sandwich); library(survey); library(splines)})
 family <- commandArgs(TRUE)[1]
 members <- commandArgs(TRUE)[-1]
