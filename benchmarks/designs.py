@@ -1,6 +1,7 @@
 """Matched sets, strata and delayed entry: beside R and enumeration, their error rates and cost.
 
-    python benchmarks/designs.py [r] [enumeration] [noise] [coverage] [hazards] [speed] [growth]
+    python benchmarks/designs.py [r] [enumeration] [noise] [coverage] [claims] [hazards]
+        [speed] [growth]
 
 `r` needs R with survival.
 """
@@ -22,11 +23,16 @@ from _tables import print_parts
 from threadpoolctl import threadpool_limits
 
 from l0fusion.chain import ChainSettings, Design, fixed_fit, run_chain
+from l0fusion.chain.settings import ModelSettings
 from l0fusion.families.survival import cumulative_hazards
 from l0fusion.inference.estimation import find_effects
 from l0fusion.inference.hazards import check_hazards
 from l0fusion.inference.robust import robust_fit
 from l0fusion.inference.settings import EffectSettings
+from l0fusion.posterior.condensing import condense
+from l0fusion.posterior.sampling import sample_chain
+from l0fusion.posterior.settings import FindingsSettings
+from l0fusion.posterior.summary import summarise
 from l0fusion.solvers import Constraints, Options
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
@@ -128,6 +134,30 @@ def coverage(given):
         yield {"Design": name, "Covered": f"{covered / runs:.1%}"}
 
 
+def claims(given):
+    """The groups are the true ones, so their effects are known."""
+    coef, labels = 1.5 * EFFECTS, np.array([2, 2, 2, 1, 1, 0, 0, 0])
+    truth, settings = (
+        np.array([coef[labels == group].sum() for group in (1, 2)]),
+        FindingsSettings(effort=0.3),
+    )
+    for name in DESIGNS:
+        true, false, covered, runs = 0, 0, 0, 2 if given.quick else 100
+        for run in range(runs):
+            condensed = condense(draw(name, 600, coef, run), labels, ModelSettings(), run)
+            chains = [sample_chain(condensed, settings, run, chain) for chain in (0, 1)]
+            found = summarise(condensed, chains, settings)
+            are_true = [claim.sign * coef[claim.members].sum() > 0 for claim in found.claims]
+            true, false = true + sum(are_true), false + are_true.count(False)
+            covered += np.mean((found.lower <= truth) & (truth <= found.upper))
+        yield {
+            "Design": name,
+            "True claims, of 5": f"{true / runs:.1f}",
+            "False": f"{false / max(true + false, 1):.1%}",
+            "Covered": f"{covered / runs:.1%}",
+        }
+
+
 def hazards(given):
     """The hazards are proportional. Weights that ignore the outcome leave them so."""
     for name in ("cox in pairs", "cox in centres", *WITH_ENTRY):
@@ -200,7 +230,7 @@ def growth(given):
         }
 
 
-PARTS = r, enumeration, noise, coverage, hazards, speed, growth
+PARTS = r, enumeration, noise, coverage, claims, hazards, speed, growth
 
 
 def main():

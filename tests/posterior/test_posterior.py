@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from set_studies import draw
 
 from l0fusion.chain.design import Design
 from l0fusion.chain.settings import ModelSettings
 from l0fusion.inference.estimation import refit_groups
+from l0fusion.inference.robust import robust_fit
 from l0fusion.posterior import condensing, summary
 from l0fusion.posterior.blocks import find_claims
 from l0fusion.posterior.condensing import condense
@@ -189,3 +191,19 @@ def test_rows_censored_before_any_event_carry_no_information():
     event[np.argsort(y)[:5]] = 0
     result = find(Design.build(X[:, :87], y, X[:, 87:], family="cox", event=event))
     assert result.p_positive[:2].min() > np.median(result.p_positive)
+
+
+@pytest.mark.parametrize("name", ["linear in pairs", "linear in centres", "counts in threes"])
+def test_within_sets_strong_effects_are_claimed_with_about_walds_intervals(name):
+    design, labels = (
+        draw(name, 600, np.array([0.5, 0.5, -0.5, 0, 0, 0]), 0),
+        np.array([2, 2, 1, 0, 0, 0]),
+    )
+    settings, condensed = FindingsSettings(effort=0.3), condense(design, labels, ModelSettings(), 0)
+    found = summarise(
+        condensed, [sample_chain(condensed, settings, 0, at) for at in (0, 1)], settings
+    )
+    assert sorted(claim.members.tolist() for claim in found.claims) == [[0], [1], [2]]
+    means = np.column_stack([design.X[:, 2], design.X[:, :2].mean(axis=1), design.Z])
+    wald = robust_fit(design.family, design.outcome, means, 0.95)
+    np.testing.assert_allclose(found.upper - found.lower, (wald.upper - wald.lower)[:2], rtol=0.2)

@@ -292,7 +292,10 @@ def condense(
         found: list[Condensed] = []
         chosen = None
         for copy in design.each_copy():
-            condenser = _Condenser(copy, labels, model, threads)
+            levelled = replace(
+                copy, X=copy.outcome.levelled(copy.X), Z=copy.outcome.levelled(copy.Z)
+            )
+            condenser = _Condenser(levelled, labels, model, threads)
             if reason := condenser.reason_to_decline():
                 return Declined(reason)
             condenser.chosen = chosen

@@ -158,8 +158,8 @@ def approximate(
     of_covariates = _inverse(overlap[:q])
     on_covariates = overlap[q:] @ of_covariates
     basis = span.basis - on_covariates @ covariates
-    if design.outcome.sets is not None:
-        basis = design.outcome.sets.deviations(basis, point.curvature)
+    if (sets := design.outcome.sets) is not None:
+        basis, covariates = (sets.deviations(each, point.curvature) for each in (basis, covariates))
     information = point.information(basis)
     steadying = _steadying(design, point, rank)
     if steadying.any():
