@@ -1,7 +1,8 @@
 # Each target sets up .venv by itself. To choose the interpreter: make PYTHON=python3.12 run
 VENV ?= .venv
 CORES ?= all
-TEST_WORKERS ?= 2
+# Workflow tests spend much of their time waiting for processes.
+TEST_WORKERS ?= 4
 
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 BIN := $(VENV)/bin

@@ -131,7 +131,7 @@ def beside_survey(case):
     columns = np.column_stack([design.X[:, order], design.Z])
     each = np.eye(len(order), columns.shape[1])
     found = Sandwich(design.family, design.outcome, columns).estimates(each, 0.025)
-    rows, response, influence, _ = design.family.linearise(design.outcome, columns)
+    rows, response, influence, *_ = design.family.linearise(design.outcome, columns)
     if influence is None:
         inverse = np.linalg.pinv(rows)
         influence = inverse * (response - rows @ (inverse @ response))

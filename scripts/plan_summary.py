@@ -2,7 +2,7 @@
 
 from l0fusion.jobs.task import Task
 from l0fusion.planning.population import Population
-from l0fusion.planning.repetition import Repetition
+from l0fusion.planning.repetition import PlanRun
 from l0fusion.planning.summary import sentences, tabulate
 from l0fusion.report.plan import write_plan_figure
 from l0fusion.results.csv_text import to_csv
@@ -14,7 +14,7 @@ def run(task: Task) -> None:
     numbers = range(1, plan.repetitions + 1)
     table = tabulate(
         {
-            n: [task.load(Repetition, "plan_run", n=n, repetition=number) for number in numbers]
+            n: [task.load(PlanRun, "plan_run", n=n, repetition=number) for number in numbers]
             for n in plan.sizes
         }
     )

@@ -9,7 +9,7 @@ PERCENTILES = (5, 25, 50, 75, 95)
 
 
 @dataclass(frozen=True, eq=False)
-class Characteristic:
+class Characteristic(Stored):
     """A column of the outcome, or a covariate. With `levels`, its values are places among them.
 
     Values that were not observed are NaN, and `imputed` (M, gaps) has them in each copy.
@@ -22,7 +22,7 @@ class Characteristic:
 
 
 @dataclass(frozen=True, eq=False)
-class Exposures:
+class Exposures(Stored):
     """Each feature after any division and before any log, weighted like the fit.
 
     Attributes

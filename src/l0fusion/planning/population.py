@@ -22,7 +22,7 @@ _CALIBRATION_ROWS = 2000
 
 
 @dataclass(frozen=True, eq=False)
-class Exposures(Stored):
+class Copula(Stored):
     """A normal copula around the covariates' part, with the pilot's marginal distributions.
 
     Attributes
@@ -76,7 +76,7 @@ class Population(Stored):
     `notes` say what the simulation assumes.
     """
 
-    exposures: Exposures
+    exposures: Copula
     names: tuple[str, ...]
     family: str
     quantile: float | None
@@ -149,7 +149,7 @@ def population_of(
             "The sizes are of independent, unmatched samples of equal weight. For a clustered or "
             "weighted study, multiply them by its design effect."
         )
-    exposures = Exposures.of(pilot.X, pilot.Z)
+    exposures = Copula.of(pilot.X, pilot.Z)
     parts = pilot.names, family, quantile, coef, pilot.Z, alpha, offset, noise, tuple(notes)
     population = Population(exposures, *parts)
     return population if is_measured else _with_mean(population, mean)

@@ -25,7 +25,7 @@ from l0fusion.studies.measures import nmi
 
 
 @dataclass(frozen=True, eq=False)
-class Repetition(Stored):
+class PlanRun(Stored):
     """A study that cannot be analysed finds nothing.
 
     Attributes
@@ -46,7 +46,7 @@ class Repetition(Stored):
     has_failed: bool = False
 
 
-def repeat(population: Population, n: int, number: int, config: Any) -> Repetition:
+def repeat(population: Population, n: int, number: int, config: Any) -> PlanRun:
     """`config` has the chain's sections, `findings` and `effects.level`."""
     rng = np.random.default_rng(derive_seed(config.seed, "plan", n, number))
     # A plan asks what is found, and not whether it is proven best.
@@ -59,7 +59,7 @@ def repeat(population: Population, n: int, number: int, config: Any) -> Repetiti
     tests = np.array(found)
     result = tune_and_fit(design, chain, SPARSITY_FOLDS, 1, None)
     if isinstance(result, str):
-        return Repetition(tests, has_failed=True)
+        return PlanRun(tests, has_failed=True)
     known: Any = {"refit": {(): result}}
     stages = [replace(stage, enabled=True) for stage in posterior_stages(config)]
     posterior = run_stages(stages, design, config, known=known)["findings"][()]
@@ -81,12 +81,12 @@ def tests_of(design: Design, chain: Any, level: float) -> tuple[bool, bool, floa
     return signal.p_value <= signal.level, lower * upper > 0, upper - lower
 
 
-def _judged(tests: Floats, result: ChainResult, posterior: Posterior, coef: Floats) -> Repetition:
+def _judged(tests: Floats, result: ChainResult, posterior: Posterior, coef: Floats) -> PlanRun:
     true = [claim for claim in posterior.claims if claim.sign * coef[claim.members].sum() > 1e-12]
     n_members = max(int(np.count_nonzero(coef)), 1)
     widths = posterior.upper - posterior.lower
     widths = widths[np.isfinite(widths)]
-    return Repetition(
+    return PlanRun(
         tests,
         claimed=sum(int(np.count_nonzero(coef[claim.members])) for claim in true) / n_members,
         claimed_alone=sum(len(claim.members) == 1 for claim in true) / n_members,

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from l0fusion.numerics.arrays import Floats
-from l0fusion.planning.repetition import Repetition
+from l0fusion.planning.repetition import PlanRun
 from l0fusion.planning.settings import PlanSettings
 
 # Each size's figures, by column. A measure's Monte Carlo error follows it, as `power_se`.
@@ -26,7 +26,7 @@ def _share(hits: Floats) -> tuple[float, float]:
     return float(hits.mean()), float(np.sqrt(steady * (1 - steady) / len(hits)))
 
 
-def _false_share(runs: Sequence[Repetition]) -> tuple[float, float]:
+def _false_share(runs: Sequence[PlanRun]) -> tuple[float, float]:
     false, claims = np.array([(run.n_false, run.n_claims) for run in runs], float).T
     if not claims.any():
         return 0.0, math.nan
@@ -34,7 +34,7 @@ def _false_share(runs: Sequence[Repetition]) -> tuple[float, float]:
     return float(share), _mean(false - share * claims)[1] / claims.mean()
 
 
-def tabulate(by_size: Mapping[int, Sequence[Repetition]]) -> Table:
+def tabulate(by_size: Mapping[int, Sequence[PlanRun]]) -> Table:
     table = []
     for n, runs in by_size.items():
         signal, overall, widths = np.vstack([run.tests for run in runs]).T

@@ -22,7 +22,7 @@ from l0fusion.posterior.prior import MOST_GROUPS, make_prior
 from l0fusion.posterior.records import Condensed, Declined, Regression, Sampled, Targets
 from l0fusion.posterior.sampling import first_grid_points, run, shared_coef
 from l0fusion.posterior.span import Span, UnitColumns
-from l0fusion.posterior.targets import linear_effects
+from l0fusion.posterior.targets import group_means, linear_effects
 from l0fusion.solvers.links import merge_links
 
 MOST_SAMPLED = 600
@@ -104,6 +104,18 @@ class _Condenser:
             f"for {len(self.varying):,} features, they would be too short. `effects.reserve` or "
             "`l0fusion confirm` gives intervals from other rows."
         )
+
+    def refitted(self) -> Floats | None:
+        """For a quantile and in matched sets, the expansion makes effects too small.
+
+        A plain refit of the chosen groups makes them too large, so the truth tends to lie between.
+        """
+        family, outcome = self.design.family, self.design.outcome
+        is_matched = family.fixes_dispersion and outcome.matched is not None
+        if not (self.labels.any() and (family.curvature == "none" or is_matched)):
+            return None
+        columns = np.column_stack([self.design.Z, group_means(self.design.X, self.labels)])
+        return family.covariate_coef(outcome, columns)[self.design.Z.shape[1] :]
 
     def background_chance(self) -> float:
         """With σ² fixed, whatever scatter the expansion adds would be read as a background."""
@@ -208,6 +220,7 @@ class _Condenser:
             starts=np.array([self.fit_labels()[units], self.links.sparsest[units]]),
             correlation=directions.T @ directions,
             outside=chances[:, of_feature],
+            refitted=self.refitted(),
             withheld=self.reason_to_withhold() if self.labels.any() else "",
         )
 

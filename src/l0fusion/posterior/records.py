@@ -105,6 +105,7 @@ class Condensed(Stored):
     correlation : array of shape (m, m), of the units when cleared of the covariates
     outside : array of shape (2, p), the chances of a positive and of a negative effect for the
         features that are not sampled
+    refitted : the groups' effects in a plain refit, where the intervals must allow for them
     withheld : why the groups get no effects, or ""
     further : the same for each further completed copy, with the same units
     """
@@ -115,6 +116,7 @@ class Condensed(Stored):
     starts: Ints
     correlation: Floats
     outside: Floats
+    refitted: Floats | None = None
     withheld: str = ""
     further: tuple["Condensed", ...] = ()
 

@@ -129,6 +129,10 @@ def summarise(
     chances = condensed.outside.copy()
     chances[:, features] = np.mean([coef > 0, coef < 0], axis=1)[:, condensed.position[features]]
     lower, effect, upper = _intervals(draws, settings.level)
+    if condensed.refitted is not None:
+        half = (upper - lower) / 2
+        lower = np.minimum(lower, condensed.refitted - half)
+        upper = np.maximum(upper, condensed.refitted + half)
     if condensed.withheld:
         lower, effect, upper = np.full((3, len(effect)), np.nan)
     warning = _warning(checked, len(checked.claims) - len(claims))

@@ -50,6 +50,8 @@ class Stored:
     """Base of dataclasses whose fields are arrays, plain values, tuples or such dataclasses."""
 
     def __init_subclass__(cls) -> None:
+        # A file names its class, so two of one name would open each other's files.
+        assert _KINDS.get(cls.__name__, cls).__module__ == cls.__module__, cls.__name__
         _KINDS[cls.__name__] = cls
 
     def save(self, path: Path | str) -> None:
