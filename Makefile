@@ -2,7 +2,7 @@
 VENV ?= .venv
 CORES ?= all
 # Workflow tests spend much of their time waiting for processes.
-TEST_WORKERS ?= 4
+TEST_WORKERS ?= 3
 
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 BIN := $(VENV)/bin

@@ -9,6 +9,8 @@ from workflow.running import command, results, run, tasks_run, tiny_table, write
 
 from l0fusion.results import load_model
 
+pytestmark = pytest.mark.engine
+
 SETTINGS = {
     "preprocess": {"impute": "multiple", "imputations": 6},
     "effects": {"sets": {"pair": ["a", "b"]}, "dose_response": True},

@@ -11,6 +11,8 @@ from workflow.running import rules, run, tasks_run, tiny_table, write_project
 from l0fusion.config import resolve
 from l0fusion.errors import L0FusionError
 
+pytestmark = pytest.mark.engine
+
 SET = "=SUM(A1)"
 SETTINGS = {
     "data": {

@@ -66,6 +66,7 @@ def test_the_size_that_reaches_a_power():
     assert size_for(table, "power", 0.99).startswith("more than 800 samples")
 
 
+@pytest.mark.engine
 def test_a_plan_from_a_run_is_optimistic_cached_and_leaves_the_results_whole(project):
     before = results(project / "results")
     done = command(project, "plan", "results", "--sizes", "40,80", *QUICK)
@@ -77,6 +78,7 @@ def test_a_plan_from_a_run_is_optimistic_cached_and_leaves_the_results_whole(pro
     assert {task.partition(",")[0] for task in more if "=" in task} == {"plan_run/n=120"}
 
 
+@pytest.mark.engine
 def test_a_plan_needs_no_outcome_but_effects(tmp_path):
     write_project(tmp_path, tiny_table().drop(columns="y"), data={"files": ["data.csv"]})
     assert "plan.groups" in command(tmp_path, "plan", status=1).stderr

@@ -19,6 +19,8 @@ from workflow.running import (
 
 from l0fusion import L0FusionCV
 
+pytestmark = pytest.mark.engine
+
 GROUPS, FOLDS = [1, 2, 3], 3
 
 
