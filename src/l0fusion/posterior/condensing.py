@@ -300,8 +300,6 @@ def condense(
 ) -> Condensed | Declined:
     """Prepare the chains. `labels` (p,) are the reported fit's. Reads the links of `model`."""
     with serial_blas():
-        levelled = design.outcome.levelled
-        design = replace(design, X=levelled(design.X), Z=levelled(design.Z))
         found: list[Condensed] = []
         chosen = None
         for copy in design.each_copy():
