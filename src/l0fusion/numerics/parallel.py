@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from contextvars import copy_context
 from functools import cache
 from typing import Any, TypeVar
 
@@ -67,9 +68,10 @@ def thread_map(task: Callable[[Item], Result], items: Iterable[Item], threads: i
     with serial_blas():
         if threads <= 1:
             return [task(item) for item in items]
-        pool = ThreadPoolExecutor(threads)
+        pool, context = ThreadPoolExecutor(threads), copy_context()
         try:
-            return list(pool.map(task, items))
+            # The context carries the caller's count of progress.
+            return list(pool.map(lambda item: context.copy().run(task, item), items))
         finally:
             pool.shutdown(cancel_futures=True)
 
