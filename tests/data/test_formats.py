@@ -8,7 +8,7 @@ import pyreadstat
 import pytest
 
 from l0fusion import L0FusionError
-from l0fusion.data import limits
+from l0fusion.data import DataSettings, PreprocessSettings, limits, prepare
 
 NO_ROLES = {"id": None, "covariates": []}
 
@@ -126,11 +126,11 @@ def test_unusable_arrays(array, message, fit, tmp_path):
         fit(tmp_path / "a.npy")
 
 
-def test_an_array_beyond_the_free_memory_is_refused(fit, tmp_path, monkeypatch):
+def test_an_array_beyond_the_free_memory_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "free_memory", lambda: 1e7)
-    np.lib.format.open_memmap(tmp_path / "a.npy", "w+", np.int8, (3000, 3000))
+    np.save(tmp_path / "a.npy", np.eye(3000, dtype=np.int8))
     with pytest.raises(L0FusionError, match="GB of memory"):
-        fit(tmp_path / "a.npy")
+        prepare(DataSettings(files=tmp_path / "a.npy", outcome="x1"), PreprocessSettings())
 
 
 @pytest.mark.parametrize("suffix", ["xlsx", "xpt", "sas7bdat", "dta", "sav", "parquet", "npy"])

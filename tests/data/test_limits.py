@@ -55,10 +55,7 @@ def test_a_login_nodes_memory_does_not_count(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "free_memory", lambda: 1e7)
     with (tmp_path / "X.npy").open("wb") as stream:
         write_header(stream, (10**4, 10**4))
-    settings = DataSettings(files=tmp_path / "X.npy", outcome="x1")
-    check_files(settings)
-    with pytest.raises(L0FusionError, match="GB of memory"):
-        check_files(settings, in_memory=True)
+    check_files(DataSettings(files=tmp_path / "X.npy", outcome="x1"))
 
 
 @pytest.mark.parametrize(

@@ -55,6 +55,7 @@ def preview(config: Config, arguments: Sequence[str]) -> None:
     from l0fusion.chain.design import Design
     from l0fusion.data import describe, prepare
     from l0fusion.data.preparing.fitting import drawing
+    from l0fusion.data.scratch import scratch_beside
     from l0fusion.jobs.questions import questions_of
     from l0fusion.jobs.variants import new_warnings, prepare_variant
 
@@ -63,9 +64,10 @@ def preview(config: Config, arguments: Sequence[str]) -> None:
         model = config.model
         # Any values in the gaps will do to check the rows.
         unsettled = drawing(config.preprocess.imputations, seed=0, n_sweeps=0)
-        data, preparation = prepare(
-            config.data, config.preprocess, model.family, model.quantile, completion=unsettled
-        )
+        with scratch_beside(run.out):
+            data, preparation = prepare(
+                config.data, config.preprocess, model.family, model.quantile, completion=unsettled
+            )
         say(describe(preparation) + "\n")
         design = Design.of(data)
         check_design(design, config.chain)
@@ -93,7 +95,7 @@ def launch(config: Config, arguments: Sequence[str], cores: int | None, slurm: b
     options = [*_executor_arguments(cores, slurm), *arguments]
     for sentence in unheeded(arguments):
         warn(f"warning: {sentence}")
-    run = _frozen(config, arguments, slurm).timed(submits=slurm)
+    run = _frozen(config, arguments).timed(submits=slurm)
     with lock_folder(run.out) as lock:
         # Snakemake takes seconds to find that the latest run was this very one.
         request = "" if arguments else _request(run)
@@ -129,10 +131,10 @@ def launch(config: Config, arguments: Sequence[str], cores: int | None, slurm: b
     return 0
 
 
-def _frozen(config: Config, arguments: Sequence[str], slurm: bool = False) -> Run:
+def _frozen(config: Config, arguments: Sequence[str]) -> Run:
     run = Run(config)
     if config.data.files or not arguments:  # the studies can do without data
-        run.hash_data(in_memory=not slurm)
+        run.hash_data()
     if "plan" not in arguments:
         require_outcome(config.data)
     return run

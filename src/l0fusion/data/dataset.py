@@ -25,7 +25,8 @@ class Dataset:
     """Complete, finite rows.
 
     `X` (n, p) is on the scale that is fused, in Fortran order; a constant feature is a column of
-    zeros. `covariates` (n, q) is not scaled, has no intercept, and has full rank with one.
+    zeros. It is in single precision if it is large and its values arrived so.
+    `covariates` (n, q) is not scaled, has no intercept, and has full rank with one.
     `y` is 0 or 1 for the binomial family, and the time for Cox. `quantile` is that family's level.
     Where there are completed `copies`, `X` and `covariates` are the first.
 
@@ -55,9 +56,12 @@ class Dataset:
             raise AttributeError(f"A dataset has no {name!r}.")
         return self.carried.get(name)
 
-    def save(self, folder: Path) -> None:
-        """Write one file for each array or record and, last, names.json."""
-        for name in _ARRAYS:
+    def save(self, folder: Path, has_matrix: bool = False) -> None:
+        """Write one file for each array or record and, last, names.json.
+
+        A folder that `has_matrix` got its X.npy as that was made.
+        """
+        for name in _ARRAYS[has_matrix:]:
             with atomic_path(folder / f"{name}.npy") as temporary:
                 np.save(temporary, getattr(self, name), allow_pickle=False)
         with atomic_path(folder / "carried.npz") as temporary, temporary.open("wb") as file:

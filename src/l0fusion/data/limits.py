@@ -9,6 +9,8 @@ from l0fusion.errors import L0FusionError
 
 MAX_CELLS = 2_000_000_000
 MAX_COLUMNS = 5_000_000
+# A matrix with more cells is kept on the disk, and may stay in single precision.
+LARGE_CELLS = 2**25
 # A table with more columns is never guessed to be in the long layout.
 WIDEST_LONG = 100
 # Work on this many cells at a time, so that temporary arrays stay in the processor's cache.
@@ -17,17 +19,19 @@ BLOCK_CELLS = 100_000
 _CGROUPS = {"": ("memory.max", "anon"), "memory": ("memory.limit_in_bytes", "total_rss")}
 
 
-def check_size(
-    source: str, n_rows: float, n_columns: int, bytes_per_cell: int, held: int = 0
-) -> None:
-    """Stop if a table is over the limits, or if all but the `held` bytes of it would not fit."""
+def is_large(n_rows: float, n_columns: int) -> bool:
+    return n_rows * n_columns > LARGE_CELLS
+
+
+def check_size(source: str, n_rows: float, n_columns: int, bytes_per_cell: int = 0) -> None:
+    """Stop if a table is over the limits, or if it would not fit the memory."""
     size = f"{source}: about {n_rows:,.0f} rows × {n_columns:,} columns"
     if n_rows * n_columns > MAX_CELLS or n_columns > MAX_COLUMNS:
         raise L0FusionError(
             f"{size} is too large: the limits are {MAX_CELLS:,} cells and {MAX_COLUMNS:,} columns. "
             "Save fewer rows or columns."
         )
-    check_memory(size, n_rows * n_columns * bytes_per_cell - held)
+    check_memory(size, n_rows * n_columns * bytes_per_cell)
 
 
 def check_memory(subject: str, needed: float) -> None:

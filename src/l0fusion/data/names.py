@@ -4,14 +4,20 @@ import difflib
 import fnmatch
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import cached_property
+from itertools import count
 
+import numpy as np
+
+from l0fusion.data.lexicon import in_words
 from l0fusion.data.table import tidy
 from l0fusion.data.wording import listed
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Bools, Ints
 
-_MOST_COMMAS = 12
+_MOST_COMMAS, _FEW_MISSES = 12, 200
+_LAST_DIGITS = re.compile(r"(?<=\d)\d{3}(?!\d)")
 _TURN = re.compile(r" \(\d+ of \d+\)$")
 # AA, Aa and aa.
 _GENOTYPE = re.compile(r"(([a-z])/?\2)+", re.IGNORECASE)
@@ -19,7 +25,7 @@ _GENOTYPE = re.compile(r"(([a-z])/?\2)+", re.IGNORECASE)
 
 def repeated(names: Iterable[str]) -> list[str]:
     """List the names that occur more than once."""
-    return [name for name, count in Counter(names).items() if count > 1 and name]
+    return [name for name, times in Counter(names).items() if times > 1 and name]
 
 
 def numbered(names: Sequence[str]) -> list[str]:
@@ -38,6 +44,13 @@ def unnumbered(name: str) -> str:
     return _TURN.sub("", name)
 
 
+def marks(names: Sequence[str], chosen: Collection[str]) -> Bools:
+    """Mark the names that are among the chosen."""
+    if not chosen:
+        return np.zeros(len(names), dtype=bool)
+    return np.fromiter(map(set(chosen).__contains__, names), bool, len(names))
+
+
 def folded(names: Iterable[str]) -> set[str]:
     """Give the forms in which names are compared when letter case does not count."""
     return {tidy(name).casefold() for name in names}
@@ -46,10 +59,17 @@ def folded(names: Iterable[str]) -> set[str]:
 class NameIndex:
     """The columns of `source`. An exact name wins, then another letter case, then a glob."""
 
-    def __init__(self, names: Sequence[str], source: str) -> None:
-        self.names = [name for name in names if name]
+    def __init__(self, names: Collection[str], source: str) -> None:
+        self.names = list(filter(None, names))
         self.source = source
-        self._exact = set(self.names)
+        self._n_misses = 0
+        # A million names take tens of megabytes in each further table of them.
+        self._exact = names if isinstance(names, dict) else set(self.names)
+
+    @cached_property
+    def _folded(self) -> str:
+        """One text to search, where a table by letter case would hold every name again."""
+        return "\n".join(["", *self.names, ""]).casefold()
 
     @cached_property
     def _by_case(self) -> dict[str, list[str]]:
@@ -57,6 +77,24 @@ class NameIndex:
         for name in self.names:
             groups[name.casefold()].append(name)
         return dict(groups)
+
+    @cached_property
+    def _series(self) -> tuple[list[str], list[str], Ints]:
+        """Group the names that differ only in the ends of long numbers, as probes' names do.
+
+        Gives each group's first name, that `in_words`, and the group of each name.
+        """
+        firsts: dict[str, int] = {}
+        stems = (_LAST_DIGITS.sub("000", name) for name in self.names)
+        places = np.fromiter(map(firsts.setdefault, stems, count()), np.int64, len(self.names))
+        names = [self.names[at] for at in firsts.values()]
+        return names, list(map(in_words, names)), np.unique(places, return_inverse=True)[1]
+
+    def resembling(self, fits: Callable[[str], object], as_words: bool = False) -> list[str]:
+        """List the names that look like something. One name stands for its whole series."""
+        names, words, series = self._series
+        found = np.fromiter(map(bool, map(fits, words if as_words else names)), bool, len(names))
+        return [self.names[at] for at in np.flatnonzero(found[series]).tolist()]
 
     @cached_property
     def _repeats(self) -> dict[str, list[str]]:
@@ -71,13 +109,19 @@ class NameIndex:
         name = tidy(name)
         if name in self._exact:
             return name
-        fits = self._by_case.get(name.casefold(), [])
+        fits = self._in_any_case(name)
         if len(fits) > 1:
             raise L0FusionError(
                 f"{name!r} fits several columns of {self.source}: {listed(fits)}. "
                 "Give the name in its exact letter case."
             )
         return fits[0] if fits else None
+
+    def _in_any_case(self, name: str) -> list[str]:
+        self._n_misses += 1
+        if self._n_misses <= _FEW_MISSES and f"\n{name.casefold()}\n" not in self._folded:
+            return []
+        return self._by_case.get(name.casefold(), [])
 
     def require(self, name: str, setting: str) -> str:
         """Find a column, or stop with the nearest names."""
@@ -97,6 +141,8 @@ class NameIndex:
         pattern = tidy(pattern)
         if pattern.casefold() in self._repeats or not set(pattern) & set("*?["):
             return self._repeats.get(pattern.casefold(), [])
+        if pattern == "*":
+            return self.names
         # Brackets are common in the names of compounds, so they are first taken as they stand.
         for flags in (0, re.IGNORECASE):
             for glob in (pattern.replace("[", "[[]"), pattern):

@@ -1,10 +1,12 @@
 """What was done to the data: enough to repeat it on new files, and to explain it."""
 
+import base64
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 from pydantic import (
     BaseModel,
     ConfigDict,
@@ -19,6 +21,7 @@ from l0fusion.data.formulas import Column, Term, columns_of_terms
 from l0fusion.data.names import folded
 from l0fusion.data.settings import CARRIED, DataSettings, PreprocessSettings, RoleColumns
 from l0fusion.data.table import number_text
+from l0fusion.numerics.arrays import Floats
 from l0fusion.storage.files import write_text
 
 _FORMAT_2_ROLES = ("event", "offset", "weights", "cluster", "strata")
@@ -37,6 +40,11 @@ _FORMAT_3_KEYS = {
 _FORMAT_3_FIELDS = ("formula", "knots", "divisors", "imputation")
 _QUANTILES = {3: "tertile", 4: "quartile", 5: "quintile", 10: "decile"}
 _WITHHELD = "withheld level"
+
+
+def packed(values: Floats) -> str:
+    """Write numbers in base 64. As a list they would take eight times the memory."""
+    return base64.b64encode(np.ascontiguousarray(values, "<f8").data).decode()
 
 
 class _Record(BaseModel):
@@ -167,6 +175,7 @@ class Personal(BaseModel):
     rules : the entries of `data.keep` that name a sample
     levels : by covariate, the levels that one sample has
     ranges : the least value, the quartiles and the greatest value of each quantity, as read
+    feature_ranges : the same of every feature, `packed`, until the model shows which are needed
     sets : the label of each set's number
     rows : is added with the model, whose features it needs
     """
@@ -177,6 +186,7 @@ class Personal(BaseModel):
     rules: list[str] = []
     levels: dict[str, list[str]] = {}
     ranges: dict[str, list[float]] = {}
+    feature_ranges: str = ""
     sets: list[str] = []
     rows: StoredRows | None = None
 
@@ -300,6 +310,14 @@ class Preparation(_Record, RoleColumns):
             "warnings": [personal.reworded.get(warning, warning) for warning in self.warnings],
         }
         return self.model_copy(update=fields | {"fingerprint": None, "personal": None})
+
+    def ranges_of(self, features: Iterable[str]) -> dict[str, list[float]]:
+        """Give the known ranges of these features, and of the quantities that are no features."""
+        personal, wanted = self.personal or Personal(), set(features)
+        figures = np.frombuffer(base64.b64decode(personal.feature_ranges), "<f8").reshape(-1, 5)
+        names = self.feature_names if len(figures) else []
+        own = {name: figures[at].tolist() for at, name in enumerate(names) if name in wanted}
+        return own | personal.ranges
 
     def shared_settings(self, settings: dict[str, Any]) -> dict[str, Any]:
         """Give a run's config without the entries that `shared` leaves out."""

@@ -3,11 +3,11 @@
 import re
 import unicodedata
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from l0fusion.data.disk_array import Matrix, as_slice, view
 from l0fusion.data.wording import shortened
 from l0fusion.numerics.arrays import Bools, Ints
 
@@ -28,6 +28,8 @@ _R_EXPONENT = re.compile(r"\d(\.\d+)?e\+(0\d|1[0-4])")
 
 def tidy(text: str) -> str:
     """Make text that looks the same compare the same."""
+    if text.isascii() and text.isprintable() and " " not in text:
+        return text
     return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
 
 
@@ -71,8 +73,8 @@ class Table:
 
     source: str
     names: list[str]
-    values: NDArray[Any]
-    codes: Codes
+    values: Matrix
+    codes: Matrix
     texts: list[str]
     read_as: list[str]
     lines: Ints | None = None
@@ -127,28 +129,22 @@ class Table:
 
     def with_columns(self, columns: list[int]) -> "Table":
         """Keep these columns, in rising order."""
-        index = column_index(np.array(columns, dtype=np.int64))
+        index = as_slice(np.array(columns, dtype=np.int64))
         names = [self.names[column] for column in columns]
-        return replace(self, names=names, values=self.values[:, index], codes=self.codes[:, index])
+        values, codes = (view(cells, slice(None), index) for cells in (self.values, self.codes))
+        return replace(self, names=names, values=values, codes=codes)
 
     def with_rows(self, rows: Ints) -> "Table":
         """Keep these rows, in rising order."""
-        index = column_index(rows)
+        index = as_slice(rows)
         return replace(
             self,
-            values=self.values[index],
-            codes=self.codes[index],
+            values=view(self.values, index, slice(None)),
+            codes=view(self.codes, index, slice(None)),
             ids=self.ids and [self.ids[row] for row in rows.tolist()],
             lines=None if self.lines is None or self.is_reshaped else self.lines[index],
             row_numbers=rows if self.row_numbers is None else self.row_numbers[index],
         )
-
-
-def column_index(columns: Ints) -> slice | Ints:
-    """Prefer a slice, which copies nothing."""
-    if len(columns) and (np.diff(columns) == 1).all():
-        return slice(int(columns[0]), int(columns[-1]) + 1)
-    return columns
 
 
 def no_text(shape: tuple[int, ...]) -> Codes:

@@ -78,9 +78,8 @@ def _with_rows(results: Results) -> Preparation:
     columns = columns[np.argsort(results.labels[columns], kind="stable")]
     rows = Rows.of(data.sample_ids, data.X[:, columns], data.covariates, data.y)
     personal = preparation.personal or Personal()
-    idle = set(data.feature_names) - set(members)
-    ranges = {name: each for name, each in personal.ranges.items() if name not in idle}
-    personal = personal.model_copy(update={"rows": rows.stored(members), "ranges": ranges})
+    kept = {"rows": rows.stored(members), "ranges": preparation.ranges_of(members)}
+    personal = personal.model_copy(update=kept | {"feature_ranges": ""})
     return preparation.model_copy(update={"personal": personal})
 
 

@@ -2,16 +2,33 @@
 
 import hashlib
 import os
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
+
+_SLOW_TO_HASH = 100_000_000
+# Some file systems stamp changes this coarsely, so a second one could hide behind the first.
+_SECONDS_TO_SETTLE = 2
 
 
 def checksum(path: Path | str) -> str:
-    """Give a file's SHA-256."""
-    with Path(path).open("rb") as file:
+    """Give a file's SHA-256. A process hashes a large file again only if that was touched."""
+    found = Path(path).stat()
+    stamp = found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns
+    is_settled = time.time() - found.st_ctime > _SECONDS_TO_SETTLE
+    hashed = _remembered if is_settled and found.st_size >= _SLOW_TO_HASH else _hashed
+    return hashed(Path(path).resolve(), stamp)
+
+
+def _hashed(path: Path, stamp: tuple[int, ...]) -> str:
+    with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+_remembered = cache(_hashed)
 
 
 @contextmanager

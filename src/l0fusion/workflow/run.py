@@ -63,9 +63,9 @@ class Run:
     def resolved_config(self) -> str:
         return render(self.config)
 
-    def hash_data(self, to_come: Sequence[Path] = (), in_memory: bool = False) -> None:
+    def hash_data(self, to_come: Sequence[Path] = ()) -> None:
         """Check the data files and note their checksums, but for those that a rule will make."""
-        check_files(self.config.data, to_come, in_memory)
+        check_files(self.config.data, to_come)
         for path in [path for path in input_files(self.config.data) if path not in to_come]:
             try:
                 self.checksums[str(path)] = checksum(path)

@@ -2,10 +2,11 @@
 
 import math
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from enum import Enum
+from functools import cache
 
 import numpy as np
 
@@ -50,13 +51,13 @@ class ColumnReader:
         self._draws = preprocess.impute == "multiple" and self._rule != "limit_over_sqrt2"
         self._is_fit = strict
         self._features: set[str] = set()
-        self._missing: dict[str, list[str]] = defaultdict(list)
+        self._missing: dict[str, tuple[str, ...]] = {}
         self._limits: dict[str, float] = {}
         missing = data.missing_values
         for pattern, texts in (missing if isinstance(missing, dict) else {"*": missing}).items():
             setting = "`data.missing_values`" if strict else None
-            for name in samples.index.select([pattern], setting) if texts else ():
-                self._missing[name] += [tidy(text).casefold() for text in texts]
+            if texts:
+                self._add_missing(samples.index.select([pattern], setting), texts)
         # A column's own limit wins over that of a glob.
         limits = preprocess.detection_limits
         for pattern in sorted(limits, key=lambda key: samples.index.find(key) is not None):
@@ -78,15 +79,26 @@ class ColumnReader:
 
     def name_features(self, names: Iterable[str]) -> None:
         """Say to which columns `zero_is_missing` and the draws below a limit apply."""
-        self._features = set(names)
-        for name in self._features if self._zero_is_missing else ():
-            self._missing[name].append("0")
+        if self._zero_is_missing or self._draws:
+            self._features = set(names)
+        if self._zero_is_missing:
+            self._add_missing(self._features, ["0"])
+
+    def _add_missing(self, names: Iterable[str], texts: list[str]) -> None:
+        added = tuple(tidy(text).casefold() for text in texts)
+        # Columns with the same spellings share one tuple.
+        extended = cache(lambda known: known + added)
+        for name in names:
+            self._missing[name] = extended(self._missing.get(name, ()))
 
     def contents(self, names: Sequence[str]) -> list[Content]:
         """Classify columns. One that is mostly numbers is numeric, whatever else it holds."""
         found = []
-        for block in self._blocks(names):
-            is_number = ~np.isnan(block.values)
+        for block in self.samples.blocks(names):
+            if block.has_numbers_first and not (block.table.labelled or self._missing):
+                found += [Content.NUMBERS] * len(block.names)
+                continue
+            is_number = ~np.isnan(self._without_missing_codes(block).values)
             if is_number.all() and not block.table.labelled:
                 found += [Content.NUMBERS] * len(block.names)
                 continue
@@ -112,44 +124,49 @@ class ColumnReader:
     def number_blocks(self, names: Sequence[str], strict: bool) -> Iterator[Block]:
         """Give blocks of numbers. Unless `strict`, what is not a number counts as missing."""
         for block in self._blocks(names):
-            is_text = np.isnan(block.values)
-            if is_text.any():
-                is_text &= block.codes > 0
-            for column in np.flatnonzero(is_text.any(axis=0)).tolist():
-                rows = np.flatnonzero(is_text[:, column])
-                codes = block.codes[rows, column]
-                for code in dict.fromkeys(codes.tolist()):
-                    self._fill(block, rows[codes == code], column, strict)
+            if block.table.texts[1:2] and block.codes.any():
+                self._fill_texts(block, strict)
             if self._draws and self._is_fit and self._limits:
                 own = (self._limits.get(name, 0) * (name in self._features) for name in block.names)
                 limits = np.array([limit or -np.inf for limit in own])
                 block.values[block.values < limits] = np.nan
-            too_large = np.abs(block.values) > _LARGEST
-            if too_large.any():
+            ends = (end.reduce(block.values, None, initial=0) for end in (np.fmin, np.fmax))
+            if max(map(abs, ends)) > _LARGEST:
+                too_large = np.abs(block.values) > _LARGEST
                 if strict and len(cells := np.argwhere(too_large & ~self.excused[:, None])):
                     raise _too_large(block, *cells[0])
                 block.values[too_large] = np.nan
             yield block
 
-    def limits(self, names: Sequence[str]) -> Floats:
+    def _fill_texts(self, block: Block, strict: bool) -> None:
+        is_text = np.isnan(block.values) & (block.codes > 0)
+        for column in np.flatnonzero(is_text.any(axis=0)).tolist():
+            rows = np.flatnonzero(is_text[:, column])
+            codes = block.codes[rows, column]
+            for code in dict.fromkeys(codes.tolist()):
+                self._fill(block, rows[codes == code], column, strict)
+
+    def limits(self, block: Block) -> Floats:
         """Give the limit that each cell lies below: NaN if it does not, and ∞ if that is unknown.
 
         The file may mark the cell, a limit may be stated, or zeros may mean not detected.
         """
-        found = np.full((len(self.samples), len(names)), np.nan)
-        for block in self.samples.blocks(names):
-            raw = block.values.copy()
-            known = self._without_missing_codes(block).values if self._missing else raw
-            stated = np.array([self._limits.get(name, np.nan) for name in block.names])
-            or_unknown, limits = np.nan_to_num(stated, nan=np.inf), found[:, block.span]
-            has_zeros = [self._zero_is_missing and name in self._features for name in block.names]
-            np.copyto(limits, or_unknown, where=(known < stated) | (raw == 0) & has_zeros)
-            is_text = np.isnan(raw)
-            for code in filter(None, np.unique(block.codes[is_text]).tolist()):
-                if kind_of(text := block.table.texts[code]) is Kind.BELOW_LIMIT:
-                    limit = stated_limit(text, block.table.decimal) or or_unknown
-                    np.copyto(limits, limit, where=is_text & (block.codes == code))
-        return found
+        limits, block = np.full((len(block.rows), len(block.names)), np.nan), block.as_read()
+        raw, known = block.values, self._without_missing_codes(block.as_read()).values
+        stated = np.array([self._limits.get(name, np.nan) for name in block.names])
+        or_unknown = np.nan_to_num(stated, nan=np.inf)
+        has_zeros = [self._zero_is_missing and name in self._features for name in block.names]
+        np.copyto(limits, or_unknown, where=(known < stated) | (raw == 0) & has_zeros)
+        is_text = np.isnan(raw)
+        for code in filter(None, np.unique(block.codes[is_text]).tolist()):
+            if kind_of(text := block.table.texts[code]) is Kind.BELOW_LIMIT:
+                limit = stated_limit(text, block.table.decimal) or or_unknown
+                np.copyto(limits, limit, where=is_text & (block.codes == code))
+        return limits
+
+    def may_have_limits(self, block: Block) -> bool:
+        has_text = block.table.texts[1:2] and block.as_read().codes.any()
+        return bool(self._limits or self._zero_is_missing or has_text)
 
     def categories(self, name: str) -> tuple[list[str], Floats]:
         """Give a column's levels, with "" for missing, and the numbers behind them."""
@@ -211,23 +228,23 @@ class ColumnReader:
         return self.samples.tables[self.samples.table_of(name)].source
 
     def _blocks(self, names: Sequence[str]) -> Iterator[Block]:
-        for block in self.samples.blocks(names):
-            if any(name in self._missing for name in block.names):
-                block = self._without_missing_codes(block)
-            yield block
+        return map(self._without_missing_codes, self.samples.blocks(names))
 
     def _without_missing_codes(self, block: Block) -> Block:
-        codes, texts = block.codes.copy(), block.table.texts
-        for column, name in enumerate(block.names):
-            spellings = self._missing.get(name, [])
+        lists = list(map(self._missing.get, block.names)) if self._missing else []
+        for spellings in filter(None, set(lists)):
             numbers = [number for number in map(as_number, spellings) if number is not None]
-            used = np.unique(codes[:, column]).tolist()
-            matches = [code for code in used if code and texts[code].casefold() in spellings]
-            missing = _are_among(block.values[:, column], numbers) | np.isin(
-                codes[:, column], matches
-            )
-            block.values[missing, column], codes[missing, column] = np.nan, 0
-        return Block(block.table, block.rows, block.names, block.span, block.values, codes)
+            missing = _are_among(block.values, numbers)
+            has_codes = block.codes.any()
+            if has_codes:
+                used, texts = np.unique(block.codes).tolist(), block.table.texts
+                matches = [code for code in used if code and texts[code].casefold() in spellings]
+                missing |= np.isin(block.codes, matches)
+            missing &= np.array([own == spellings for own in lists])
+            block.values[missing] = np.nan
+            if has_codes:
+                block.codes = np.where(missing, 0, block.codes)
+        return block
 
     def _fill(self, block: Block, rows: np.ndarray, column: int, strict: bool) -> None:
         """Settle the cells of a column that share one text."""

@@ -1,12 +1,13 @@
 """Multiple imputation as a step: what the chained equations are given, and what comes of them."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
 from l0fusion.data.chained import Column, Incomplete
 from l0fusion.data.copies import Cells, Copies
-from l0fusion.data.limits import column_blocks
+from l0fusion.data.limits import check_size
 from l0fusion.data.preparing.terms import columns_of
 from l0fusion.data.preparing.work import Imputed, Learned, Work, gaps_in, worst
 from l0fusion.data.record import Imputation
@@ -46,15 +47,17 @@ def _covariates(work: Work) -> Iterator[Column]:
             )
         else:
             is_logged = name in work.record.divisors.values() and not (values <= 0).any()
-            yield _quantity(values, False, work.reader.limits([name])[:, 0], is_logged, 0.0)
+            [block] = work.reader.samples.blocks([name])
+            yield _quantity(values, False, work.reader.limits(block)[:, 0], is_logged, 0.0)
 
 
 def _features(work: Work) -> Iterator[Column]:
     logged = work.record.logged or [False] * len(work.features)
-    for part in column_blocks(*work.X.shape):
-        limits = work.reader.limits(work.features[part])
-        for values, own, is_logged in zip(work.X[:, part].T, limits.T, logged[part], strict=True):
-            yield _quantity(values, True, own, is_logged, work.record.preprocess.log_offset)
+    check_size("The table to impute", len(work), len(work.features), 8)
+    for part in work.parts():
+        limits = work.reader.limits(part.block)
+        for at, values, own in zip(part.at.tolist(), part.values.T, limits.T, strict=True):
+            yield _quantity(values, True, own, logged[at], work.record.preprocess.log_offset)
 
 
 def _quantity(
@@ -122,13 +125,25 @@ def complete(work: Work) -> None:
     assert work.completion
     drawn = np.array(work.completion(incomplete_table(work)))
     work.n_copies, first = len(drawn), 0
-    for name, column in (*work.covariates.items(), *zip(work.features, work.X.T, strict=True)):
+    for name, column in chain(work.covariates.items(), work.each_feature(work.extents.has_gaps)):
         if len(rows := np.flatnonzero(gaps_in(column))):
             values = drawn[:, first : first + len(rows)]
             if column.dtype == object:
                 values = np.array(_levels(column), dtype=object)[values.astype(np.int64)]
             column[rows], first = values[0], first + len(rows)
             work.imputed[name] = Imputed(rows, values)
+    names, first_copy = work.features, work.first_copy
+    for at, (rows, values) in work.imputed_features():
+        first_copy[names[at]] = Imputed(rows, values[:1].copy())
+        work.extents.low[at] = min(work.extents.low[at], values[0].min())
+        work.extents.high[at] = max(work.extents.high[at], values[0].max())
+
+    def change(at: Ints, values: Floats) -> None:
+        for place, column in zip(at.tolist(), values.T, strict=True):
+            if cells := first_copy.get(names[place]):
+                column[cells.rows] = cells.values[0]
+
+    work.changes.append(change)
 
 
 def count_imputed(work: Work) -> Learned:

@@ -1,23 +1,29 @@
 """Keeping what the descriptive tables need, while the values still have their own units."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import astuple
+from functools import partial, reduce
 
 import numpy as np
 
 from l0fusion.data.characteristics import PERCENTILES, Characteristic, Characteristics, Exposures
-from l0fusion.data.limits import column_blocks
+from l0fusion.data.names import marks
 from l0fusion.data.preparing.dividing import divided
 from l0fusion.data.preparing.floors import on_floor
-from l0fusion.data.preparing.quantiles import quantiles
+from l0fusion.data.preparing.missing import fill_values
+from l0fusion.data.preparing.parts import Part
 from l0fusion.data.preparing.work import Work
 from l0fusion.data.table import number_text
+from l0fusion.numerics.arrays import Bools, Floats
 
 _MOST_IMPUTED = 200
 
 
+def measure_exposures(work: Work) -> Callable[[Part], Exposures]:
+    return partial(_exposures, work, work.weights)
+
+
 def describe_rows(work: Work) -> None:
-    blocks = [astuple(_exposures(work, part)) for part in column_blocks(*work.X.shape)]
+    blocks = [vars(each).values() for each in work.measured.pop(measure_exposures)]
     exposures = Exposures(*map(np.concatenate, zip(*blocks, strict=True)))
     work.characteristics = Characteristics(
         tuple(_columns(work)), _status(work), exposures, work.weights, tuple(_imputed(work))
@@ -61,8 +67,9 @@ def _observed(
 def _imputed(work: Work) -> Iterator[Characteristic]:
     """Give the features with the most imputed values."""
     features = sorted(work.imputed_features(), key=lambda pair: -len(pair[1].rows))
-    for at, _ in features[:_MOST_IMPUTED]:
-        yield _observed(work, work.features[at], work.X[:, at], np.asarray)
+    names = [work.features[at] for at, _ in features[:_MOST_IMPUTED]]
+    columns = dict(work.each_feature(marks(work.features, names)))
+    return (_observed(work, name, columns[name], np.asarray) for name in names)
 
 
 def _status(work: Work) -> Characteristic | None:
@@ -80,30 +87,57 @@ def _status(work: Work) -> Characteristic | None:
     return Characteristic(record.event or record.outcome, values, pair)
 
 
-def _exposures(work: Work, part: slice) -> Exposures:
-    names, block = work.features[part], work.X[:, part].copy(order="F")
-    weights = np.ones(len(work)) if work.weights is None else work.weights
-    undetected = ~np.isnan(work.reader.limits(names))
-    if work.record.preprocess.impute == "half_minimum":
-        undetected |= np.isnan(block)
-    for at, name in enumerate(names):
-        if imputed := work.imputed.get(name):
-            block[imputed.rows[~undetected[imputed.rows, at]], at] = np.nan
-    floors = on_floor(block) & ~undetected.any(axis=0)
-    if fills := work.record.fill_values[part]:
-        np.copyto(block, fills, where=np.isnan(block) & undetected)
-    is_known = ~np.isnan(block)
-    percentiles = np.empty((len(names), len(PERCENTILES)))
-    for at, (name, column, known) in enumerate(zip(names, block.T, is_known.T, strict=True)):
-        column[:] = divided(work, name, column)
-        own = None if work.weights is None else weights[known]
-        percentiles[at] = quantiles(column[known], 100, own, PERCENTILES) if known.any() else np.nan
-    totals = np.where(is_known.any(axis=0), weights @ is_known, np.nan)
-    logs = np.log(block, out=np.zeros_like(block), where=block > 0)
+def _exposures(work: Work, weights: Floats | None, part: Part) -> Exposures:
+    undetected = _undetected(work, part)
+    part = _without_draws(work, part, undetected)
+    floors = on_floor(part)
+    if floors is not None and undetected is not None:
+        floors &= ~undetected.any(axis=0)
+    if undetected is not None and work.record.preprocess.fills:
+        filled = np.where(np.isnan(part.values) & undetected, fill_values(work, part), part.values)
+        part = Part(part.at, np.asfortranarray(filled), part.block)
+    if work.record.divisors:
+        ratios = map(partial(divided, work), work.names_in(part), part.values.T)
+        part = Part(part.at, np.array(list(ratios)).T, part.block)
+    each, is_known = np.ones(len(work)) if weights is None else weights, ~np.isnan(part.values)
+    totals = np.where(part.n_known, part.n_known if weights is None else each @ is_known, np.nan)
+    below = [cells & is_known for cells in (undetected, floors) if cells is not None]
     return Exposures(
-        n_measured=is_known.sum(axis=0),
-        detected=1 - weights @ (undetected & is_known | floors) / totals,
-        is_floor=np.asarray(floors.any(axis=0)),
-        geometric_mean=np.where((block <= 0).any(axis=0), np.nan, np.exp(weights @ logs / totals)),
-        percentiles=percentiles,
+        n_measured=part.n_known,
+        detected=1 - (each @ reduce(np.logical_or, below) if below else 0) / totals,
+        is_floor=np.zeros(len(part.at), bool) if floors is None else np.asarray(floors.any(axis=0)),
+        geometric_mean=np.exp(_sums_of_logs(part, each) / totals),
+        percentiles=part.quantiles(100, weights, PERCENTILES).T,
     )
+
+
+def _undetected(work: Work, part: Part) -> Bools | None:
+    """Mark the values below a limit of detection, if there can be any."""
+    found = None
+    if work.reader.may_have_limits(part.block):
+        found = ~np.isnan(work.reader.limits(part.block))
+    if work.record.preprocess.impute == "half_minimum" and part.has_gaps:
+        found = np.isnan(part.values) | (False if found is None else found)
+    return found
+
+
+def _without_draws(work: Work, part: Part, undetected: Bools | None) -> Part:
+    """Of the imputed values, only those below a limit are described."""
+    if not work.imputed:
+        return part
+    values = part.values.copy(order="F")
+    for at, name in enumerate(work.names_in(part)):
+        if imputed := work.imputed.get(name):
+            rows = imputed.rows
+            values[rows if undetected is None else rows[~undetected[rows, at]], at] = np.nan
+    return Part(part.at, values, part.block)
+
+
+def _sums_of_logs(part: Part, weights: Floats) -> Floats:
+    """Give NaN unless all of a column's known values are positive."""
+    values, is_positive = part.values, part.ordered[0] > 0
+    if not is_positive.any():
+        return np.full(len(part.at), np.nan)
+    is_plain = is_positive.all() and not part.has_gaps
+    logs = np.log(values if is_plain else np.where(values > 0, values, 1.0))
+    return np.where(is_positive, weights @ logs, np.nan)

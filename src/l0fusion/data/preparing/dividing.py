@@ -8,7 +8,7 @@ from l0fusion.data.names import NameIndex
 from l0fusion.data.preparing.work import Imputed, Learned, Work
 from l0fusion.data.wording import counted, missing_entry
 from l0fusion.errors import L0FusionError
-from l0fusion.numerics.arrays import Floats
+from l0fusion.numerics.arrays import Floats, Ints
 
 _SETTING = "`preprocess.divide_by`"
 _LEAST = 1e-50
@@ -23,7 +23,9 @@ def named_divisors(work: Work) -> dict[str, str]:
 
 def learn_divisors(work: Work) -> Learned:
     """A feature's own name wins over a glob, and a later glob over an earlier one."""
-    index, named = NameIndex(work.record.feature_names, "the features"), named_divisors(work)
+    if not (named := named_divisors(work)):
+        return {"divisors": {}}
+    index = NameIndex(work.record.feature_names, "the features")
     categories = {each.name for each in work.record.covariates if each.levels}
     divisors: dict[str, str] = {}
     for pattern in sorted(named, key=lambda pattern: index.find(pattern) is not None):
@@ -59,23 +61,35 @@ def reject_without_ratio(work: Work) -> None:
 def divided(work: Work, feature: str, values: Floats) -> Floats:
     if feature not in work.record.divisors:
         return values
-    divisor = work.covariates[work.record.divisors[feature]]
-    return values / np.where(divisor >= _LEAST, divisor, np.nan)
+    return values / _usable(work.covariates[work.record.divisors[feature]])
+
+
+def _usable(divisor: Floats) -> Floats:
+    return np.where(divisor >= _LEAST, divisor, np.nan)
 
 
 def divide(work: Work) -> None:
     divisors = work.record.divisors
     if not divisors:
         return
-    for name, column in zip(work.features, work.X.T, strict=True):
+    for name, column in work.each_feature(slice(None)) if work.imputed else ():
         pair = name, divisors.get(name, "")
         if pair[1] and (
             imputed := [work.imputed[each].rows for each in pair if each in work.imputed]
         ):
             rows = np.unique(np.concatenate(imputed))
             below = work.in_copies(pair[1], work.covariates[pair[1]], rows)
-            ratios = work.in_copies(name, column, rows) / np.where(below >= _LEAST, below, np.nan)
+            ratios = work.in_copies(name, column, rows) / _usable(below)
             work.imputed[name] = Imputed(rows, ratios)
-        column[:] = divided(work, name, column)
+    names, covariates = work.features, work.covariates
+    usable = {name: _usable(covariates[name]) for name in set(divisors.values()) & set(covariates)}
+
+    # A change must not refer to `work`, or only the garbage collector would free the tables.
+    def change(at: Ints, values: Floats) -> None:
+        for place, column in zip(at.tolist(), values.T, strict=True):
+            if names[place] in divisors:
+                column /= usable[divisors[names[place]]]
+
+    work.changes.append(change)
     for name, count in Counter(divisors.values()).items() if work.is_fit else ():
         work.notes.add(f"Divided {counted(count, 'feature')} by {name!r}.")

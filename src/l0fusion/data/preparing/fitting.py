@@ -30,16 +30,19 @@ def prepare(
     quantile: float | None = None,
     main: Preparation | None = None,
     completion: Completion | None = None,
+    destination: Path | None = None,
 ) -> tuple[Dataset, Preparation]:
     """Read, join, clean and scale the data, with the outcome as `family` takes it.
 
     A variant takes the scales of the `main` run, unless it transforms the features otherwise.
     Under multiple imputation, `completion` gives the copies; by default those of the seed 0.
+    The matrix is written to the .npy file `destination`. Without one, it is in memory or, if it
+    is large, in a temporary file.
     """
-    check_files(data, in_memory=True)
+    check_files(data)
     require_outcome(data)
     check_family(data, preprocess, family, quantile)
-    return _prepared(data, preprocess, family, quantile, main, completion)
+    return _prepared(data, preprocess, family, quantile, main, completion, destination)
 
 
 def prepare_pilot(
@@ -50,7 +53,7 @@ def prepare_pilot(
     seed: int,
 ) -> tuple[Dataset, Preparation]:
     """Prepare a plan's table. If it has no outcome, noise stands in for one."""
-    check_files(data, in_memory=True)
+    check_files(data)
     if data.files and not data.outcome:
         family, quantile = "gaussian", None
         preprocess = preprocess.model_copy(update={"log_outcome": False})
@@ -65,11 +68,13 @@ def _prepared(
     quantile: float | None,
     main: Preparation | None,
     completion: Completion | None,
+    destination: Path | None = None,
 ) -> tuple[Dataset, Preparation]:
     try:
         with serial_blas():
             work = _open_to_fit(data, preprocess, family, quantile)
             work.main, work.completion = main, completion or drawing(preprocess.imputations, 0)
+            work.destination = destination
             steps.run(steps.READING + steps.MODELLING, work)
     except MemoryError as error:
         raise L0FusionError("The data is too large for the free memory.") from error
@@ -100,7 +105,7 @@ def copy_seed(seed: int, number: int) -> int:
 
 def read_incomplete(data: DataSettings, preprocess: PreprocessSettings, family: str) -> Incomplete:
     """Give the table that `prepare` would ask its `completion` to complete."""
-    check_files(data, in_memory=True)
+    check_files(data)
     require_outcome(data)
     check_family(data, preprocess, family)
     with serial_blas():

@@ -1,8 +1,10 @@
 """Features with many values on one floor, as substituted detection limits leave them."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from l0fusion.data.limits import column_blocks
+from l0fusion.data.preparing.parts import Part
 from l0fusion.data.preparing.work import Work
 from l0fusion.data.wording import counted, listed
 from l0fusion.numerics.arrays import Bools, Floats, Ints
@@ -13,29 +15,41 @@ _OF_LIMIT = 0.69, 0.73
 _SHARE_TO_WARN = 0.15
 
 
-def on_floor(block: Floats) -> Bools:
+def on_floor(part: Part) -> Bools | None:
     """Mark the cells that hold their column's least value, if that looks like a substitute."""
-    marks = block == np.fmin.reduce(block)
-    has_floor = np.count_nonzero(marks, axis=0) >= _FEWEST_ON_FLOOR
+    ordered = part.ordered
+    if len(ordered) < _FEWEST_ON_FLOOR:
+        return None
+    has_floor = ordered[_FEWEST_ON_FLOOR - 1] == ordered[0]
+    if not has_floor.any():
+        return None
+    # Indicators and scores have few levels.
+    has_floor &= np.count_nonzero(ordered[1:] > ordered[:-1], axis=0) >= _FEWEST_LEVELS_ABOVE
     for column in np.flatnonzero(has_floor):
-        values = block[:, column]
-        has_floor[column] = _has_floor(*np.unique(values[~np.isnan(values)], return_counts=True))
-    return np.asarray(marks & has_floor)
+        values = ordered[: part.n_known[column], column].astype(np.float64)
+        starts = np.flatnonzero(np.append(True, values[1:] > values[:-1]))
+        has_floor[column] = _has_floor(values[starts], np.diff(starts, append=len(values)))
+    return np.asarray((part.values == ordered[0]) & has_floor) if has_floor.any() else None
 
 
 def _has_floor(levels: Floats, counts: Ints) -> bool:
-    """Indicators and scores have few levels, and counts go on in small steps from 0."""
-    if len(levels) <= _FEWEST_LEVELS_ABOVE:
-        return False
+    """Counts go on in small steps from 0."""
     if levels[0] == 0 and levels[1] < 10 and not (levels % 1).any():
         return False
     is_of_limit = _OF_LIMIT[0] * levels[1] < levels[0] < _OF_LIMIT[1] * levels[1]
     return bool(is_of_limit or counts[0] >= _TIMES_AS_COMMON * counts[1:].max())
 
 
+def measure_floors(work: Work) -> Callable[[Part], Floats]:
+    def shares(part: Part) -> Floats:
+        marks = on_floor(part)
+        return np.zeros(len(part.at)) if marks is None else marks.mean(axis=0)
+
+    return shares
+
+
 def warn_of_floors(work: Work) -> None:
-    parts = column_blocks(*work.X.shape)
-    shares = np.concatenate([on_floor(work.X[:, part]).mean(axis=0) for part in parts])
+    shares = np.concatenate(work.measured.pop(measure_floors))
     worst = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares >= _SHARE_TO_WARN)]
     if len(worst):
         shown = listed([f"{work.features[at]} ({shares[at]:.0%})" for at in worst], 6)

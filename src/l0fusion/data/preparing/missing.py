@@ -1,19 +1,20 @@
 """Choosing the rows and features to keep when values are missing."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import chain, compress
 
 import numpy as np
 
-from l0fusion.data.limits import column_blocks
+from l0fusion.data.names import marks
 from l0fusion.data.preparing.features import for_features
 from l0fusion.data.preparing.one_sided import refuse_one_sided
-from l0fusion.data.preparing.quantiles import quantiles
+from l0fusion.data.preparing.parts import Part
 from l0fusion.data.preparing.work import Fault, Learned, Work, gaps_in, worst
 from l0fusion.data.reading.samples import ABSENT
 from l0fusion.data.wording import counted, listed
 from l0fusion.errors import L0FusionError
-from l0fusion.numerics.arrays import Bools, Floats
+from l0fusion.numerics.arrays import Bools, Floats, Ints
 
 _FEWEST_ROWS = 3
 _EVERY_FEATURE = "every feature"
@@ -74,10 +75,9 @@ def learn_sparse(work: Work) -> Learned:
     settings = work.record.preprocess
     eligible = ~np.any(list(_gaps(work).values()), axis=0)
     shares = np.zeros(len(work.features))
-    for part in column_blocks(*work.X.shape):
-        is_missing = np.isnan(work.X[:, part])
-        if is_missing.any():
-            shares[part] = is_missing[eligible].mean(axis=0)
+    if settings.max_missing < 1 or settings.impute != "none":
+        for part in work.parts(work.extents.has_gaps):
+            shares[part.at] = np.isnan(part.values)[eligible].mean(axis=0)
     is_sparse = shares > settings.max_missing
     if settings.impute != "none":
         is_sparse |= shares == 1
@@ -87,9 +87,10 @@ def learn_sparse(work: Work) -> Learned:
         raise L0FusionError(
             f"Every feature is missing in {cap} the rows. Check `preprocess.max_missing`."
         )
-    if sparse:
-        count = counted(len(sparse), "feature")
-        work.notes.add(f"Left out {count} missing in {cap} the rows: {listed(sparse)}.")
+    if not sparse:
+        return {}
+    count = counted(len(sparse), "feature")
+    work.notes.add(f"Left out {count} missing in {cap} the rows: {listed(sparse)}.")
     kept, divisors = list(compress(work.features, ~is_sparse)), work.record.divisors
     return {
         "feature_names": kept,
@@ -99,8 +100,8 @@ def learn_sparse(work: Work) -> Learned:
 
 
 def drop_sparse(work: Work) -> None:
-    sparse = set(work.record.sparse_features)
-    work.keep_features(np.array([name not in sparse for name in work.features]))
+    if sparse := work.record.sparse_features:
+        work.keep_features(~marks(work.features, sparse))
 
 
 def reject_incomplete(work: Work) -> None:
@@ -131,25 +132,33 @@ def _feature_gaps(work: Work) -> Iterator[Fault]:
     """One value fills gaps, but makes up no sample that was never measured."""
     if work.imputes:
         return
-    imputes = bool(work.record.preprocess.fills)
-    n_features, n_missing = 0, np.zeros(len(work), dtype=np.int64)
-    for names, values in _feature_blocks(work):
-        is_missing = np.isnan(values)
-        n_features += len(names)
-        for column in np.flatnonzero(is_missing.any(axis=0)).tolist():
-            if imputes:
-                n_missing += is_missing[:, column]
-            else:
-                yield names[column], is_missing[:, column]
     if not work.features:
         work.optional.add(_EVERY_FEATURE)
-    yield _EVERY_FEATURE, n_missing >= max(n_features, 2)
+    if not work.record.preprocess.fills:
+        for names, values in _feature_blocks(work, work.extents.has_gaps):
+            is_missing = np.isnan(values)
+            for column in np.flatnonzero(is_missing.any(axis=0)).tolist():
+                yield names[column], is_missing[:, column]
+        return
+    n_features, is_empty = 0, np.ones(len(work), dtype=bool)
+    for names, values in _feature_blocks(work, slice(None)):
+        n_features += len(names)
+        is_empty &= np.isnan(values).all(axis=1)
+        if not is_empty.any():
+            return
+    yield _EVERY_FEATURE, is_empty & (n_features >= 2)
 
 
-def _feature_blocks(work: Work) -> Iterator[tuple[Sequence[str], Floats]]:
-    """Give all of the fit's features that the files have, since all decided which rows it used."""
-    for part in column_blocks(*work.X.shape):
-        yield work.features[part], work.X[:, part]
+def _feature_blocks(work: Work, chosen: Bools | slice) -> Iterator[tuple[Sequence[str], Floats]]:
+    """Give the `chosen` features, and then the fit's others, since all decided which rows it used.
+
+    Without an outcome, a prediction has no error in which rows would count.
+    """
+    for part in work.parts(chosen):
+        yield work.names_in(part), part.values
+    is_counted = "outcome" in work.columns or work.record.preprocess.fills
+    if work.is_fit or not is_counted:
+        return
     others = [
         name for name in work.record.feature_names if not work.needs(name) and work.find(name)
     ]
@@ -166,47 +175,53 @@ def refuse_too_few(work: Work) -> None:
         )
 
 
+def measure_fill_values(work: Work) -> Callable[[Part], Floats] | None:
+    return partial(fill_values, work) if work.record.preprocess.fills else None
+
+
 def learn_fill_values(work: Work) -> Learned:
-    if not (method := work.record.preprocess.fills):
+    if not work.record.preprocess.fills:
         return {}
-    return {"fill_values": _fill_values(work.X, work.features, method, work.weights).tolist()}
+    return {"fill_values": np.concatenate(work.measured.pop(measure_fill_values)).tolist()}
+
+
+def measure_gaps(work: Work) -> Callable[[Part], Ints] | None:
+    return (lambda part: len(work) - part.n_known) if work.record.preprocess.fills else None
 
 
 def impute(work: Work) -> None:
-    X, fills = work.X, for_features(work, work.record.fill_values)
-    if not fills:
+    fills = np.array(for_features(work, work.record.fill_values))
+    if not len(fills):
         return
-    counts = np.zeros(len(fills), dtype=np.int64)
-    for part in column_blocks(*X.shape):
-        is_missing = np.isnan(X[:, part])
-        np.copyto(X[:, part], fills[part], where=is_missing)
-        counts[part] = is_missing.sum(axis=0)
+    counts = np.concatenate(work.measured.pop(measure_gaps))
+
+    def change(at: Ints, values: Floats) -> None:
+        if counts[at].any():
+            np.copyto(values, fills[at], where=np.isnan(values))
+
+    work.changes.append(change)
     total, method = int(counts.sum()), work.record.preprocess.impute.replace("_", "-")
     if total or work.is_fit:
         work.notes.add(
-            f"Imputed {counted(total, 'missing value')} ({total / X.size:.1%}) in "
+            f"Imputed {counted(total, 'missing value')} ({total / len(work) / len(fills):.1%}) in "
             f"{counted(int(np.count_nonzero(counts)), 'feature')} by the {method}"
             + ("." if work.is_fit else " of the fit.")
         )
 
 
-def _fill_values(X: Floats, names: list[str], method: str, weights: Floats | None) -> Floats:
-    fills = np.empty(len(names))
-    for column, name in enumerate(names):
-        values = X[:, column]
-        observed = values[~np.isnan(values)]
-        has_negatives, positive = (observed < 0).any(), observed[observed > 0]
-        if method == "half_minimum" and has_negatives and len(observed) < len(values):
-            raise L0FusionError(
-                f"Feature {name!r} has negative values, so half its minimum is no small amount. "
-                "Use `preprocess.impute: median`."
-            )
-        if method == "median" and weights is not None:
-            fills[column] = quantiles(observed, 2, weights[~np.isnan(values)])[1]
-        elif method == "median":
-            fills[column] = np.median(observed)
-        elif has_negatives:
-            fills[column] = observed.min()
-        else:
-            fills[column] = positive.min() / 2 if len(positive) else 0.0
-    return fills
+def fill_values(work: Work, part: Part) -> Floats:
+    """Give what the gaps of these features will hold."""
+    n_known, last = part.n_known, np.maximum(part.n_known - 1, 0)
+    if work.record.preprocess.fills == "median":
+        if work.weights is not None:
+            return np.asarray(part.quantiles(2, work.weights, [1])[0])
+        return (part.ranked(last // 2) + part.ranked(n_known // 2)) / 2
+    low = part.ranked(0 * last)
+    if (is_unfit := (low < 0) & (n_known < len(work))).any():
+        raise L0FusionError(
+            f"Feature {work.features[part.at[is_unfit.argmax()]]!r} has negative values, so half "
+            "its minimum is no small amount. Use `preprocess.impute: median`."
+        )
+    n_zeros = np.count_nonzero(part.ordered <= 0, axis=0)
+    halves = np.where(n_zeros < n_known, part.ranked(np.minimum(n_zeros, last)) / 2, 0.0)
+    return np.where(low < 0, low, halves)

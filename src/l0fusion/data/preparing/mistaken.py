@@ -1,10 +1,13 @@
 """Columns that look like another role than they have, or like a design that is not fitted."""
 
 import re
+from collections.abc import Callable, Collection
+from itertools import compress
 
 import numpy as np
 
 from l0fusion.data.lexicon import in_words
+from l0fusion.data.names import marks
 from l0fusion.data.preparing.naming import named_features
 from l0fusion.data.preparing.work import Work
 from l0fusion.data.settings import ROLES
@@ -43,15 +46,17 @@ _REPLICATE = (
 _IMPUTATION = re.compile(r"(imp|imputation|impute|implicate|mi m|mj|mult) ?(id|no|nr|num|number)?")
 _FEWEST_REPLICATES, _FEWEST_SETS = 4, 5
 
-Words = dict[str, str]
+
+def _named_like(work: Work, fits: Callable[[str], object], known: Collection[str]) -> list[str]:
+    names = work.reader.samples.index.resembling(fits, as_words=True)
+    return [name for name in names if name not in known]
 
 
 def warn_of_mistaken_roles(work: Work) -> None:
     named = named_features(work)
-    words = {name: in_words(name) for name in work.features if name not in named}
     for pattern, (what, cure) in _ROLES.items():
-        fits = re.compile(pattern).fullmatch
-        if found := [name for name in words if fits(words[name])]:
+        alike = _named_like(work, re.compile(pattern).fullmatch, named)
+        if alike and (found := list(compress(work.features, marks(work.features, alike)))):
             work.notes.warn(
                 f"Used as a feature, but looks like {what}: {listed(found)}. If so, {cure}, or put "
                 "it in `data.exclude`."
@@ -61,11 +66,9 @@ def warn_of_mistaken_roles(work: Work) -> None:
 def warn_of_unfitted_designs(work: Work) -> None:
     """An excluded column is known of, but without their numbers imputations are still stacked."""
     index, record = work.reader.samples.index, work.record
-    every = {name: in_words(name) for name in index.names}
     known = index.select(record.data.exclude, None) | set(record.outcome_columns.values())
-    words = {name: every[name] for name in every if name not in known}
     takes_sets = not record.within and record.family in ROLES["within"].holds
-    matched = _matched_sets(work, words) if takes_sets else []
+    matched = _matched_sets(work, known) if takes_sets else []
     has_baselines = takes_sets and not matched and record.family in ("binomial", "cox")
     has_baselines &= not (record.weights or record.cluster)
     designs = [
@@ -82,13 +85,13 @@ def warn_of_unfitted_designs(work: Work) -> None:
             "strata() does in R, give `--within {}`",
         ),
         (
-            [] if record.entry else _entry_times(work, words),
+            [] if record.entry else _entry_times(work, known),
             "a delayed entry",
             "Every row counts as at risk from time 0, which can bias the hazard ratios. To count "
             "it from its entry, give `--entry {}`",
         ),
         (
-            _imputations(work, every),
+            _imputations(work),
             "the number of a stacked imputation",
             "Each copy counts as new samples, so intervals are too narrow. To pool the copies, "
             "give `--set data.imputation={}`",
@@ -103,13 +106,15 @@ def warn_of_unfitted_designs(work: Work) -> None:
             )
 
 
-def _matched_sets(work: Work, words: Words) -> list[str]:
-    record, names = work.record, []
-    for name in words if record.family in ("binomial", "cox") else ():
-        is_named = _SET.fullmatch(words[name]) and not record.weights
-        # One event in a cluster of a survival study is a person's last row.
-        if not is_named and name not in (record.strata, not record.event and record.cluster):
-            continue
+def _matched_sets(work: Work, known: set[str]) -> list[str]:
+    record, every, names = work.record, work.reader.samples.index.names, list[str]()
+    if record.family not in ("binomial", "cox"):
+        return names
+    named = [] if record.weights else _named_like(work, _SET.fullmatch, known)
+    # One event in a cluster of a survival study is a person's last row.
+    declared = {record.strata or "", "" if record.event else record.cluster or ""} - known
+    for name in compress(every, marks(every, declared.union(named))):
+        is_named = name in named
         sets = np.unique(work.reader.spellings(name), return_inverse=True)[1]
         sizes, cases = np.bincount(sets), np.bincount(sets, work.columns.get("event", work.y))
         is_matched = np.mean((cases == 1) & (sizes > 1)) > 0.8
@@ -118,14 +123,12 @@ def _matched_sets(work: Work, words: Words) -> list[str]:
     return names
 
 
-def _entry_times(work: Work, words: Words) -> list[str]:
+def _entry_times(work: Work, known: set[str]) -> list[str]:
     names = []
-    for name in words if work.record.event else ():
-        if not _ENTRY.search(words[name]):
-            continue
+    for name in _named_like(work, _ENTRY.search, known) if work.record.event else ():
         values = work.reader.numbers([name], strict=False)[:, 0]
         # An age lies below most times in days, without being on their scale.
-        is_age = "age" in words[name].split() and "age" not in in_words(work.record.outcome)
+        is_age = "age" in in_words(name).split() and "age" not in in_words(work.record.outcome)
         is_on_scale = not is_age or np.mean(values >= work.y / 2) > 0.5
         if is_on_scale and np.mean(values <= work.y) > 0.98 and (values > 0).any():
             names.append(name)
@@ -137,8 +140,7 @@ def warn_of_replicates(work: Work) -> None:
     known = index.select([*settings.exclude, *settings.replicates], None)
     if work.record.weights:
         pattern += rf"|({in_words(work.record.weights)}|rep|replicate|wt|wgt) ?\d+"
-    fits = re.compile(pattern).fullmatch
-    names = [name for name in index.names if name not in known and fits(in_words(name))]
+    names = _named_like(work, re.compile(pattern).fullmatch, known)
     if len(names) >= _FEWEST_REPLICATES:
         is_used = not set(names).isdisjoint(work.features)
         work.notes.warn(
@@ -148,11 +150,10 @@ def warn_of_replicates(work: Work) -> None:
         )
 
 
-def _imputations(work: Work, words: Words) -> list[str]:
+def _imputations(work: Work) -> list[str]:
     names = []
-    for name in words:
-        if _IMPUTATION.fullmatch(words[name]):
-            sizes = np.unique(work.reader.spellings(name), return_counts=True)[1]
-            if len(sizes) > 1 and np.median(sizes) >= max(_FEWEST_SETS, 0.9 * sizes.max()):
-                names.append(name)
+    for name in _named_like(work, _IMPUTATION.fullmatch, ()):
+        sizes = np.unique(work.reader.spellings(name), return_counts=True)[1]
+        if len(sizes) > 1 and np.median(sizes) >= max(_FEWEST_SETS, 0.9 * sizes.max()):
+            names.append(name)
     return names

@@ -1,7 +1,9 @@
 """Which column is the outcome, which are covariates and which are features."""
 
+from itertools import compress
+
 from l0fusion.data.formulas import read_formula
-from l0fusion.data.names import folded
+from l0fusion.data.names import folded, marks
 from l0fusion.data.notes import Notes
 from l0fusion.data.preparing.columns import ColumnReader, Content
 from l0fusion.data.preparing.dividing import named_divisors
@@ -84,9 +86,11 @@ def name_features(work: Work) -> Learned:
     if clashes := sorted(named & set(taken)):
         clash = clashes[0]
         raise L0FusionError(f"{clash!r} is both a feature and {taken[clash]}; choose one role.")
-    wanted = index.select(settings.features or ["*"], "a feature") - set(taken)
-    wanted -= index.select(settings.exclude, "`data.exclude`")
-    candidates = [name for name in index.names if name in wanted]
+    names = index.names
+    if settings.features:
+        names = list(compress(names, marks(names, index.select(settings.features, "a feature"))))
+    unwanted = index.select(settings.exclude, "`data.exclude`").union(taken)
+    candidates = [name for name in names if name not in unwanted]
     features = _numeric(work.reader, candidates, named, work.notes)
     if not features:
         raise L0FusionError(

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from l0fusion.data.limits import column_blocks
 from l0fusion.data.preparing.work import Fault, Work
 from l0fusion.data.settings import MEASURED
 from l0fusion.data.wording import listed
@@ -44,10 +43,9 @@ def refuse_one_sided(work: Work, gaps: Iterable[Fault], cure: str) -> None:
 
 
 def _feature_gaps(work: Work) -> Iterator[Fault]:
-    for part in column_blocks(*work.X.shape):
-        is_missing = np.isnan(work.X[:, part])
-        for column in np.flatnonzero(is_missing.any(axis=0)).tolist():
-            yield work.features[part.start + column], is_missing[:, column]
+    for name, values in work.each_feature(work.extents.has_gaps):
+        if (is_missing := np.isnan(values)).any():
+            yield name, is_missing
 
 
 def _one_sided(work: Work, gaps: Iterable[Fault]) -> Iterator[tuple[str, str, float]]:

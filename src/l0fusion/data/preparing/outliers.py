@@ -1,12 +1,13 @@
 """Values that are probably no measurements: codes for missing, and samples unlike all others."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import chain
 
 import numpy as np
 
-from l0fusion.data.limits import column_blocks
 from l0fusion.data.notes import personal
 from l0fusion.data.preparing.factors import needed_expressions
+from l0fusion.data.preparing.parts import Part
 from l0fusion.data.preparing.work import Work
 from l0fusion.data.table import number_text
 from l0fusion.data.wording import counted, listed
@@ -27,26 +28,28 @@ _MANY_FEATURES = 50
 _FEWEST_ROWS, _FEWEST_FEATURES, _FEATURES_JUDGED, _CELLS_JUDGED = 10, 4, 300, 3_000_000
 _FAR, _GAP, _WILD = 4.0, 1.75, 12
 _MOST_SHOWN, _MOST_WILD = 12, 3
+# So many rows clear most features of suspicion.
+_ROWS_FIRST = 32
 
 
 def warn_of_codes(work: Work) -> None:
     """Warn of values such as -999 that stand apart from the rest of their column."""
-    X, names = work.X, work.features
+    names = work.features
     parts = work.record.outcome_columns.items()
     others = {name: work.columns[key] for key, name in parts if key in work.columns}
     others.pop(work.record.within or "", None)
     others |= {name: values for name, values in work.covariates.items() if values.dtype != object}
-    if not len(X):
+    if not len(work):
         return
-    lowest, highest = _short(np.fmin.reduce(X)), _short(np.fmax.reduce(X))
+    lowest, highest = _short(work.extents.low), _short(work.extents.high)
     ends = np.isin(lowest, [*_CODES, *_CODES_AMONG_FRACTIONS]) | np.isin(highest, _CODES)
-    suspects = {names[column]: X[:, column] for column in np.flatnonzero(ends).tolist()}
+    ranges = work.record.ranges_of(names) if not work.is_fit else {}
     found: dict[str, list[str]] = {}
-    for name, values in (others | suspects).items():
+    for name, values in chain(others.items(), work.each_feature(ends)):
         is_one_of_many = name not in others and len(names) > _MANY_FEATURES
         known = values[~np.isnan(values)]
         if len(known) < _FEWEST_ROWS:  # So few new rows show no scale, but the fit's range does.
-            known = np.concatenate([known, 2 * work.personal.ranges.get(name, [])])
+            known = np.concatenate([known, 2 * ranges.get(name, [])])
         if codes := [code for code in _codes(known, is_one_of_many) if code in values]:
             found[name] = [number_text(code if code % 1 == 0 else round(code, 2)) for code in codes]
     if not found:
@@ -102,7 +105,8 @@ def warn_of_wild_values(work: Work) -> None:
     """Warn of the few values that lie many times farther out than all others, after any log."""
     if len(work) < _FEWEST_ROWS:
         return
-    found = [(name, rows) for name, rows in _wild_cells(work) if rows]
+    wild = chain(_wild_cells(work), *work.measured.pop(measure_wild_values))
+    found = [(name, rows) for name, rows in wild if rows]
     for name, rows in found[:_MOST_WILD]:
         own = work.own(name)
         as_read = work.reader.numbers([own], strict=False)[:, 0]
@@ -131,17 +135,27 @@ def _wild_cells(work: Work) -> Iterator[tuple[str, list[int]]]:
     for expression in needed_expressions(work).values():
         if len(expression.columns) == 1 and expression.columns[0] not in plain:
             yield expression.columns[0], _wild_rows(expression.values(work.covariates), _WILD)
+
+
+def measure_wild_values(work: Work) -> Callable[[Part], list[tuple[str, list[int]]]] | None:
     # Among many skewed features, some have such a value by chance.
-    factor = _WILD * (2 if len(record.feature_names) <= _MANY_FEATURES else 100)
-    for part in column_blocks(*work.X.shape):
-        block = work.X[:, part]
+    factor = _WILD * (2 if len(work.record.feature_names) <= _MANY_FEATURES else 100)
+
+    def wild_cells(part: Part) -> list[tuple[str, list[int]]]:
+        block, (low, high, _), found = part.values, part.extents, []
         # Beside wild values, all others lie this near to the mean.
-        near = np.ptp(block, axis=0) * (2 / factor + _MOST_WILD / len(block))
-        n_far = np.count_nonzero(np.abs(block - block.mean(axis=0)) > near, axis=0)
+        near, means = (high - low) * (2 / factor + _MOST_WILD / len(block)), block.mean(axis=0)
+        for some in block[:_ROWS_FIRST], block:
+            n_far = np.count_nonzero(np.abs(some - means) > near, axis=0)
+            if (n_far > _MOST_WILD).all():
+                return []
         for column in np.flatnonzero((n_far > 0) & (n_far <= _MOST_WILD)).tolist():
             rows = _wild_rows(block[:, column], factor)
-            name = work.features[part.start + column]
-            yield name, [row for row in rows if work.rows[row] not in work.far_rows]
+            name = work.features[part.at[column]]
+            found.append((name, [row for row in rows if work.rows[row] not in work.far_rows]))
+        return found
+
+    return wild_cells if len(work) >= _FEWEST_ROWS else None
 
 
 def _wild_rows(values: Floats, factor: float) -> list[int]:
@@ -158,19 +172,21 @@ def _wild_rows(values: Floats, factor: float) -> list[int]:
 
 def warn_of_far_samples(work: Work) -> None:
     """Warn of the few samples that lie far out in most features, with a gap before the next."""
-    X, ids = work.X, work.reader.samples.ids
-    if len(X) < _FEWEST_ROWS:
+    ids = work.reader.samples.ids
+    if len(work) < _FEWEST_ROWS:
         return
-    most = max(_FEWEST_FEATURES, min(_FEATURES_JUDGED, _CELLS_JUDGED // len(X)))
-    judged = X.T[:: 1 + X.shape[1] // most]
+    most = max(_FEWEST_FEATURES, min(_FEATURES_JUDGED, _CELLS_JUDGED // len(work)))
+    judged = (
+        values for _, values in work.each_feature(slice(0, None, 1 + len(work.features) // most))
+    )
     columns = [distances for distances in map(_distances, judged) if distances.size]
     if len(columns) < _FEWEST_FEATURES:
         return
     distances = np.sort(np.column_stack(columns), axis=1)
     n_known = (~np.isnan(distances)).sum(axis=1)
-    typical = distances[np.arange(len(X)), np.maximum(n_known - 1, 0) // 2]
+    typical = distances[np.arange(len(work)), np.maximum(n_known - 1, 0) // 2]
     typical[n_known < max(_FEWEST_FEATURES, len(columns) / 2)] = 0
-    order = np.argsort(-typical, kind="stable")[: 2 + len(X) // 5]
+    order = np.argsort(-typical, kind="stable")[: 2 + len(work) // 5]
     top = typical[order]
     gaps = np.flatnonzero((top[:-1] > _FAR) & (top[:-1] > _GAP * top[1:]))
     if not len(gaps):

@@ -1,32 +1,33 @@
 """The range of each fitted quantity, by which new files in other units are noticed."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from l0fusion.data.limits import column_blocks
+from l0fusion.data.preparing.parts import Part
 from l0fusion.data.preparing.work import Work
-from l0fusion.data.record import Preparation
+from l0fusion.data.record import Preparation, packed
 from l0fusion.data.settings import MEASURED
 from l0fusion.data.wording import listed
-from l0fusion.numerics.arrays import Floats
+from l0fusion.numerics.arrays import Floats, Ints
 
-_SHARES = (0.25, 0.5, 0.75)
-# Of a wide table, only some rows are sorted.
-_MANY_COLUMNS, _ROWS_SORTED = 100, 300
+_SHARES = (0, 0.25, 0.5, 0.75, 1)
 _FEWEST_ROWS = 20
 _SHARE_OUTSIDE, _BY_CHANCE = 0.15, 1e-5
 
 
 def learn_ranges(work: Work) -> None:
-    names = [*work.features]
-    blocks = [work.X[:, part] for part in column_blocks(*work.X.shape)]
     for name, values in _others(work):
-        names.append(name)
-        blocks.append(values[:, None])
-    figures = np.hstack(list(map(_five_numbers, blocks))).T.tolist()
-    work.personal.ranges = dict(zip(names, figures, strict=True))
+        work.personal.ranges[name] = _five_numbers(values).tolist()
+
+
+def measure_ranges(work: Work) -> Callable[[Part], Floats]:
+    return lambda part: part.ranked(_ranks(part.n_known)).T
+
+
+def learn_feature_ranges(work: Work) -> None:
+    work.personal.feature_ranges = packed(np.concatenate(work.measured.pop(measure_ranges)))
 
 
 def _others(work: Work) -> Iterator[tuple[str, Floats]]:
@@ -39,24 +40,24 @@ def _others(work: Work) -> Iterator[tuple[str, Floats]]:
     yield from ((name, each) for name, each in work.covariates.items() if each.dtype != object)
 
 
-def _five_numbers(block: Floats) -> Floats:
-    """Give each column's least value, quartiles and greatest value, ignoring gaps."""
-    some = block[:: 1 + len(block) // _ROWS_SORTED] if block.shape[1] > _MANY_COLUMNS else block
-    ranks = np.outer(_SHARES, (~np.isnan(some)).sum(axis=0) - 1).round().astype(np.int64)
-    low, high = np.fmin.reduce(block), np.fmax.reduce(block)
-    # Where the sorted rows have only gaps, equal quartiles say that they are unknown.
-    quartiles = np.fmax(np.take_along_axis(np.sort(some, axis=0), ranks, axis=0), low)
-    return np.vstack([low, quartiles, high])
+def _five_numbers(values: Floats) -> Floats:
+    """Give the least value, the quartiles and the greatest value, ignoring gaps."""
+    return np.sort(values)[_ranks(int(np.sum(~np.isnan(values))))[:, 0]]
+
+
+def _ranks(n_known: int | Ints) -> Ints:
+    return np.outer(_SHARES, np.maximum(n_known - 1, 0)).round().astype(np.int64)
 
 
 def warn_of_other_units(work: Work) -> None:
     record, found = work.record, []
-    ranges = work.personal.ranges or _rough_ranges(record)
-    for name, values in (*zip(work.features, work.X.T, strict=True), *_others(work)):
+    exact = record.ranges_of(work.features)
+    ranges = exact or _rough_ranges(record, work.places_in_fit)
+    for name, values in (*work.each_feature(slice(None)), *_others(work)):
         known = values[~np.isnan(values)]
         if name in ranges and len(known) and _differs(known, ranges[name], record.n_samples):
             low, *_, high = ranges[name]
-            about = "" if work.personal.ranges else "roughly "
+            about = "" if exact else "roughly "
             found.append(
                 f"{name} ({known.min():g} to {known.max():g}; training range {about}{low:g} to "
                 f"{high:g})"
@@ -70,7 +71,7 @@ def warn_of_other_units(work: Work) -> None:
 
 def _differs(values: Floats, fitted: list[float], n_fitted: int) -> bool:
     low, first, _, third, high = fitted
-    _, new_first, median, new_third, _ = _five_numbers(values[:, None])[:, 0]
+    _, new_first, median, new_third, _ = _five_numbers(values)
     if max(low - median, median - high) > 3 * (high - low) or 0 < 30 * median < low:
         return True
     n_outside = int(((values < low) | (values > high)).sum())
@@ -101,12 +102,13 @@ def _log_orders(n_first: int, n_second: int) -> float:
     )
 
 
-def _rough_ranges(record: Preparation) -> dict[str, list[float]]:
+def _rough_ranges(record: Preparation, columns: list[int]) -> dict[str, list[float]]:
     """model.json alone holds no ranges, but the features' centres and scales suggest them."""
     if record.preprocess.scale == "none":
         return {}
     ranges = {}
-    for column, name in enumerate(record.feature_names):
+    for column in columns:
+        name = record.feature_names[column]
         if name in record.divisors:
             continue
         centre, scale = record.centres[column], record.scales[column]

@@ -1,11 +1,12 @@
 """Matched sets and strata: which of them, and which columns, allow a comparison."""
 
+from collections.abc import Callable
 from itertools import compress
 
 import numpy as np
 
-from l0fusion.data.limits import column_blocks
 from l0fusion.data.notes import personal
+from l0fusion.data.preparing.parts import Part
 from l0fusion.data.preparing.work import Learned, Work
 from l0fusion.data.record import SetCounts
 from l0fusion.data.wording import counted, listed
@@ -48,15 +49,19 @@ def reject_without_contrast(work: Work) -> None:
         )
 
 
+def measure_sharing(work: Work) -> Callable[[Part], Bools] | None:
+    if "within" not in work.columns:
+        return None
+    return lambda part: is_shared_within(work, part.values)
+
+
 def count_sets(work: Work) -> Learned:
     """Count the sets in use, and name the features that none of them can estimate."""
     if "within" not in work.columns:
         return {}
     sizes = Sets(work.columns["within"]).sizes
     work.personal.sets = work.set_labels
-    is_shared = np.concatenate(
-        [is_shared_within(work, work.X[:, part]) for part in column_blocks(*work.X.shape)]
-    )
+    is_shared = np.concatenate(work.measured.pop(measure_sharing))
     if shared := list(compress(work.features, is_shared)):
         work.notes.warn(
             f"Constant within every set, so no effect can be estimated: "

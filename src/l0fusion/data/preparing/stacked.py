@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from l0fusion.data.limits import check_size
 from l0fusion.data.preparing.columns import ColumnReader
 from l0fusion.data.preparing.covariates import values_of
 from l0fusion.data.preparing.work import Imputed, Work, gaps_in
@@ -61,8 +62,9 @@ def read_other_copies(work: Work) -> None:
     """Find the cells that were imputed, and keep their values in every copy."""
     if work.stack is None:
         return
+    check_size("The first copy", len(work), len(work.features), 9)
     readers = [_reader(work, samples) for samples in work.stack.copies]
-    first = work.covariates | dict(zip(work.features, work.X.T, strict=True))
+    first = work.covariates | dict(work.each_feature(slice(None)))
     marks: dict[str, Bools] = defaultdict(lambda: np.zeros(len(work), dtype=bool))
     for reader in readers[1:]:
         for name, values in _columns(work, reader):

@@ -1,6 +1,7 @@
 """The preparation as one list of steps, through which a fit, `confirm` and `predict` all run."""
 
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from l0fusion.data.preparing import (
@@ -23,12 +24,16 @@ from l0fusion.data.preparing import (
     outliers,
     ranges,
     sampling,
+    scaling,
     sets,
     stacked,
+    storing,
     terms,
     undeclared,
 )
-from l0fusion.data.preparing.work import Learned, Purpose, Work
+from l0fusion.data.preparing.parts import Part
+from l0fusion.data.preparing.work import Learned, Measure, Purpose, Work
+from l0fusion.numerics.progress import counting
 
 
 class Step(NamedTuple):
@@ -36,12 +41,45 @@ class Step(NamedTuple):
 
     A fit calls both, so its own rows take the path that new files take later. A check of the user's
     settings is a `fit` that learns nothing, and a check of the rows is an `apply`.
+    What a step must know of every feature is its `measure`, which `one_pass` takes.
     """
 
     fit: Callable[[Work], Learned | None] | None = None
     apply: Callable[[Work], None] | None = None
     fit_for: Purpose = Purpose.FIT
     apply_for: Purpose = Purpose.ANY
+    measure: Measure | None = None
+
+    def serves(self, purpose: Purpose) -> bool:
+        return bool(
+            (self.fit and purpose in self.fit_for) or (self.apply and purpose in self.apply_for)
+        )
+
+
+def _exhaust(work: Work, parts: Iterator[Part]) -> None:
+    deque(parts, maxlen=0)
+
+
+def one_pass(
+    *steps: Step, use: Callable[[Work, Iterator[Part]], None] = _exhaust
+) -> tuple[Step, ...]:
+    """Read the features once for the measures of all these steps, before the first of them."""
+
+    def measured_parts(work: Work) -> Iterator[Part]:
+        asked = (step.measure for step in steps if step.measure and step.serves(work.purpose))
+        answering = {measure: answer for measure in asked if (answer := measure(work))}
+        work.measured = {measure: [] for measure in answering}
+        with counting(len(work.features)) as count:
+            for part in work.parts():
+                for measure, answer in answering.items():
+                    work.measured[measure].append(answer(part))
+                yield part
+                count.advance(len(part.at))
+
+    def scan(work: Work) -> None:
+        use(work, measured_parts(work))
+
+    return Step(apply=scan), *steps
 
 
 # From cells to values. If one of these fails, new files may be read in another way.
@@ -97,23 +135,31 @@ MODELLING = (
     Step(apply=terms.build),
     Step(terms.learn_independent, fit_for=Purpose.ESTIMATE),
     # Their features.
-    Step(mistaken.warn_of_unfitted_designs),
-    Step(mistaken.warn_of_replicates),
-    Step(diagnostics.warn_of_leaks),
-    Step(mistaken.warn_of_mistaken_roles),
-    Step(floors.warn_of_floors),
-    Step(missing.learn_fill_values),
-    Step(apply=describing.describe_rows, apply_for=Purpose.FIT),
-    Step(apply=missing.impute),
-    Step(diagnostics.warn_of_ids),
+    Step(storing.check_room),
+    *one_pass(
+        Step(ranges.learn_feature_ranges, measure=ranges.measure_ranges),
+        Step(mistaken.warn_of_unfitted_designs),
+        Step(mistaken.warn_of_replicates),
+        Step(diagnostics.warn_of_leaks, measure=diagnostics.measure_leaks),
+        Step(mistaken.warn_of_mistaken_roles),
+        Step(floors.warn_of_floors, measure=floors.measure_floors),
+        Step(missing.learn_fill_values, measure=missing.measure_fill_values),
+        Step(describing.describe_rows, measure=describing.measure_exposures),
+        Step(apply=missing.impute, measure=missing.measure_gaps),
+        Step(diagnostics.warn_of_ids, measure=diagnostics.measure_wholeness),
+    ),
     Step(apply=undeclared.warn_of_copies, apply_for=Purpose.ESTIMATE),
     Step(apply=dividing.divide),
     Step(apply=features.take_logs),
-    Step(apply=outliers.warn_of_wild_values),
-    Step(sets.count_sets, fit_for=Purpose.ESTIMATE),
-    Step(features.learn_scales),
-    Step(features.take_main_scales, features.rescale),
-    Step(diagnostics.note_duplicates),
+    *one_pass(
+        Step(apply=outliers.warn_of_wild_values, measure=outliers.measure_wild_values),
+        Step(sets.count_sets, fit_for=Purpose.ESTIMATE, measure=sets.measure_sharing),
+        Step(scaling.learn_scales, measure=scaling.measure_scales),
+    ),
+    Step(scaling.take_main_scales, scaling.rescale),
+    *one_pass(
+        Step(diagnostics.note_duplicates, measure=diagnostics.measure_prints), use=storing.store
+    ),
     Step(naming.learn_labels),
 )
 

@@ -2,9 +2,11 @@
 
 import re
 from collections import Counter
+from itertools import chain, compress
 
 import numpy as np
 
+from l0fusion.data.names import marks
 from l0fusion.data.notes import personal
 from l0fusion.data.preparing.naming import named_features
 from l0fusion.data.preparing.terms import matrix_of
@@ -30,20 +32,22 @@ _HARM = "Rows that are not independent make noise look like signal"
 def warn_of_design_columns(work: Work) -> None:
     """Warn of NHANES's design columns and of IDs that repeat. An excluded column is known of."""
     reader, record, notes = work.reader, work.record, work.notes
-    index, features = reader.samples.index, set(record.feature_names)
-    known = (record.column_names - features) | named_features(work)
-    known |= index.select([*record.data.exclude, *record.data.replicates], None)
-    names = [name for name in index.names if name not in known]
+    index, declared = reader.samples.index, named_features(work)
+    declared |= index.select([*record.data.exclude, *record.data.replicates], None)
+    declared |= {*record.role_columns.values(), *record.divisors.values()}
+    declared |= {each.name for each in record.covariates}
     for role, pattern in _NHANES.items():
-        found = [name for name in names if pattern.fullmatch(name)]
-        used = [name for name in found if name in features]
+        found = [name for name in index.resembling(pattern.fullmatch) if name not in declared]
+        used = list(compress(record.feature_names, marks(record.feature_names, found)))
         if used or (found and role not in record.carried and not record.data.replicates):
             notes.warn(
                 f"{'Used as a feature' if used else 'Not used'}, but looks like NHANES's {role}: "
                 f"{listed(used or found)}. Name the design's column with `--{role}`, or put it in "
                 "`data.exclude`."
             )
-    for name in [] if record.cluster else filter(_UNIT.fullmatch, names):
+    for name in [] if record.cluster else index.resembling(_UNIT.fullmatch):
+        if name in declared:
+            continue
         counts = Counter(filter(None, reader.categories(name)[0]))
         if _FEWEST_UNITS <= len(counts) <= 0.95 * counts.total():
             notes.warn(
@@ -56,13 +60,13 @@ def warn_of_copies(work: Work) -> None:
     """Warn of rows that are equal in every column, unless clusters or coarse values explain it."""
     if work.record.cluster:
         return
-    X, ids = work.X, work.reader.samples.ids
+    ids, step = work.reader.samples.ids, max(1, len(work.features) // _COLUMNS_COMPARED)
     others = np.column_stack([*work.observed, matrix_of(work, work.record.covariate_names)])
-    columns = [*others.T, *X.T[:: max(1, X.shape[1] // _COLUMNS_COMPARED)]]
+    columns = [*others.T, *(values for _, values in work.each_feature(slice(0, None, step)))]
     probes = np.random.default_rng(0).standard_normal(len(columns))
     prints = sum(probe * column for probe, column in zip(probes, columns, strict=True))
     _, first, kind = np.unique(prints, return_index=True, return_inverse=True)
-    copies = np.flatnonzero(first[kind] != np.arange(len(X)))
+    copies = np.flatnonzero(first[kind] != np.arange(len(work)))
     if not len(copies):
         return
     chance = np.full(len(copies), float(len(first)) ** 2)
@@ -71,14 +75,14 @@ def warn_of_copies(work: Work) -> None:
         n_equal = np.searchsorted(ordered, values, "right") - np.searchsorted(ordered, values)
         # Common values, such as detection limits, come together.
         chance *= np.where(n_equal < _RARE * len(first), np.maximum(n_equal, 1) / len(first), 1.0)
-    pairs = []
-    for row in copies[chance < 0.1]:
-        original = first[kind[row]]
-        if (X[row] == X[original]).all() and (others[row] == others[original]).all():
-            pairs.append(f"{ids[row]} = {ids[original]}")
-    if pairs:
-        shown = personal(f" ({listed(pairs, 3)})")
-        work.notes.warn(
-            f"Copies of other rows: {counted(len(pairs), 'row')}{shown}. {_HARM}: "
-            "remove them, or name what they share with `--cluster`."
-        )
+    copies = copies[chance < 0.1]
+    for values in chain([others], (part.values for part in work.parts())):
+        copies = copies[(values[copies] == values[first[kind[copies]]]).all(axis=1)]
+        if not len(copies):
+            return
+    pairs = [f"{ids[row]} = {ids[first[kind[row]]]}" for row in copies]
+    shown = personal(f" ({listed(pairs, 3)})")
+    work.notes.warn(
+        f"Copies of other rows: {counted(len(pairs), 'row')}{shown}. {_HARM}: "
+        "remove them, or name what they share with `--cluster`."
+    )

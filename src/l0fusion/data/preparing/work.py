@@ -2,16 +2,20 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import Flag, auto
+from functools import cached_property
 from itertools import compress
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from l0fusion.data.chained import Incomplete
 from l0fusion.data.characteristics import Characteristics
-from l0fusion.data.limits import column_blocks
+from l0fusion.data.disk_array import Matrix
+from l0fusion.data.limits import check_size
 from l0fusion.data.notes import Notes
 from l0fusion.data.preparing.columns import ColumnReader
+from l0fusion.data.preparing.parts import Extents, Part
 from l0fusion.data.reading.samples import Samples
 from l0fusion.data.reading.stacks import Stack
 from l0fusion.data.record import Personal, Preparation, RowLoss, Sampling
@@ -25,6 +29,8 @@ Learned = dict[str, Any]
 Fault = tuple[str, Bools]
 # Gives the missing values of each completed copy.
 Completion = Callable[[Incomplete], Sequence[Floats]]
+# Sets up a question about every feature, and gives what answers it for a part; or None.
+Measure = Callable[["Work"], Callable[[Part], Any] | None]
 
 
 class Imputed(NamedTuple):
@@ -67,9 +73,14 @@ class Work:
     main : for a variant, the preparation whose scales it takes
     far_rows : the places of the samples that were found unlike all others
     counted, problems : whether an estimate would use each row, and why it has no prediction
-    columns, covariates, X : the values by role, by covariate or divisor, and by `features`
+    columns, covariates : the values by role, and by covariate or divisor
+    changes : what has been done to the `features`. `parts` reads them anew, and repeats it.
+    extents, is_single : bounds on the features as read, and whether four bytes hold them exactly
+    measured : the answers of the last pass over the features, part by part
+    X, stored, destination : the prepared matrix, which is made last, and any file for it
     stack, completion : where completed copies come from: the files, or chained equations
     imputed, n_copies : by column, what the copies have in its gaps. The columns hold the first.
+    first_copy : by feature, what the first copy has in its gaps before any other change
     set_labels : what the numbers in the column `within` stand for
     y, terms : the modelled outcome and the covariates' columns, made once no more rows can go
     """
@@ -91,6 +102,7 @@ class Work:
         self.stack: Stack | None = None
         self.completion: Completion | None = None
         self.imputed: dict[str, Imputed] = {}
+        self.first_copy: dict[str, Imputed] = {}
         self.n_copies = 1
 
         self.rows = np.arange(len(samples))
@@ -107,7 +119,12 @@ class Work:
         self.set_labels: list[str] = []
         self.covariates: dict[str, Any] = {}
         self.features = list(features)
+        self.changes: list[Callable[[Ints, Floats], None]] = []
+        self.extents, self.is_single = Extents.of(np.empty((0, 0))), False
+        self.measured: dict[Measure, list[Any]] = {}
         self.X: Floats = np.empty((len(samples), 0), order="F")
+        self.stored: Matrix = self.X
+        self.destination: Path | None = None
         self.y: Floats = np.empty(0)
         self.terms: dict[str, Floats] = {}
         self.sampling: Sampling | None = None
@@ -138,6 +155,46 @@ class Work:
     def imputes(self) -> bool:
         """Tell whether chained equations are to fill the gaps."""
         return self.is_fit and self.record.preprocess.impute == "multiple"
+
+    @cached_property
+    def places_in_fit(self) -> list[int]:
+        """Give, for new files, the features' places in the record's lists."""
+        places = dict.fromkeys(self.features, 0)
+        for at, name in enumerate(self.record.feature_names):
+            if name in places:
+                places[name] = at
+        return [places[name] for name in self.features]
+
+    def parts(self, chosen: Ints | Bools | slice = slice(None)) -> Iterator[Part]:
+        """Read all features, or the `chosen`, in the rows that are left and with all changes."""
+        places = np.arange(len(self.features))[chosen]
+        names = self.features
+        if len(places) < len(names):
+            names = [names[at] for at in places.tolist()]
+        if not self.is_fit:
+            names = list(map(self.own, names))
+        # The first reading has refused bad cells, and counted those below a limit.
+        reader = self.reader.of(self.reader.samples)
+        for block in reader.number_blocks(names, strict=False):
+            for change in self.changes:
+                change(places[block.span], block.values)
+            yield Part(places[block.span], block.values, block, self.is_single and not self.changes)
+
+    def each_feature(self, chosen: Ints | Bools | slice) -> Iterator[tuple[str, Floats]]:
+        for part in self.parts(chosen):
+            yield from zip(self.names_in(part), part.values.T, strict=True)
+
+    def names_in(self, part: Part) -> list[str]:
+        return [self.features[at] for at in part.at.tolist()]
+
+    def matrix(self, parts: Iterable[Part], width: int) -> Floats:
+        """Put parts side by side in memory."""
+        check_size("The model's matrix", len(self), width, 8)
+        matrix, end = np.empty((len(self), width), order="F"), 0
+        for part in parts:
+            matrix[:, end : end + len(part.at)] = part.values
+            end += len(part.at)
+        return matrix
 
     def every_value(self, covariate: str) -> np.ndarray:
         """Give a covariate's column, and then any value that only later copies have."""
@@ -189,12 +246,13 @@ class Work:
         self.rows, self.counted = self.rows[passed], self.counted[passed]
         for values in (self.columns, self.covariates):
             values.update({name: column[passed] for name, column in values.items()})
-        self.X = _compacted(self.X, passed, np.ones(self.X.shape[1], dtype=bool))
-        self.imputed = {name: each.within(passed) for name, each in self.imputed.items()}
+        for cells in (self.imputed, self.first_copy):
+            cells.update({name: each.within(passed) for name, each in cells.items()})
         return n_lost
 
     def keep_features(self, chosen: Bools) -> None:
-        self.X = _compacted(self.X, np.ones(len(self), dtype=bool), chosen)
+        low, high, has_gaps = self.extents
+        self.extents = Extents(low[chosen], high[chosen], has_gaps[chosen])
         self.features = list(compress(self.features, chosen))
 
     def reject(self, faults: Iterable[Fault], problem: str, reason: str) -> str:
@@ -223,15 +281,3 @@ def worst(counts: dict[str, int]) -> str:
     """List the columns with the most faults."""
     names = sorted((name for name in counts if counts[name]), key=lambda name: -counts[name])
     return listed([f"{name} ({counts[name]:,})" for name in names], 6)
-
-
-def _compacted(X: Floats, rows: Bools, columns: Bools) -> Floats:
-    """Move the kept cells to the front of `X`'s own memory, since a copy may not fit."""
-    if rows.all() and columns.all():
-        return X
-    flat, end = X.reshape(-1, order="F"), 0
-    for part in column_blocks(*X.shape):
-        cells = X[:, part].T[columns[part]][:, rows].ravel()
-        flat[end : end + cells.size] = cells
-        end += cells.size
-    return flat[:end].reshape((rows.sum(), columns.sum()), order="F")

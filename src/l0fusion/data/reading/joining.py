@@ -98,8 +98,14 @@ def _refuse_shared_names(tables: list[Table], data: DataSettings) -> None:
     """Files may share a column that nothing will read, such as a remark."""
     if len(tables) == 1:
         return
-    names = [set(table.names) - table.row_names - {table.id_column or ""} for table in tables]
-    index = NameIndex(sorted(repeated(name for own in names for name in own)), "the files")
+    seen, twice = set[str](), set[str]()
+    for table in tables:
+        own = set(table.names) - table.row_names - {table.id_column or "", ""}
+        twice |= seen & own
+        seen |= own
+    if not twice:
+        return
+    index = NameIndex(sorted(twice), "the files")
     wanted = index.select(data.features or ["*"], None) - index.select(data.exclude, None)
     used = index.select(data.named_columns, None)
     for table in tables:

@@ -30,7 +30,9 @@ def find_labels(
             n_columns=len(table.names),
             read_as=", ".join(table.read_as),
         )
-    return {name: labels[name] for name in names if labels.get(name, name) != name}, described
+    return {
+        name: labels[name] for name in names if labels and labels.get(name, name) != name
+    }, described
 
 
 def _pairs(table: Table, names: list[str], notes: Notes) -> dict[str, str]:

@@ -11,7 +11,7 @@ from l0fusion.data.names import NameIndex, folded
 from l0fusion.data.paths import input_files
 from l0fusion.data.reading import misfits
 from l0fusion.data.reading.affixes import with_matching_ids
-from l0fusion.data.reading.formats import check_file, check_header, read_table
+from l0fusion.data.reading.formats import check_file, check_header, check_room, read_table
 from l0fusion.data.reading.formats.captions import FROM_CAPTION
 from l0fusion.data.reading.layout import one_row_per_sample, without_clutter
 from l0fusion.data.reading.pivoting import RowTest
@@ -25,12 +25,10 @@ from l0fusion.errors import L0FusionError
 from l0fusion.storage.files import checksum
 
 
-def check_files(
-    settings: DataSettings, to_come: Container[Path] = (), in_memory: bool = False
-) -> None:
+def check_files(settings: DataSettings, to_come: Container[Path] = ()) -> None:
     """Stop if there is no data, or a file too large, or missing and not `to_come`.
 
-    Only headers are read. With `in_memory`, the tables must also fit this machine's free memory.
+    Only headers are read.
     """
     if not settings.files and not settings.example:
         raise L0FusionError(
@@ -42,7 +40,7 @@ def check_files(
             check_file(path)
     for file in settings.resolved_files():
         if Path(file.path) not in to_come:
-            check_header(file, in_memory)
+            check_header(file)
 
 
 def require_outcome(settings: DataSettings) -> None:
@@ -57,6 +55,8 @@ def load_tables(settings: DataSettings, wanted: RowTest) -> tuple[list[Table], l
     named = settings.named_columns
     roles, in_use = folded(named), {*named, *settings.features}
     as_text = label_columns(settings)
+    for file in files:
+        check_room(file, is_all_used=not (settings.features or settings.exclude or settings.keep))
     tables, digests, expected = [], [], []
     for file in files:
         digests.append(_checksum_meanwhile(Path(file.path)))
@@ -106,7 +106,8 @@ def ready_to_join(
 
 def _without_spare_captions(table: Table, tables: list[Table]) -> Table:
     """A caption yields to another file's column of the same name."""
-    captions = {name for name in table.names if _is_caption(name, table)}
+    may_have = any(entry.endswith(FROM_CAPTION.format("")) for entry in table.read_as)
+    captions = {name for name in table.names if _is_caption(name, table)} if may_have else set()
     if not captions:
         return table
     names = ((name, other) for other in tables for name in other.names)

@@ -26,7 +26,8 @@ def check_layouts(tables: list[Table], outcome: str, is_clustered: bool) -> None
 def refuse_outcome_as_row(tables: list[Table], outcome: str) -> None:
     """Stop if the outcome's name is in no header, but in a column of names."""
     wanted = folded([outcome])
-    if any(wanted & folded(table.names) for table in tables):
+    narrow_first = sorted(tables, key=lambda table: len(table.names))
+    if any(wanted & folded(table.names) for table in narrow_first):
         return
     for table in tables:
         columns = [feature_name_column(table), *_text_columns(table)]
@@ -95,4 +96,5 @@ def _text_columns(table: Table) -> list[int]:
     """List the columns that are mostly text, in a table that is narrow enough to be long."""
     if len(table.names) > WIDEST_LONG:
         return []
-    return np.flatnonzero((np.isnan(table.values) & (table.codes > 0)).mean(axis=0) > 0.5).tolist()
+    is_text = np.isnan(table.values[:]) & (table.codes[:] > 0)
+    return np.flatnonzero(is_text.mean(axis=0) > 0.5).tolist()

@@ -28,7 +28,7 @@ def readings(preparation: Preparation, paths: Sequence[Path]) -> Iterator[list[F
     """Give the ways to read the files: with the options of the fit, if any, then with none."""
     for path in paths:
         check_file(path)
-        check_header(FileSettings(path=str(path)), in_memory=True)
+        check_header(FileSettings(path=str(path)))
     paths = list(dict.fromkeys(paths))
     stored = [
         FileSettings(path=str(path), **options.model_dump(include=set(ReadOptions.model_fields)))

@@ -1,14 +1,18 @@
 """Batches: files with the same columns and other samples, put one below the other."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
+from l0fusion.data.disk_array import Array, are_equal, column_slabs
 from l0fusion.data.lexicon import is_control
 from l0fusion.data.limits import check_size
+from l0fusion.data.scratch import TableLines
 from l0fusion.data.table import Table, Vocabulary
 from l0fusion.data.wording import listed
+from l0fusion.numerics.arrays import Ints
 
 # Batches of one design may agree in a column with so few values.
 _MOST_LEVELS = 5
@@ -44,10 +48,10 @@ def _are_batches(first: Table, other: Table, cluster: str | None) -> bool:
     if 2 * len(names & other_names) <= len(names | other_names):
         return False
     if first.ids is None or other.ids is None:
-        is_copy = np.array_equal(first.values, other.values, equal_nan=True)
+        is_copy = are_equal(first.values, other.values)
         return names == other_names and not is_copy
     if names == other_names and (cluster or "").casefold() == (first.id_column or "").casefold():
-        return not np.array_equal(first.values, other.values, equal_nan=True)
+        return not are_equal(first.values, other.values)
     # A few samples are run again to bridge batches; most would mean the same samples.
     shared = [key for key in set(first.ids) & set(other.ids) if key and not is_control(key)]
     return 2 * len(shared) < min(first.n_rows, other.n_rows)
@@ -65,21 +69,38 @@ def _equal_columns(first: Table, other: Table) -> list[str]:
     ]
 
 
+def _blocks(
+    batch: Table, columns: Ints, n_rows: int, vocabulary: Vocabulary
+) -> Iterator[tuple[Array, Array]]:
+    """Give a batch's part of each block of the stack. It lacks the `columns` that are -1."""
+    recoded = np.array(list(map(vocabulary.code, batch.texts)), dtype=np.int32)
+    present = np.maximum(columns, 0)
+    both = (column_slabs(cells, present, n_rows) for cells in (batch.values, batch.codes))
+    for (part, values), (_, codes) in zip(*both, strict=True):
+        is_absent = columns[part] < 0
+        yield np.where(is_absent, np.nan, values), np.where(is_absent, 0, recoded[codes])
+
+
+def _without_cells(batch: Table) -> Table:
+    nothing = np.empty((batch.n_rows, 0))
+    return replace(batch, values=nothing, codes=nothing)
+
+
 def _stacked(batches: list[Table]) -> Table:
     first, source = batches[0], " + ".join(batch.source for batch in batches)
     own = list(map(_columns, batches))
     places = {name: j for j, name in enumerate(dict.fromkeys(chain(*own)))}
     n_rows = sum(batch.n_rows for batch in batches)
-    check_size(source, n_rows, len(places), 20)
-    values = np.full((n_rows, len(places)), np.nan, order="F")
-    codes = np.zeros(values.shape, dtype=np.int32, order="F")
-    vocabulary, start = Vocabulary(), 0
-    for batch, columns in zip(batches, own, strict=True):
-        rows = slice(start, start := start + batch.n_rows)
-        recoded = np.array(list(map(vocabulary.code, batch.texts)), dtype=np.int32)
-        for name, column in columns.items():
-            values[rows, places[name]] = batch.values[:, column]
-            codes[rows, places[name]] = recoded[batch.codes[:, column]]
+    check_size(source, n_rows, len(places))
+    vocabulary, lines = Vocabulary(), TableLines(source, n_rows)
+    lines.expect(len(places))
+    parts = [
+        _blocks(batch, np.array([columns.get(name, -1) for name in places]), n_rows, vocabulary)
+        for batch, columns in zip(batches, own, strict=True)
+    ]
+    for blocks in zip(*parts, strict=True):
+        lines.append(*(np.vstack(cells).T for cells in zip(*blocks, strict=True)))
+    values, codes = (cells.T for cells in lines.matrices())
     notes = [note for batch in batches for note in batch.notes]
     notes.append(
         f"Stacked {listed([batch.source for batch in batches])} as batches. Differences between "
@@ -112,7 +133,7 @@ def _stacked(batches: list[Table]) -> Table:
         dates=set.union(*(batch.dates for batch in batches)),
         labels={name: label for batch in batches for name, label in batch.labels.items()},
         n_strays=sum(batch.n_strays for batch in batches),
-        batches=[replace(b, values=values[: b.n_rows], codes=codes[: b.n_rows]) for b in batches],
+        batches=list(map(_without_cells, batches)),
         notes=notes,
         warnings=warnings,
     )

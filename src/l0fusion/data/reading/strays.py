@@ -220,7 +220,7 @@ def _contents(table: Table) -> tuple[Bools, Ints]:
     columns = [j for j, name in enumerate(table.names) if name not in skipped]
     columns = columns[:: 1 + len(columns) // _COLUMNS_JUDGED]
     is_number = ~np.isnan(table.values[:, columns])
-    has_numbers, n_texts = is_number.any(axis=1), np.zeros(table.n_rows, dtype=np.int64)
+    has_numbers, n_texts = np.asarray(is_number.any(axis=1)), np.zeros(table.n_rows, np.int64)
     bare = np.flatnonzero(~has_numbers)
     codes = table.codes[np.ix_(bare, np.array(columns, dtype=np.int64)[is_number.any(axis=0)])]
     kinds = {code: kind_of(table.texts[code]) for code in np.unique(codes).tolist()}

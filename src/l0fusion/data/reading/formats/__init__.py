@@ -4,17 +4,21 @@ import gzip
 import zipfile
 from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from l0fusion.data.limits import BLOCK_CELLS, check_size
+from l0fusion.data.disk_array import Array, DiskArray, blocks_as_stored
+from l0fusion.data.limits import check_size, is_large
 from l0fusion.data.reading.formats.packing import ZIP, ZSTANDARD, unpack_once, unpacked
+from l0fusion.data.scratch import TableLines, check_disk
 from l0fusion.data.settings import FileSettings, Format
 from l0fusion.data.table import SAS_ZERO, Table
 from l0fusion.data.wording import counted, shortened
 from l0fusion.errors import L0FusionError
+from l0fusion.numerics.arrays import Bools
 
 _SUFFIXES: dict[str, Format] = {
     ".xpt": "xpt", ".sas7bdat": "sas7bdat", ".dta": "stata", ".sav": "spss", ".zsav": "spss",
@@ -29,7 +33,7 @@ _SIGNATURES: dict[bytes, Format] = {
     b"RDA2\n": "r", b"RDA3\n": "r", b"A\n2\n": "r", b"A\n3\n": "r",
     bytes(12) + b"\xc2\xea\x81\x60": "sas7bdat",
 }  # fmt: skip
-_LEAST_BYTES_PER_CELL, _MOST_LAYERS = 9, 3
+_BYTES_OF_SINGLE, _MOST_LAYERS = 4, 3
 # Some readers of XPT files take its zero for 16 ** -65, which a later export may round.
 _SAS_ZERO = (5.39e-79, 5.41e-79)
 # Up to this size, hashing a file takes no longer than loading the library that reads its header.
@@ -49,16 +53,29 @@ def check_file(path: Path) -> None:
         raise L0FusionError(f"Cannot read {path}: {error.strerror}.") from error
 
 
-def check_header(file: FileSettings, in_memory: bool) -> None:
-    """Stop if the file's start shows that it is too large, before all of it is hashed.
+def check_header(file: FileSettings) -> None:
+    """Stop if the file's start shows that it is too large, before all of it is hashed."""
+    for n_rows, n_columns in _shapes_if_stated(file):
+        check_size(Path(file.path).name, n_rows, n_columns)
 
-    The free memory counts only if the table will be `in_memory` on this machine.
+
+def check_room(file: FileSettings, is_all_used: bool) -> None:
+    """Stop if the file's start shows that the disk cannot hold what will be made of it.
+
+    This counts the least that the prepared matrix can take, and only if `is_all_used`.
     """
-    shapes = []
+    path = Path(file.path)
+    for n_rows, n_columns in _shapes_if_stated(file):
+        if is_large(n_rows, n_columns):
+            is_converted = _plain_format(path, file.format) != "numpy"
+            size = TableLines.BYTES_PER_CELL * is_converted + _BYTES_OF_SINGLE * is_all_used
+            check_disk(path.name, n_rows * n_columns * size)
+
+
+def _shapes_if_stated(file: FileSettings) -> list[tuple[int, int]]:
     with suppress(Exception):  # What else is wrong with the file, its reader explains.
-        shapes = _stated_shapes(file)
-    for n_rows, n_columns in shapes:
-        check_size(Path(file.path).name, n_rows, n_columns, _LEAST_BYTES_PER_CELL * in_memory)
+        return _stated_shapes(file)
+    return []
 
 
 def _stated_shapes(file: FileSettings) -> list[tuple[int, int]]:
@@ -127,16 +144,22 @@ def _read_packed(file: FileSettings, expected: set[str], as_text: set[str]) -> T
     raise L0FusionError(f"{Path(file.path).name} is packed many times over; unpack it first.")
 
 
+def _are_sas_zeros(values: Array) -> Bools:
+    return (values > _SAS_ZERO[0]) & (values < _SAS_ZERO[1])
+
+
+def _set_sas_zeros(values: Array) -> None:
+    values[_are_sas_zeros(values)] = 0
+
+
 def _mend_sas_zeros(table: Table) -> None:
-    count, step = 0, 1 + 10 * BLOCK_CELLS // len(table.names)
-    for start in range(0, table.n_rows if table.values.dtype == np.float64 else 0, step):
-        block = table.values[start : start + step]
-        is_zero = (block > _SAS_ZERO[0]) & (block < _SAS_ZERO[1])
-        if is_zero.any():
+    blocks = blocks_as_stored(table.values) if table.values.dtype == np.float64 else ()
+    if count := sum(int(np.count_nonzero(_are_sas_zeros(block))) for block in blocks):
+        if isinstance(table.values, DiskArray):
+            table.values = replace(table.values, mend=_set_sas_zeros)
+        else:
             table.values = np.require(table.values, requirements="W")
-            table.values[start : start + step][is_zero] = 0
-            count += int(is_zero.sum())
-    if count:
+            _set_sas_zeros(table.values)
         table.notes.append(
             f"{table.source}: read {counted(count, 'value')} of {SAS_ZERO} as 0. Some programs "
             "give that number for the zeros of SAS transport files."

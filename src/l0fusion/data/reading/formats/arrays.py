@@ -1,22 +1,20 @@
-"""NumPy arrays: .npy, which is memory-mapped, and .npz."""
+"""NumPy arrays: .npy, which stays in its file if it is large, and .npz."""
 
 import math
 import zipfile
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
-from numpy.lib import format as npy
-from numpy.typing import NDArray
 
-from l0fusion.data.limits import check_memory, check_size
+from l0fusion.data.disk_array import Array, Matrix
+from l0fusion.data.limits import check_memory, check_size, is_large
+from l0fusion.data.matrix_file import open_matrix, read_header
 from l0fusion.data.reading.formats import check_file
 from l0fusion.data.settings import FileSettings
 from l0fusion.data.table import NUMPY, Table, no_text, tidy
 from l0fusion.data.wording import counted
 from l0fusion.errors import L0FusionError
-
-Array = NDArray[Any]
 
 _NAME_KEYS = ("feature_names", "column_names", "columns", "names")
 
@@ -44,8 +42,10 @@ def read_arrays(file: FileSettings) -> Table:
                 f"{path.name}: {key!r} has shape {array.shape} and type {array.dtype}; "
                 "expected a matrix of real numbers or a vector."
             )
-    matrix = next((array for array in arrays.values() if array.ndim == 2), None)
+    matrix: Matrix | None = next((array for array in arrays.values() if array.ndim == 2), None)
     if len(arrays) == 1 and matrix is not None:
+        if start.startswith(b"\x93") and is_large(*matrix.shape):
+            matrix = open_matrix(path.open("rb"), path.name)
         matrix, all_names = _oriented(path.name, matrix, names, file.layout, "x")
         table = Table(path.name, all_names, matrix, no_text(matrix.shape), [""], [NUMPY])
     else:
@@ -69,9 +69,7 @@ def stated_shapes(file: FileSettings) -> list[tuple[int, int]]:
 
 
 def _stated_shape(stream: IO[bytes]) -> tuple[int, int]:
-    stream.seek(0)
-    is_first = npy.read_magic(stream) == (1, 0)
-    shape, _, dtype = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(stream)
+    shape, _, dtype = read_header(stream)
     return math.prod(shape[:1]), math.prod(shape[1:]) * len(dtype.names or [""])
 
 
@@ -103,11 +101,11 @@ def _given_names(file: FileSettings, arrays: dict[str, Array]) -> list[str]:
 
 
 def _oriented(
-    source: str, matrix: Array, names: list[str], layout: str, prefix: str
-) -> tuple[Array, list[str]]:
+    source: str, matrix: Matrix, names: list[str], layout: str, prefix: str
+) -> tuple[Matrix, list[str]]:
     matrix = matrix.T if layout == "samples_in_columns" else matrix
     n_rows, width = matrix.shape
-    check_size(source, n_rows, width, 9)
+    check_size(source, n_rows, width)
     if names and len(names) != width:
         raise L0FusionError(
             f"{source} has {counted(width, 'column')} but {counted(len(names), 'name')} for them. "
@@ -131,7 +129,7 @@ def _side_by_side(source: str, arrays: dict[str, Array], given: list[str], layou
             given, prefix = [], ""
         else:
             part, part_names = array[:, None], [tidy(key)]
-        parts.append((len(names), part))
+        parts.append((len(names), part[:]))
         names += part_names
     if len({len(part) for _, part in parts}) != 1:
         shapes = ", ".join(f"{key} {array.shape}" for key, array in arrays.items())

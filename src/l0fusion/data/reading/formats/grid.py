@@ -30,6 +30,7 @@ from l0fusion.data.reading.formats.header import (
     used_width,
 )
 from l0fusion.data.reading.formats.typed import mark_category
+from l0fusion.data.scratch import TableLines
 from l0fusion.data.settings import FileSettings
 from l0fusion.data.table import Table, tidy
 from l0fusion.data.wording import counted, shortened
@@ -40,8 +41,6 @@ SEPARATOR = "\x1f"
 # A line number, and that line's cells joined by SEPARATOR.
 Row = tuple[int, str]
 
-# A value and a code, room to grow, and the model's matrix.
-_BYTES_PER_CELL = 22
 _has_content = re.compile(r"[^\s\x1a\ufeff]").search
 
 
@@ -82,16 +81,12 @@ def read_grid(grid: Grid, file: FileSettings, expected: set[str], as_text: set[s
     )
     parser: CellParser | None = None
     lines: list[int] = []
-    values, codes = bytearray(), bytearray()
+    parsed = TableLines(source, len(names))
     for block in _blocks(_padded(rows, names, source, header_line), len(names)):
         lines += [line for line, _ in block]
-        check_size(
-            source,
-            len(lines) / grid.share_read(),
-            len(names),
-            _BYTES_PER_CELL,
-            len(values) + len(codes),
-        )
+        n_rows = len(lines) / grid.share_read()
+        check_size(source, n_rows, len(names))
+        parsed.expect(n_rows)
         texts = pa.array([text for _, text in block], pa.large_string())
         cells = pc.split_pattern(texts, SEPARATOR).flatten()
         parser = parser or _choose_parser(cells, grid, file)
@@ -102,16 +97,13 @@ def read_grid(grid: Grid, file: FileSettings, expected: set[str], as_text: set[s
             titles = pc.utf8_lower(pc.utf8_trim_whitespace(cells.filter(pa.array(as_spelled))))
             places = np.flatnonzero(as_spelled)[np.asarray(pc.is_in(titles, text_rows))]
             as_spelled.reshape(len(block), -1)[places // len(names)] = True
-        block_values, block_codes = parser.parse(cells, as_spelled)
-        values += block_values.data
-        codes += block_codes.data
+        parsed.append(*parser.parse(cells, as_spelled))
     if parser is None:
         raise L0FusionError(f"{source} has no rows of data below its header (line {header_line}).")
     table = Table(
         source,
         names,
-        np.frombuffer(values, np.float64).reshape(len(lines), -1),
-        np.frombuffer(codes, np.int32).reshape(len(lines), -1),
+        *parsed.matrices(),
         parser.vocabulary.texts,
         grid.read_as + (["decimal commas"] if parser.decimal == "," else []),
         lines=np.array(lines),

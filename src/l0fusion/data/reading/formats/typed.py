@@ -10,12 +10,14 @@ import pyarrow as pa
 from l0fusion.data.limits import check_size
 from l0fusion.data.notes import personal
 from l0fusion.data.reading.formats.cells import CellParser
+from l0fusion.data.scratch import TableLines
 from l0fusion.data.settings import FileSettings
 from l0fusion.data.table import Codes, Table, number_text, tidy
 from l0fusion.data.wording import counted, listed, missing_entry
+from l0fusion.errors import L0FusionError
 from l0fusion.numerics.arrays import Floats
 
-_COLUMNS_AT_ONCE = 2000
+_COLUMNS_AT_ONCE, _CELLS_AT_ONCE = 2000, 8_000_000
 
 
 def read_parquet(file: FileSettings) -> Table:
@@ -25,11 +27,12 @@ def read_parquet(file: FileSettings) -> Table:
     with Path(file.path).open("rb") as stream:
         parquet = pq.ParquetFile(stream)
         names, n_rows = parquet.schema_arrow.names, parquet.metadata.num_rows
-        check_size(Path(file.path).name, n_rows, len(names), 24)
+        check_size(Path(file.path).name, n_rows, len(names))
+        step = min(_COLUMNS_AT_ONCE, 1 + _CELLS_AT_ONCE // max(1, n_rows))
 
         def columns() -> Iterator[pa.Array]:
-            for start in range(0, len(names), _COLUMNS_AT_ONCE):
-                part = names[start : start + _COLUMNS_AT_ONCE]
+            for start in range(0, len(names), step):
+                part = names[start : start + step]
                 block = parquet.read(part, use_threads=False)
                 # Asking for "a" also gives "a.b", and a repeated name gives both columns.
                 for name in part:
@@ -45,14 +48,15 @@ def assemble(
     file: FileSettings, names: list[str], columns: Iterable[pa.Array], n_rows: int, title: str
 ) -> Table:
     """Make a table of Arrow columns. What is no number becomes text."""
-    values = np.empty((n_rows, len(names)), order="F")
-    codes = np.zeros(values.shape, dtype=np.int32, order="F")
-    parser = CellParser(file.stated_decimal or ".", file.thousands)
-    for index, column in enumerate(columns):
-        values[:, index], column_codes = _cells(column, parser)
-        if column_codes is not None:
-            codes[:, index] = column_codes
-    source, texts = Path(file.path).name, parser.vocabulary.texts
+    source, parser = Path(file.path).name, CellParser(file.stated_decimal or ".", file.thousands)
+    if not n_rows:
+        raise L0FusionError(f"{source} has no rows of data.")
+    lines, no_codes = TableLines(source, n_rows), np.zeros(n_rows, dtype=np.int32)
+    lines.expect(len(names))
+    for column in columns:
+        numbers, own_codes = _cells(column, parser)
+        lines.append(numbers, no_codes if own_codes is None else own_codes)
+    (values, codes), texts = (cells.T for cells in lines.matrices()), parser.vocabulary.texts
     return Table(
         source, list(map(tidy, names)), values, codes, texts, [title], decimal=parser.decimal
     )
