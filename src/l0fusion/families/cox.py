@@ -27,8 +27,7 @@ class Partial(Point):
     def __init__(self, sets: RiskSets, eta: Floats) -> None:
         self.sets, self._eta = sets, eta - eta.max(axis=-1, keepdims=True)
         np.maximum(self._eta, -2 * LARGEST_EXPONENT, out=self._eta)
-        self.risks = np.exp(self._eta)
-        self.risks *= sets.weights
+        self.risks = sets.risks(self._eta)
         self._at_risk = sets.sums(self.risks)
         self._logs = np.log(self._at_risk)
         self.deviance = 2 * (self._logs @ sets.counts - self._eta @ sets.failures)
@@ -54,7 +53,7 @@ class Partial(Point):
         return columns[:, self.sets.events] - self.sets.tie_means(means)
 
     def _means(self, columns: Floats, risks: Floats, at_risk: Floats) -> Floats:
-        return self.sets.sums(columns * risks[..., None, :]) / at_risk[..., None, :]
+        return self.sets.sums_of_products(columns, risks) / at_risk[..., None, :]
 
     def information(self, columns: Floats) -> Floats:
         means = self._means(columns, self.risks, self._at_risk)

@@ -105,6 +105,12 @@ class Deviance(Loss):
     def _likelihood(self) -> Likelihood:
         return self._likelihood_of(None)
 
+    @cached_property
+    def _of_all_rows(self) -> Likelihood:
+        """The fitted rows come first, and then the held-out ones."""
+        order = np.argsort(~self.training, kind="stable")
+        return self.family.likelihood(self.outcome.subset(order))
+
     def _prior(self, n_coordinates: int) -> Floats:
         """Give the ridge of a normal prior: one unit of η for a standard deviation of a score."""
         return (np.arange(n_coordinates) >= self._q) / self.n_samples
@@ -229,7 +235,6 @@ class Deviance(Loss):
         spaces, back = self._spaces(members)
         guesses, hessians = self._first_steps(spaces)
         coef, (fitted, tested) = np.empty(labels.shape), np.zeros((2, len(labels)))
-        whole = self.family.likelihood(self.outcome)
         for part in blocks(len(labels), 1 + _CELLS_AT_ONCE // self.n_rows):
             starts = self._safe(spaces[part], guesses[part])
             best, fitted[part] = minimise_roughly(
@@ -238,16 +243,10 @@ class Deviance(Loss):
             coef[part] = (members[part] @ (best[:, None, q:] @ back[part]).swapaxes(1, 2))[:, :, 0]
             if self.n_test:
                 inside = (best[:, None] @ spaces[part])[:, 0] @ self.basis
-                predictors = np.empty((len(best), len(self.training)))
-                predictors[:, self.training] = inside
-                predictors[:, ~self.training] = np.hstack([best[:, :q], coef[part]]) @ self.held_out
-                tested[part] = whole(predictors).deviance - self._likelihood(inside).deviance
-        deviance = np.where(np.isfinite(path.deviance), fitted[which], np.inf)
-        bound, unproven = np.minimum(self.least, deviance), np.zeros_like(path.proven)
-        refitted = replace(
-            path, coef=coef[which], deviance=deviance, lower_bound=bound, proven=unproven
-        )
-        return refitted, tested[which]
+                outside = np.hstack([best[:, :q], coef[part]]) @ self.held_out
+                whole = self._of_all_rows(np.hstack([inside, outside]))
+                tested[part] = whole.deviance - self._likelihood(inside).deviance
+        return path.refitted(coef[which], fitted[which], self.least), tested[which]
 
     def _fit_covariates(self, coef: Floats) -> Minimum:
         q = self._q
@@ -271,6 +270,8 @@ class Deviance(Loss):
         return (space @ best.coef)[features] @ back
 
     def narrowed(self, kept: Ints) -> Self:
+        if np.array_equal(kept, np.arange(self.triangle.shape[1])):
+            return self
         q, numbers = self._q, np.append(np.arange(self._q), self._q + kept)
         turn, triangle = np.linalg.qr(self.triangle[:, kept])
         return replace(

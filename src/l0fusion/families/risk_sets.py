@@ -25,7 +25,7 @@ class RiskSets(ABC):
     def __init__(self, outcome: Outcome, weights: Floats, places: Floats | Ints) -> None:
         """Events come in the order of their `places`, which are equal for those that tie."""
         assert outcome.event is not None
-        self.weights, self.failures = weights, weights * outcome.event
+        self.weights, self.failures = weights.astype(np.float64), weights * outcome.event
         fails = self.failures > 0
         self._places, self._ties = np.unique(places[fails], return_counts=True)
         self._firsts = np.cumsum(self._ties) - self._ties
@@ -40,9 +40,21 @@ class RiskSets(ABC):
         is_nested = outcome.entry is None and outcome.within is None
         return (NestedRiskSets if is_nested else SpellRiskSets)(outcome, weights)
 
+    def risks(self, eta: Floats) -> Floats:
+        """Give the rows' weights times exp(η), for η from −700 to 0."""
+        from l0fusion.families.nested_kernel import fill_risks
+
+        risks = np.empty(eta.shape)
+        fill_risks(_as_lines(eta), self.weights, _as_lines(risks))
+        return risks
+
     @abstractmethod
     def sums(self, values: Floats) -> Floats:
         """Sum the rows' `values` over each risk set."""
+
+    def sums_of_products(self, columns: Floats, factors: Floats) -> Floats:
+        """Give the `sums` of `columns` (..., d, n) times the rows' `factors` (..., n)."""
+        return self.sums(columns * factors[..., None, :])
 
     @abstractmethod
     def exposure(self, terms: Floats) -> Floats:
@@ -64,6 +76,12 @@ class RiskSets(ABC):
         return np.add.reduceat(terms, self._firsts, axis=-1) if has_ties else terms
 
 
+def _as_lines(values: Floats, n_axes: int = 1) -> Floats:
+    """Join all axes but the last `n_axes`, in the one type of array that the kernels take."""
+    lines = values.reshape(math.prod(values.shape[:-n_axes]), *values.shape[-n_axes:])
+    return np.ascontiguousarray(lines, np.float64) if lines.flags.writeable else lines.copy()
+
+
 class NestedRiskSets(RiskSets):
     """All rows are at risk from the start, and share one baseline. Events come latest first.
 
@@ -72,26 +90,34 @@ class NestedRiskSets(RiskSets):
     """
 
     def __init__(self, outcome: Outcome, weights: Floats) -> None:
+        from l0fusion.families.nested_kernel import segments_of
+
         super().__init__(outcome, weights, -outcome.values)
-        self._segment = 2 * np.searchsorted(self._places, -outcome.values) + (self.failures > 0)
-        self._n_segments = 2 * len(self._places) + 1
+        of_times = self._places.astype(np.float64)
+        self._segments = segments_of(-outcome.values, of_times, self.events, self._staying)
+        self._ones = np.ones(len(weights))
 
     def sums(self, values: Floats) -> Floats:
-        lines = values.reshape(-1, values.shape[-1])
-        totals = np.empty((len(lines), self._n_segments))
-        for total, line in zip(totals, lines, strict=True):
-            total[:] = np.bincount(self._segment, line, self._n_segments)
-        tied = totals[:, 1::2].take(self._time, axis=1)
-        tied *= self._staying
-        tied += totals.cumsum(axis=1).take(2 * self._time, axis=1)
-        return tied.reshape(*values.shape[:-1], len(self._time))
+        totals = self.sums_of_products(_as_lines(values), self._ones)
+        return totals.reshape(*values.shape[:-1], len(self.events))
+
+    def sums_of_products(self, columns: Floats, factors: Floats) -> Floats:
+        from l0fusion.families.nested_kernel import sum_over_sets
+
+        if columns.shape[:-2] != factors.shape[:-1]:
+            return super().sums_of_products(columns, factors)
+        totals = np.empty((*columns.shape[:-1], len(self.events)))
+        sum_over_sets(
+            self._segments, _as_lines(columns, 2), _as_lines(factors), _as_lines(totals, 2)
+        )
+        return totals
 
     def exposure(self, terms: Floats) -> Floats:
-        totals = np.zeros((*terms.shape[:-1], self._n_segments))
-        totals[..., :-1:2] = self._by_time(terms)
-        totals = totals[..., ::-1].cumsum(axis=-1)[..., ::-1]
-        totals[..., 1::2] += self._by_time(terms * self._staying)
-        return totals.take(self._segment, axis=-1)
+        from l0fusion.families.nested_kernel import sum_over_events
+
+        totals = np.empty((*terms.shape[:-1], len(self.weights)))
+        sum_over_events(self._segments, _as_lines(terms), _as_lines(totals))
+        return totals
 
 
 def on_one_axis(outcome: Outcome) -> tuple[Ints, Ints]:
@@ -118,7 +144,7 @@ class SpellRiskSets(RiskSets):
     def sums(self, values: Floats) -> Floats:
         from l0fusion.families.spell_kernel import add_to_times
 
-        lines = np.require(values.reshape(-1, values.shape[-1]), np.float64, ["C", "W"])
+        lines = _as_lines(values)
         totals = np.zeros((len(lines), len(self._places)))
         add_to_times(self._spells, lines, totals)
         tied = self._by_time(lines.take(self.events, axis=1)).take(self._time, axis=1)
@@ -129,8 +155,8 @@ class SpellRiskSets(RiskSets):
     def exposure(self, terms: Floats) -> Floats:
         from l0fusion.families.spell_kernel import add_to_rows
 
-        lines = terms.reshape(math.prod(terms.shape[:-1]), terms.shape[-1])
+        lines = _as_lines(terms)
         totals = np.zeros((len(lines), len(self.weights)))
         totals[:, self.events] = self._by_time(lines * self._staying).take(self._time, axis=1)
-        add_to_rows(self._spells, np.require(self._by_time(lines), np.float64, ["C", "W"]), totals)
+        add_to_rows(self._spells, _as_lines(self._by_time(lines)), totals)
         return totals.reshape(*terms.shape[:-1], len(self.weights))

@@ -72,3 +72,9 @@ class SolutionPath:
     lower_bound: Floats
     proven: Bools
     timed_out: bool
+
+    def refitted(self, coef: Floats, deviance: Floats, least: float) -> "SolutionPath":
+        """Give the same groupings under another loss, of which only the `least` value is known."""
+        deviance = np.where(np.isfinite(self.deviance), deviance, np.inf)
+        bound, unproven = np.minimum(least, deviance), np.zeros_like(self.proven)
+        return SolutionPath(self.labels, coef, deviance, bound, unproven, self.timed_out)

@@ -183,12 +183,7 @@ class CheckLoss(Loss):
             residuals -= self._best_shift(residuals[:, self.training])
             losses = check_losses(residuals, self.level) * self.outcome.weights_of()
             fitted[part], tested[part] = losses @ self.training, losses @ others
-        deviance = np.where(np.isfinite(path.deviance), fitted[which], np.inf)
-        bound, unproven = np.minimum(self.least, deviance), np.zeros_like(path.proven)
-        refitted = replace(
-            path, coef=coef[which], deviance=deviance, lower_bound=bound, proven=unproven
-        )
-        return refitted, tested[which]
+        return path.refitted(coef[which], fitted[which], self.least), tested[which]
 
     def _fit_smoothed(self, spaces: Floats) -> Floats:
         starts = spaces @ self._centre / self.spread
