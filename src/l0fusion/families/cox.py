@@ -10,6 +10,7 @@ from l0fusion.families.concordance import concordant_pairs
 from l0fusion.families.generalised import Generalised
 from l0fusion.families.likelihood import (
     LARGEST_EXPONENT,
+    LOWEST_EXPONENT,
     Point,
     Share,
     relative_risk,
@@ -25,17 +26,17 @@ class Partial(Point):
     """The partial likelihood at η."""
 
     def __init__(self, sets: RiskSets, eta: Floats) -> None:
-        self.sets, self._eta = sets, eta - eta.max(axis=-1, keepdims=True)
-        np.maximum(self._eta, -2 * LARGEST_EXPONENT, out=self._eta)
-        self.risks = sets.risks(self._eta)
+        self.sets, self._eta = sets, eta
+        self.risks, of_events = sets.risks(eta)
         self._at_risk = sets.sums(self.risks)
         self._logs = np.log(self._at_risk)
-        self.deviance = 2 * (self._logs @ sets.counts - self._eta @ sets.failures)
+        self.deviance = 2 * (self._logs @ sets.counts - of_events)
 
     @cached_property
     def curvature(self) -> Floats:
         """The expected number of events. The information also takes off the risk sets' means."""
-        return self.risks * self.sets.exposure(self.sets.counts / self._at_risk)
+        expected = self.sets.exposure(self.sets.counts / self._at_risk)
+        return np.multiply(expected, self.risks, out=expected)
 
     @cached_property
     def score(self) -> Floats:  # type: ignore[override]
@@ -43,7 +44,8 @@ class Partial(Point):
 
     def terms(self) -> Floats:
         """Give the deviance of each row's own event."""
-        terms = -2 * self._eta * self.sets.failures
+        below = self._eta - self._eta.max(axis=-1, keepdims=True)
+        terms = -2 * np.maximum(below, LOWEST_EXPONENT) * self.sets.failures
         terms[..., self.sets.events] += 2 * self.sets.tie_means(self._logs * self.sets.counts)
         return terms
 

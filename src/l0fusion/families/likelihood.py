@@ -1,5 +1,6 @@
 """A deviance as a convex function of the linear predictor η, with its derivatives."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
@@ -10,6 +11,11 @@ from l0fusion.numerics.arrays import Floats
 
 # Beyond this, exp() and its products would overflow.
 LARGEST_EXPONENT = 300.0
+# A risk may be this far below the highest, on the scale of η.
+LOWEST_EXPONENT = -2 * LARGEST_EXPONENT
+
+# For at most so many columns, of at least so many rows, a kernel is quicker than BLAS.
+_THIN, _LONG = 48, 1500
 
 Share = Callable[[Floats], Floats]
 
@@ -52,8 +58,24 @@ def relative_risk(eta: Floats) -> Floats:
     return np.exp(np.minimum(eta, LARGEST_EXPONENT))
 
 
+def as_lines(values: Floats, n_axes: int = 1) -> Floats:
+    """Join all axes but the last `n_axes`, in the one type of array that the kernels take."""
+    if values.ndim == n_axes:
+        values = values[None]
+    elif values.ndim > n_axes + 1:
+        values = values.reshape(math.prod(values.shape[:-n_axes]), *values.shape[-n_axes:])
+    is_ready = values.flags.carray and values.dtype == np.float64
+    return values if is_ready else np.array(values, np.float64, order="C")
+
+
 def weighted_gram(columns: Floats, weights: Floats) -> Floats:
-    rows = columns * np.sqrt(weights)[..., None, :]
+    roots, (width, n_rows) = np.sqrt(weights), columns.shape[-2:]
+    if width <= _THIN and n_rows >= _LONG and columns.shape[:-2] == weights.shape[:-1]:
+        from l0fusion.families.gram_kernel import thin_gram
+
+        grams = thin_gram(as_lines(columns, 2), as_lines(roots))
+        return grams.reshape(*columns.shape[:-1], width)
+    rows = columns * roots[..., None, :]
     return rows @ rows.swapaxes(-1, -2)
 
 

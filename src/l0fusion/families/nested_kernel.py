@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from l0fusion.families.likelihood import LOWEST_EXPONENT
 from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.numerics.jit import inline_kernel, kernel, vector_kernel
 
@@ -18,32 +19,25 @@ _INTO_BITS = 2.0**52 + 1023
 class Segments(NamedTuple):
     """Segment 2t + 1 has the events of the t-th latest time, and 2t the others who leave by then.
 
-    Attributes
-    ----------
-    of_row, of_event : arrays of shape (n,) and (E,), the segment of each
-    staying : array of shape (E,), the share of its own segment that is at risk at each event
-    rows, starts : the rows by segment, and where each segment begins among them, and the last ends
+    `of_row` has shape (n,). `of_event` and `staying`, of shape (E,), are each event's own segment
+    and the share of it that is at risk.
     """
 
     of_row: Ints
     of_event: Ints
     staying: Floats
-    rows: Ints
-    starts: Ints
+    n_segments: int
 
 
 def segments_of(places: Floats, of_times: Floats, events: Ints, staying: Floats) -> Segments:
     """Arrange the rows by their `places` among the rising ones `of_times`."""
-    of_row, n_segments = np.empty(len(places), np.int64), 2 * len(of_times) + 1
+    of_row = np.empty(len(places), np.int64)
     padded = np.full(1 << len(of_times).bit_length(), np.inf)
     padded[: len(of_times)] = of_times
     _count_below(padded, np.array(places, np.float64), of_row)
     of_row *= 2
     of_row[events] += 1
-    # NumPy sorts short integers in linear time.
-    rows = np.argsort(of_row.astype(np.min_scalar_type(n_segments)), kind="stable")
-    starts = np.append(0, np.bincount(of_row, minlength=n_segments).cumsum())
-    return Segments(of_row, of_row[events], staying, rows, starts)
+    return Segments(of_row, of_row[events], staying, 2 * len(of_times) + 1)
 
 
 @kernel
@@ -70,36 +64,49 @@ def _exp(x: float) -> float:
 
 
 @vector_kernel
-def fill_risks(eta: Floats, weights: Floats, risks: Floats) -> None:
-    """Set `risks` (L, n) to `weights` times exp(η), for η from −700 to 0."""
+def fill_risks(
+    eta: Floats, tops: Floats, weights: Floats, failures: Floats, risks: Floats, totals: Floats
+) -> None:
+    """With δ = η − top, set `risks` (L, n) to `weights` exp(δ), and `totals` to Σ `failures` δ."""
     for line in range(len(eta)):
+        top, total = tops[line], 0.0
         for row in range(len(weights)):
-            risks[line, row] = weights[row] * _exp(eta[line, row])
+            below = eta[line, row] - top
+            if below < LOWEST_EXPONENT:  # unlike max(), this is sure to keep a NaN
+                below = LOWEST_EXPONENT
+            risks[line, row] = weights[row] * _exp(below)
+            total += failures[row] * below
+        totals[line] = total
 
 
 @kernel
 def sum_over_sets(segments: Segments, values: Floats, factors: Floats, sums: Floats) -> None:
     """Fill `sums` (L, d, E) from the rows' `values` (L, d, n), times their `factors` (L, n)."""
-    _, of_event, staying, rows, starts = segments
-    totals = np.zeros(len(rows) + 1)
+    of_row, of_event, staying, n_segments = segments
+    # Most rows may share a segment. With four partial sums, a row need not wait for the last.
+    parts, own, before = np.zeros(4 * n_segments), np.empty(n_segments), np.empty(n_segments)
     for model in range(len(sums)):
         for line in range(sums.shape[1]):
+            column, factor, found = values[model, line], factors[model], sums[model, line]
+            for row in range(len(of_row)):
+                parts[np.uint64(4 * of_row[row] + (row & 3))] += column[row] * factor[row]
             running = 0.0
-            for at in range(len(rows)):
-                row = np.uint64(rows[at])
-                running += values[model, line, row] * factors[model, row]
-                totals[at + 1] = running
+            for segment in range(n_segments):
+                total = 0.0
+                for part in range(4):
+                    total += parts[4 * segment + part]
+                    parts[4 * segment + part] = 0.0
+                own[segment], before[segment] = total, running
+                running += total
             for event in range(len(of_event)):
-                before = totals[np.uint64(starts[np.uint64(of_event[event])])]
-                after = totals[np.uint64(starts[np.uint64(of_event[event] + 1)])]
-                sums[model, line, event] = before + staying[event] * (after - before)
+                at = np.uint64(of_event[event])
+                found[event] = before[at] + staying[event] * own[at]
 
 
 @kernel
 def sum_over_events(segments: Segments, terms: Floats, totals: Floats) -> None:
     """Fill each row's `totals` (L, n) from the `terms` (L, E) of the risk sets that hold it."""
-    of_row, of_event, staying, _, starts = segments
-    n_segments = len(starts) - 1
+    of_row, of_event, staying, n_segments = segments
     whole, reaching = np.empty(n_segments), np.empty(n_segments)
     for line in range(len(terms)):
         for segment in range(n_segments):
@@ -120,6 +127,6 @@ def compile_kernels() -> None:
     """Compile these kernels into the cache, or load them from there."""
     one, line = np.ones(1), np.ones((1, 1))
     segments = segments_of(one, one, np.zeros(1, np.int64), one)
-    fill_risks(line, one, line)
+    fill_risks(line, one, one, one, line, one)
     sum_over_sets(segments, line[None], line, line[None])
     sum_over_events(segments, line, line)

@@ -1,11 +1,11 @@
 """Who is at risk at each event. The partial likelihood sees its rows only through these sums."""
 
 import copy
-import math
 from abc import ABC, abstractmethod
 
 import numpy as np
 
+from l0fusion.families.likelihood import as_lines
 from l0fusion.families.outcome import Outcome
 from l0fusion.numerics.arrays import Floats, Ints
 
@@ -25,7 +25,8 @@ class RiskSets(ABC):
     def __init__(self, outcome: Outcome, weights: Floats, places: Floats | Ints) -> None:
         """Events come in the order of their `places`, which are equal for those that tie."""
         assert outcome.event is not None
-        self.weights, self.failures = weights.astype(np.float64), weights * outcome.event
+        self.weights = weights.astype(np.float64)
+        self.failures = self.weights * outcome.event
         fails = self.failures > 0
         self._places, self._ties = np.unique(places[fails], return_counts=True)
         self._firsts = np.cumsum(self._ties) - self._ties
@@ -40,13 +41,14 @@ class RiskSets(ABC):
         is_nested = outcome.entry is None and outcome.within is None
         return (NestedRiskSets if is_nested else SpellRiskSets)(outcome, weights)
 
-    def risks(self, eta: Floats) -> Floats:
-        """Give the rows' weights times exp(η), for η from −700 to 0."""
+    def risks(self, eta: Floats) -> tuple[Floats, Floats]:
+        """Give the weighted exp(η), and the sum of η over the events, with the highest η as 0."""
         from l0fusion.families.nested_kernel import fill_risks
 
-        risks = np.empty(eta.shape)
-        fill_risks(_as_lines(eta), self.weights, _as_lines(risks))
-        return risks
+        lines = as_lines(eta)
+        risks, totals = np.empty(lines.shape), np.empty(len(lines))
+        fill_risks(lines, lines.max(axis=1), self.weights, self.failures, risks, totals)
+        return risks.reshape(eta.shape), totals.reshape(eta.shape[:-1])
 
     @abstractmethod
     def sums(self, values: Floats) -> Floats:
@@ -76,12 +78,6 @@ class RiskSets(ABC):
         return np.add.reduceat(terms, self._firsts, axis=-1) if has_ties else terms
 
 
-def _as_lines(values: Floats, n_axes: int = 1) -> Floats:
-    """Join all axes but the last `n_axes`, in the one type of array that the kernels take."""
-    lines = values.reshape(math.prod(values.shape[:-n_axes]), *values.shape[-n_axes:])
-    return np.ascontiguousarray(lines, np.float64) if lines.flags.writeable else lines.copy()
-
-
 class NestedRiskSets(RiskSets):
     """All rows are at risk from the start, and share one baseline. Events come latest first.
 
@@ -95,28 +91,30 @@ class NestedRiskSets(RiskSets):
         super().__init__(outcome, weights, -outcome.values)
         of_times = self._places.astype(np.float64)
         self._segments = segments_of(-outcome.values, of_times, self.events, self._staying)
-        self._ones = np.ones(len(weights))
+        self._ones = np.ones((1, len(weights)))
 
     def sums(self, values: Floats) -> Floats:
-        totals = self.sums_of_products(_as_lines(values), self._ones)
+        totals = self._sums(as_lines(values)[None], self._ones)
         return totals.reshape(*values.shape[:-1], len(self.events))
 
     def sums_of_products(self, columns: Floats, factors: Floats) -> Floats:
-        from l0fusion.families.nested_kernel import sum_over_sets
-
         if columns.shape[:-2] != factors.shape[:-1]:
             return super().sums_of_products(columns, factors)
-        totals = np.empty((*columns.shape[:-1], len(self.events)))
-        sum_over_sets(
-            self._segments, _as_lines(columns, 2), _as_lines(factors), _as_lines(totals, 2)
-        )
+        totals = self._sums(as_lines(columns, 2), as_lines(factors))
+        return totals.reshape(*columns.shape[:-1], len(self.events))
+
+    def _sums(self, columns: Floats, factors: Floats) -> Floats:
+        from l0fusion.families.nested_kernel import sum_over_sets
+
+        totals = np.empty((*columns.shape[:2], len(self.events)))
+        sum_over_sets(self._segments, columns, factors, totals)
         return totals
 
     def exposure(self, terms: Floats) -> Floats:
         from l0fusion.families.nested_kernel import sum_over_events
 
         totals = np.empty((*terms.shape[:-1], len(self.weights)))
-        sum_over_events(self._segments, _as_lines(terms), _as_lines(totals))
+        sum_over_events(self._segments, as_lines(terms), as_lines(totals))
         return totals
 
 
@@ -144,7 +142,7 @@ class SpellRiskSets(RiskSets):
     def sums(self, values: Floats) -> Floats:
         from l0fusion.families.spell_kernel import add_to_times
 
-        lines = _as_lines(values)
+        lines = as_lines(values)
         totals = np.zeros((len(lines), len(self._places)))
         add_to_times(self._spells, lines, totals)
         tied = self._by_time(lines.take(self.events, axis=1)).take(self._time, axis=1)
@@ -155,8 +153,8 @@ class SpellRiskSets(RiskSets):
     def exposure(self, terms: Floats) -> Floats:
         from l0fusion.families.spell_kernel import add_to_rows
 
-        lines = _as_lines(terms)
+        lines = as_lines(terms)
         totals = np.zeros((len(lines), len(self.weights)))
         totals[:, self.events] = self._by_time(lines * self._staying).take(self._time, axis=1)
-        add_to_rows(self._spells, _as_lines(self._by_time(lines)), totals)
+        add_to_rows(self._spells, as_lines(self._by_time(lines)), totals)
         return totals.reshape(*terms.shape[:-1], len(self.weights))

@@ -1,9 +1,10 @@
-"""The kernels of nested risk sets, against the matrix that they stand for."""
+"""The kernels of the likelihoods, against the formulas that they stand for."""
 
 import numpy as np
 import pytest
 
 from l0fusion.families import Outcome
+from l0fusion.families.likelihood import weighted_gram
 from l0fusion.families.risk_sets import RiskSets
 
 
@@ -38,9 +39,21 @@ def test_sums_and_exposures_are_products_with_the_matrix(n_times, share_of_event
 
 
 def test_risks_are_as_precise_as_their_exponents():
-    eta = np.append(-np.geomspace(1e-20, 700, 10_000), [0.0, np.nan])
+    eta = np.append(-np.geomspace(1e-20, 600, 10_000), 0.0)
     ones = np.ones(len(eta))
-    risks = RiskSets.of(Outcome(ones, event=ones), 2 * ones).risks(eta)
-    misses = np.abs(risks / (2 * np.exp(eta)) - 1)[:-1]
-    assert (misses <= np.finfo(float).eps * (4 - eta[:-1])).all()
-    assert np.isnan(risks[-1])
+    sets = RiskSets.of(Outcome(ones, event=ones), 2 * ones)
+    risks, total = sets.risks(eta)
+    misses = np.abs(risks / (2 * np.exp(eta)) - 1)
+    assert (misses <= np.finfo(float).eps * (4 - eta)).all()
+    assert total == pytest.approx(2 * eta.sum())
+    assert sets.risks(10 * eta + 5)[0].min() == pytest.approx(2 * np.exp(-600), rel=1e-12, abs=0)
+    assert np.isnan(sets.risks(np.append(eta[1:], np.nan))[0]).all()
+
+
+@pytest.mark.parametrize("shape", [(0, 1500), (1, 1536), (5, 1537), (2, 7, 2000), (48, 1999)])
+def test_the_products_of_long_columns_are_those_of_the_formula(shape):
+    rng = np.random.default_rng(0)
+    columns, weights = rng.normal(size=shape), rng.random((*shape[:-2], shape[-1]))
+    expected = np.einsum("...in,...n,...jn->...ij", columns, weights, columns)
+    for layout in columns, np.asfortranarray(columns):
+        np.testing.assert_allclose(weighted_gram(layout, weights), expected, atol=1e-10)
