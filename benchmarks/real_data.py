@@ -2,7 +2,9 @@
 
     python benchmarks/real_data.py [--quick] [--data FOLDER] [--family NAME ...] [--keep FOLDER]
 
-It needs R with glmnet, and the data sets; without the folder it runs on diabetes alone.
+It needs R with glmnet, and the data sets; without the folder it runs on diabetes alone. Each split
+is timed on both sides in turn, unless `--keep` holds an earlier time.
+For the times alone, `--splits 1` is enough.
 """
 
 import argparse
@@ -14,6 +16,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +32,8 @@ ROOT = Path(__file__).resolve().parents[1]
 SCRIPT = Path(__file__).with_suffix(".R")
 OUTER_FOLDS = 5
 PEERS = ("lasso", "ridge", "elastic net")
+TIME = "Time over glmnet's"
+FLOORS = {"geometric mean": 0.4, "worst": 2.0}
 
 
 def data_sets(folder, families):
@@ -103,12 +108,13 @@ def one_split(data, seed, train, inner, keep):
     }
 
 
-def measure(name, data, repeats, keep):
+def measure(name, data, repeats, n_splits, keep):
     with threadpool_limits(1):
         # This also loads the kernels, before anything is timed.
         final = TUNED[data.family](protocol="shrunk", signal_level=1)
         final.fit(data.X, target(data.y, data.event), data.covariates)
-        total = pd.DataFrame(one_split(data, *each, keep) for each in splits(data, repeats)).mean()
+        chosen = islice(splits(data, repeats), n_splits)
+        total = pd.DataFrame(one_split(data, *each, keep) for each in chosen).mean()
     return {
         "Data": name,
         "Family": data.family,
@@ -117,13 +123,14 @@ def measure(name, data, repeats, keep):
         "Groups": total.groups,
         "Features": total.features,
         "Seconds": total.seconds,
-        "Time over glmnet's": total.seconds / total["glmnet seconds"],
+        "glmnet's seconds": total["glmnet seconds"],
+        TIME: total.seconds / total["glmnet seconds"],
         "Shrunk fit to all rows": final.status_,
     }
 
 
 def print_table(table):
-    ratios = ["Fusion", "Ridge", "Elastic net", "Time over glmnet's"]
+    ratios = ["Fusion", "Ridge", "Elastic net", TIME]
     summary = [
         {"Data": "Geometric mean", **np.exp(np.log(table[ratios]).mean())},
         {"Data": "Worst", **table[ratios].max()},
@@ -132,7 +139,9 @@ def print_table(table):
     print("Errors are held-out deviance over that of glmnet's lasso.\n")
     print(f"| {' | '.join(table)} |\n{'|---' * table.shape[1]}|")
     for row in [*table.to_dict("records"), *summary]:
-        digits = dict.fromkeys(ratios[:3], 3)
+        digits = dict.fromkeys(ratios[:3], 3) | dict.fromkeys(
+            ["Seconds", "glmnet's seconds", TIME], 2
+        )
         cells = {name: row.get(name, "") for name in table}
         print(
             "|",
@@ -158,12 +167,21 @@ def print_table(table):
         print(f"\n{which}, fusion over: {', '.join(cells)}")
 
 
+def print_times(ratios):
+    found = {"geometric mean": np.exp(np.log(ratios).mean()), "worst": ratios.max()}
+    print("| Figure | Value | Floor | Result |\n|---|---|---|---|")
+    for name, most in FLOORS.items():
+        result = "met" if found[name] <= most else "missed"
+        print(f"| {TIME}, {name} of {len(ratios)} | {found[name]:.2f} | ≤ {most:g} | {result} |")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one repeat, on the first set alone")
     parser.add_argument("--data", type=Path, default=ROOT.parent / "shared" / "data")
     parser.add_argument("--only", nargs="+", metavar="SET", help="the sets to run, by name")
     parser.add_argument("--repeats", type=int, default=3, help="of the five outer folds")
+    parser.add_argument("--splits", type=int, help="the most splits of each set; by default all")
     parser.add_argument("--keep", type=Path, help="a folder that keeps glmnet's results for reruns")
     add_family_flag(parser)
     given = parser.parse_args()
@@ -177,11 +195,12 @@ def main():
     with tempfile.TemporaryDirectory() as scratch, ProcessPoolExecutor(given.jobs) as pool:
         keep = given.keep or Path(scratch)
         keep.mkdir(parents=True, exist_ok=True)
-        jobs = [pool.submit(measure, *each, repeats, keep) for each in sets]
+        jobs = [pool.submit(measure, *each, repeats, given.splits, keep) for each in sets]
         table = pd.DataFrame([job.result() for job in jobs])
     for _, rows in table.groupby(table.Family != "gaussian"):
         print_table(rows)
         print()
+    print_times(table[TIME])
 
 
 if __name__ == "__main__":
