@@ -1,6 +1,7 @@
 """Solving for many sparsity limits at once, as cross-validation needs."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from l0fusion.solvers.solution import SolutionPath
 
 _TOP_WORK_PER_PAIR = 6
 _WALK_SWEEPS = 16
+# Up to this many units, the whole search costs little more than setting it up.
+_FEW_UNITS = 12
 _PROOF_STEPS = 3_000
 _FAILED_PROOFS = 2
 
@@ -27,23 +30,32 @@ class SizePath:
 
     def __init__(self, instance: Instance, sizes: Ints, options: Options, budget: Budget) -> None:
         self.instance, self._asked = instance, np.minimum(sizes, instance.capacity)
-        feasible = self._asked[self._asked >= instance.units.fewest_nonzero]
-        self.sizes = np.unique(feasible)[::-1].astype(np.int64)
+        fewest = instance.units.fewest_nonzero
+        feasible = {size for size in self._asked.tolist() if size >= fewest}
+        self.sizes = np.array(sorted(feasible, reverse=True), np.int64)
         self._budget = budget
         self.labels = self._walk(options)
-        self.rss = instance.fit_each(self.labels)[1]
         self.bound = np.full(len(self.sizes), instance.columns.floor)
         self.proven = np.zeros(len(self.sizes), dtype=bool)
         self.timed_out = budget.out_of_time
+
+    @cached_property
+    def rss(self) -> Floats:
+        return self.instance.fit_each(self.labels)[1]
 
     def _walk(self, options: Options) -> Ints:
         search = LocalSearch(self.instance, options.objective, options.seed)
         effort = max(self._budget.finite_effort, 1)
         top_work = _TOP_WORK_PER_PAIR * self.instance.n_units**2 * effort
+        # Where no proof is sought, a grouping need not fit better than the true one.
+        may_stop = options.effort == 0 and self.instance.n_units > _FEW_UNITS
+        enough = search.overfitted if may_stop else -math.inf
         restarts = Restarts(search)
-        while restarts.work < top_work and not (restarts.settled(2) or self._budget.out_of_time):
+        while restarts.work < top_work and restarts.score >= enough:
+            if restarts.settled(2) or self._budget.out_of_time:
+                break
             restarts.run_batch()
-        return search.walk(self.sizes, restarts.labels, int(_WALK_SWEEPS * min(effort, 20)))
+        return search.walk(self.sizes, restarts.labels, int(_WALK_SWEEPS * min(effort, 20)), enough)
 
     def prove_easy_sizes(self) -> None:
         """Search each size briefly, from the smallest up, until the proofs get too long."""
@@ -74,16 +86,16 @@ class SizePath:
         values, rss = instance.fit_each(self.labels)
         # What bounds a larger size bounds a smaller one.
         bound = np.minimum(np.maximum.accumulate(np.where(self.proven, rss, self.bound)), rss)
-        rows = np.minimum(np.searchsorted(-self.sizes, -self._asked), len(self.sizes) - 1)
+        rows = np.minimum((-self.sizes).searchsorted(-self._asked), len(self.sizes) - 1)
         feasible = self.sizes[rows] == self._asked
-        labels = self.labels[:, instance.units.of_feature][rows] * feasible[:, None]
+        labels = self.labels[rows[:, None], instance.units.of_feature] * feasible[:, None]
 
         def in_rss_units(scaled: Floats) -> Floats:
             return np.where(feasible, scaled[rows] * instance.rss_scale, np.inf)
 
         return SolutionPath(
             labels,
-            np.take_along_axis(values[rows], labels, axis=1) * instance.value_scale,
+            values[rows[:, None], labels] * instance.value_scale,
             in_rss_units(rss),
             in_rss_units(bound),
             self.proven[rows] & feasible,

@@ -63,12 +63,21 @@ def project_labels(
     point: Floats, n_groups: int, max_nonzero: int | None = None, allow_zero: bool = True
 ) -> Ints:
     """Return the nearest vector's labels, 0 for a zero."""
-    order = np.argsort(point, kind="stable")
-    saving, cut = _tables(point[order], n_groups, max_nonzero)
-    in_order, labels = np.zeros((2, len(point)), dtype=np.int64)
-    _read_labels(saving, cut, allow_zero, in_order)
-    labels[order] = in_order
-    return labels
+    return Projections(point, n_groups, max_nonzero).labels(max_nonzero, allow_zero)
+
+
+class Projections:
+    """The tables of one point, which serve every limit up to `max_nonzero`."""
+
+    def __init__(self, point: Floats, n_groups: int, max_nonzero: int | None = None) -> None:
+        self._order = point.argsort(kind="stable")
+        self._saving, self._cut = _tables(point[self._order], n_groups, max_nonzero)
+
+    def labels(self, max_nonzero: int | None, allow_zero: bool = True) -> Ints:
+        most, labels = self._cut.shape[2] - 1, np.zeros(len(self._order), dtype=np.int64)
+        size = most if max_nonzero is None else min(int(max_nonzero), most)
+        _read_labels(self._saving, self._cut, size, allow_zero, self._order, labels)
+        return labels
 
 
 def squared_distances(point: Floats, n_groups: int, max_nonzero: int, allow_zero: bool) -> Floats:
@@ -125,8 +134,10 @@ def _savings_by_size(saving: Floats, best: Floats) -> None:
 
 
 @vector_kernel
-def _read_labels(saving: Floats, cut: Ints, allow_zero: bool, labels: Ints) -> None:
-    n_groups, size = saving.shape[1] - 1, saving.shape[2] - 1
+def _read_labels(
+    saving: Floats, cut: Ints, size: int, allow_zero: bool, order: Ints, labels: Ints
+) -> None:
+    n_groups = min(saving.shape[1] - 1, size)
     best, low_groups, n_low, n_high = -np.inf, n_groups, size, 0
     for k in range(n_groups + 1 if allow_zero else 0):
         high = 0
@@ -142,5 +153,5 @@ def _read_labels(saving: Floats, cut: Ints, allow_zero: bool, labels: Ints) -> N
         while m > 0:
             label += 1
             for i in range(cut[end, k, m], m):
-                labels[len(labels) - 1 - i if end else i] = label
+                labels[order[len(labels) - 1 - i if end else i]] = label
             k, m = k - 1, cut[end, k, m]

@@ -115,11 +115,18 @@ def search_from(
 
 @vector_kernel
 def walk_sizes(
-    land: Landscape, state: Grouping, sizes: Ints, sweeps: int, labels: Ints, scores: Floats
+    land: Landscape,
+    state: Grouping,
+    sizes: Ints,
+    sweeps: int,
+    enough: float,
+    labels: Ints,
+    scores: Floats,
 ) -> None:
     """Walk down the falling `sizes` and up again, improving `labels` and their `scores`.
 
-    Each size starts from its neighbour's best. Sizes take turns to be annealed.
+    Each size starts from its neighbour's best. Sizes take turns to be annealed, unless their
+    objective is already under `enough`.
     """
     n_sizes = len(sizes)
     stride = 1 + n_sizes // 16
@@ -129,7 +136,7 @@ def walk_sizes(
         load(land, state, labels[neighbour], sizes[at])
         shrink(land, state)
         descend(land, state)
-        if step % stride == 0:
+        if step % stride == 0 and objective(land, state) >= enough:
             _improve_or_restore(land, state, 4.0, sweeps, 1)
         if objective(land, state) < scores[at]:
             scores[at] = objective(land, state)
