@@ -118,7 +118,7 @@ def noise(given):
             keywords = {key: outcome.parts.get(key) for key in ("within", "entry", "offset")}
             keywords = {key: part for key, part in keywords.items() if part is not None}
             model = TUNED[design.family.name](effort=0, random_state=run, n_jobs=1)
-            data = design.X, target(design.y, events_of(design)), design.Z[:, 1:]
+            data = design.X[:], target(design.y, events_of(design)), design.Z[:, 1:]
             found += model.fit(*data, groups=outcome.cluster, **keywords).n_groups_ > 0
         yield {"Design": name, "Runs with groups": f"{found / runs:.1%}"}
 
@@ -184,7 +184,7 @@ def seconds(work, *arguments):
 
 
 def without_design(design):
-    data = design.X, design.y, design.Z[:, 1:]
+    data = design.X[:], design.y, design.Z[:, 1:]
     return Design.build(*data, family=design.family, event=events_of(design))
 
 

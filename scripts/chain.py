@@ -1,12 +1,14 @@
 """Run one task of a stage of the chain."""
 
+from collections.abc import Callable
+
 from l0fusion.chain.stages import chain_stages
-from l0fusion.jobs.inputs import run_stage, stage_of
-from l0fusion.jobs.task import Job, Task
+from l0fusion.jobs.inputs import run_stage, spread_stage, stage_of
+from l0fusion.jobs.task import Task
 
 
-def side_by_side(job: Job) -> bool:
-    return stage_of(job, chain_stages).side_by_side
+def spread(do: Callable[[Task], None], tasks: list[Task], threads: int) -> None:
+    spread_stage(stage_of(tasks[0].job, chain_stages), do, tasks, threads)
 
 
 def run(task: Task) -> None:

@@ -99,7 +99,7 @@ def test_weighted_concordance_equals_that_of_repeated_rows():
 def test_rows_of_next_to_no_weight_have_next_to_no_say(family, protocol):
     design = study(family, 1500, 8)
     is_faint = np.arange(1500) % 2 == 0
-    X = np.where(is_faint[:, None], 2e4 - design.X, design.X)  # these rows have opposite effects
+    X = np.where(is_faint[:, None], 2e4 - design.X[:], design.X)  # these rows have opposite effects
     weights = np.where(is_faint, 1e-4, 2 - 1e-4)
     settings = SMALL.model_copy(update={"cv": SMALL.cv.model_copy(update={"protocol": protocol})})
     fit = run_chain(with_design(replace(design, X=X), weights=weights), settings).fit

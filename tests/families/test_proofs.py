@@ -111,7 +111,7 @@ def test_the_nearest_fit_minimises_the_deviance_from_its_target(family):
     from scipy.optimize import minimize
 
     design, ridge = awkward_design(family, "plain", 1, p=4), np.array([1.0, 2.0, 3.0, 2.0])
-    X, Z, kind, centre = design.X, design.Z, design.family, np.array([0.5, -0.2, 0.1, 0.7])
+    X, Z, kind, centre = design.X[:], design.Z, design.family, np.array([0.5, -0.2, 0.1, 0.7])
     loss = kind.distance(X, design.outcome, Z, X @ centre, centre, ridge)
     anchor = X @ centre + Z @ kind.covariate_coef(design.outcome, Z, X @ centre)
     derivatives, unit = deviance_of(design), kind.typical_curvature(design.outcome, Z)

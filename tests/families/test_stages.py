@@ -36,7 +36,8 @@ def slopes(design, data, coef):
     """Give the scaled coefficients, and the slopes of the scaled loss, at the best covariates."""
     offset = design.X @ coef
     eta = offset + design.Z @ design.family.covariate_coef(design.outcome, design.Z, offset)
-    return coef / data.scales, -deviance_of(design)(eta)[1] @ design.X * data.scales / data.unit / 2
+    slopes = -deviance_of(design)(eta)[1] @ design.X[:]
+    return coef / data.scales, slopes * data.scales / data.unit / 2
 
 
 @each_family
@@ -76,7 +77,7 @@ def test_rounding_does_not_choose_the_ridge():
         design = study("poisson", 50, 8, [0.7, 0.7, -0.7, 0.7], seed)
         masks, penalties = fold_masks(design.outcome.folds(2, 0)), set()
         for rounding in rng.normal(1, 1e-15, (5, *design.X.shape)):
-            sets = replace(design, X=design.X * rounding).training_sets(masks)
+            sets = replace(design, X=design.X[:] * rounding).training_sets(masks)
             penalties.add(sets[0].tune_ridge(sets[1:]).ridge)
         assert len(penalties) == 1
 

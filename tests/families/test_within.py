@@ -89,8 +89,8 @@ def test_hazards_are_tested_where_the_first_to_enter_fails_alone():
     y, entry, event = (design.outcome.parts[key].copy() for key in ("values", "entry", "event"))
     y[0], entry[0], event[0] = entry.min() / 2, 0, 1
     outcome = design.family.outcome(y, event=event, entry=entry)
-    ranked = check_hazards(outcome, design.X, [("x0", [0])])
-    usual = check_hazards(design.outcome, design.X, [("x0", [0])])
+    ranked = check_hazards(outcome, design.X[:], [("x0", [0])])
+    usual = check_hazards(design.outcome, design.X[:], [("x0", [0])])
     assert ranked.is_ranked and not usual.is_ranked
     assert ranked.overall.chi_square == pytest.approx(usual.overall.chi_square, abs=1.5)
 
@@ -99,7 +99,7 @@ def test_hazards_are_tested_where_the_first_to_enter_fails_alone():
 def test_features_one_at_a_time_equal_their_own_regressions(name):
     design = study(name)
     figures = one_at_a_time(design, 0.95)
-    for at, column in enumerate(design.X.T):
+    for at, column in enumerate(design.X[:].T):
         alone = robust_fit(design.family, design.outcome, np.column_stack([column, design.Z]), 0.95)
         assert figures[0, at] == pytest.approx(alone.estimate[0], abs=1e-6)
         np.testing.assert_allclose(figures[1:4, at], np.array(alone)[1:4, 0], atol=0.002)
@@ -126,8 +126,8 @@ def test_derivatives_hold_where_risks_differ_by_many_orders(name, spread):
         value, slope, hessian = deviance_of(design)(eta)
         assert point.deviance[line] == pytest.approx(value)
         np.testing.assert_allclose(-2 * point.score[line], slope, atol=1e-10)
-        expected = design.X.T @ hessian @ design.X
-        np.testing.assert_allclose(2 * point.information(design.X.T)[line], expected, atol=1e-9)
+        expected = design.X[:].T @ hessian @ design.X[:]
+        np.testing.assert_allclose(2 * point.information(design.X[:].T)[line], expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("name", DESIGNS)
@@ -156,7 +156,7 @@ def test_the_chain_ignores_what_a_set_shares(name):
     """A feature and a covariate that only tell the sets apart change nothing."""
     design = draw(name, 400, np.array([0.7, 0.7, -0.7, 0]), 4)
     of_set = np.random.default_rng(0).normal(size=400)[design.outcome.within, None]
-    X, Z = np.hstack([design.X + 9 * of_set, of_set]), np.hstack([design.Z, of_set**2])
+    X, Z = np.hstack([design.X[:] + 9 * of_set, of_set]), np.hstack([design.Z, of_set**2])
     shifted = replace(design, X=X, Z=Z, names=tuple("abcde"))
     settings = ChainSettings(cv={"groups": [1, 2, 3], "folds": 3})
     plain, other = (run_chain(each, settings).fit for each in (design, shifted))

@@ -72,7 +72,7 @@ def test_the_fit_has_the_mean_deviance_of_the_copies(name):
     fit, family = result.fit.scaled(result.loss_scale), design.family
 
     def mean_deviance(factor):
-        etas = (factor * c.X @ fit.coef + c.Z @ fit.covariate_coef for c in design.each_copy())
+        etas = (factor * (c.X @ fit.coef) + c.Z @ fit.covariate_coef for c in design.each_copy())
         return np.mean([family.deviance(design.outcome, eta) for eta in etas])
 
     assert fit.solution.deviance == pytest.approx(mean_deviance(1))

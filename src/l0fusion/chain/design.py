@@ -10,6 +10,7 @@ from l0fusion.data.copies import Copies
 from l0fusion.data.dataset import Dataset
 from l0fusion.families import FAMILIES, Family, Loss, Outcome, family_named
 from l0fusion.numerics.arrays import Bools, Floats, Ints
+from l0fusion.numerics.matrix import Features, Matrix
 from l0fusion.numerics.parallel import serial_blas
 from l0fusion.screening.kernels import sets_of
 from l0fusion.screening.sets import TrainingSet
@@ -17,17 +18,17 @@ from l0fusion.screening.sets import TrainingSet
 
 @dataclass(frozen=True)
 class Design:
-    """An outcome, and finite float64 arrays for its linear predictor Xβ + Zα.
+    """An outcome, and finite numbers for its linear predictor Xβ + Zα.
 
     Attributes
     ----------
-    X : array of shape (n, p), on the scale that is fused; it may be memory-mapped
+    X : the features, of shape (n, p), on the scale that is fused; an array is wrapped
     Z : array of shape (n, q): the intercept column, if there is one, then the covariates
     names : the p feature names
     copies : what completed copies have in place of the imputed cells; X and Z are the first
     """
 
-    X: Floats
+    X: Matrix
     outcome: Outcome
     Z: Floats
     names: tuple[str, ...]
@@ -35,13 +36,14 @@ class Design:
     copies: Copies | None = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "X", Matrix.of(self.X))
         with serial_blas():
             object.__setattr__(self, "family", self.family.suited_to(self.X, self.outcome, self.Z))
 
     @classmethod
     def build(
         cls,
-        X: Floats,
+        X: Features,
         y: Floats,
         covariates: Floats | None = None,
         names: Sequence[str] | None = None,
@@ -62,7 +64,7 @@ class Design:
             names = [f"x{column}" for column in range(X.shape[1])]
         family = FAMILIES[family] if isinstance(family, str) else family
         outcome = family.outcome(y, **carried)
-        return cls(np.asarray(X, np.float64), outcome, Z, tuple(names), family, copies)
+        return cls(Matrix.of(X), outcome, Z, tuple(names), family, copies)
 
     @classmethod
     def of(cls, data: Dataset) -> Self:
@@ -93,14 +95,13 @@ class Design:
         return self.family.loss(self.X, self.outcome, self.Z, support, training)
 
     def subset(self, rows: Ints | Bools) -> Self:
-        """Copy some of the rows, keeping the layout of X. Their weights get mean 1 again."""
+        """Give some of the rows. Their weights get mean 1 again."""
         rows = np.arange(self.n_samples)[rows]
-        X = self.X.T.take(rows, axis=1).T if self.X.flags.f_contiguous else self.X[rows]
         outcome = self.outcome.subset(rows)
         if outcome.weights is not None:
             outcome = replace(outcome, weights=outcome.weights / outcome.weights.mean())
         copies = self.copies and self.copies.subset(rows, self.n_samples)
-        return replace(self, X=X, outcome=outcome, Z=self.Z[rows], copies=copies)
+        return replace(self, X=self.X.subset(rows), outcome=outcome, Z=self.Z[rows], copies=copies)
 
     @property
     def n_copies(self) -> int:
@@ -115,10 +116,16 @@ class Design:
         if self.copies is None:
             yield self
             return
-        X = self.X.copy(order="K") if len(self.copies.features.rows) else self.X
+        cells = self.copies.features
+        filled = self.X.copied() if len(cells.rows) else None
         for number in range(self.n_copies) if numbers is None else numbers:
-            Z = self.Z.copy()
-            for matrix, cells in (X, self.copies.features), (Z, self.copies.covariates):
-                if len(cells.rows):
-                    cells.fill(matrix, cells.values[number])
-            yield replace(self, X=X, Z=Z, copies=None)
+            if filled is not None:
+                cells.fill(filled, cells.values[number])
+            X = self.X if filled is None else Matrix(filled)
+            yield replace(self, X=X, Z=self.covariates_of_copy(number), copies=None)
+
+    def covariates_of_copy(self, number: int) -> Floats:
+        Z = self.Z.copy()
+        if self.copies and len((cells := self.copies.covariates).rows):
+            cells.fill(Z, cells.values[number])
+        return Z

@@ -21,9 +21,8 @@ from l0fusion.families import Loss
 from l0fusion.families.family import Solved
 from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.numerics.parallel import derive_seed, serial_blas
-from l0fusion.screening.passes import largest
+from l0fusion.screening.ranking import largest
 from l0fusion.screening.sets import TrainingSet
-from l0fusion.screening.training import combinations
 from l0fusion.solvers.problem import Constraints, Options
 from l0fusion.storage.records import Stored
 
@@ -75,7 +74,7 @@ def distance_to(
         np.arange(p) if _keeps_all(settings) else largest(strength, settings.screening.max_features)
     )
     support = with_linked(support, constraints)
-    fitted = combinations([data], coef[None], 1)[0] / data.root
+    fitted = data.combination(coef) / data.root
     # One weight for most features lets the solver's bound use all of it. But a column in small
     # units has a large coefficient, whose term would swamp the rest.
     lengths = data.lengths[support] / data.discount[support]

@@ -3,20 +3,25 @@
 import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Protocol, TypeVar
 
 from l0fusion.chain.design import Design
 from l0fusion.numerics.parallel import Shared, thread_map
+from l0fusion.numerics.passes import map_sharing_passes
 from l0fusion.storage.records import Stored
 
 Record = TypeVar("Record", bound=Stored)
 Value = TypeVar("Value")
+Place = TypeVar("Place")
 # Each stage's records, by the values of its axes.
 Records = dict[str, dict[tuple[int, ...], Any]]
 
 # What a stage may read beside other stages: the rows that are fitted, or also the reserved ones.
 FITTED_ROWS = "the fitted rows"
 EVERY_ROW = "every row"
+# Tasks that share passes each keep a few numbers for each feature, so their count is limited.
+_FEATURES_AT_ONCE = 15_000_000
 
 
 class Task(Protocol):
@@ -63,7 +68,7 @@ class Stage:
     axes : it has one task for each combination of these values
     only : the tasks of a stage in `reads` that it opens, if not all that share its own place
     side_by_side : whether its tasks may share out the threads
-    copies_rows : whether a task copies most rows once, and then works on the copy
+    shares_passes : whether its tasks may go through a wide matrix together
     """
 
     name: str
@@ -75,7 +80,23 @@ class Stage:
     only: Mapping[str, Mapping[str, list[int]]] = field(default_factory=dict)
     enabled: bool = True
     side_by_side: bool = False
-    copies_rows: bool = False
+    shares_passes: bool = False
+
+    def spread(
+        self,
+        run: Callable[[Place, int], Value],
+        places: Sequence[Place],
+        threads: int,
+        design: Callable[[], Design],
+    ) -> list[Value]:
+        """Call `run` with each task's place and its threads, as many at once as is quickest."""
+        if self.shares_passes and len(places) > 1 and (X := design().X).is_large:
+            n, p = X.shape
+            if p > n:
+                at_once = max(_FEATURES_AT_ONCE // p, threads, 2)
+                return map_sharing_passes(lambda at: run(at, 1), places, at_once, threads)
+        at_once = max(1, min(threads, len(places))) if self.side_by_side else 1
+        return thread_map(lambda at: run(at, threads // at_once), places, at_once)
 
 
 @dataclass(frozen=True)
@@ -118,15 +139,14 @@ def run_stages(
 ) -> Records:
     """Run the stages in their order, but for those whose records are `known`."""
     records = dict(known or {})
+
+    def run(stage: Stage, shared: Shared, place: tuple[int, ...], threads: int) -> Stored:
+        at = dict(zip(stage.axes, place, strict=True))
+        return stage.run(_TaskInMemory(design, settings, threads, deadline, at, records, shared))
+
     for stage in stages:
         if stage.enabled and stage.name not in records:
             places = list(itertools.product(*stage.axes.values()))
-            at_once = max(1, min(threads, len(places))) if stage.side_by_side else 1
-            common, shared = (design, settings, threads // at_once, deadline), Shared()
-            tasks = [
-                _TaskInMemory(*common, dict(zip(stage.axes, place, strict=True)), records, shared)
-                for place in places
-            ]
-            made = thread_map(stage.run, tasks, at_once)
+            made = stage.spread(partial(run, stage, Shared()), places, threads, lambda: design)
             records[stage.name] = dict(zip(places, made, strict=True))
     return records

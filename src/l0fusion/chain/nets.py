@@ -74,7 +74,7 @@ class NetFolds:
         self._design, self._max_size = design, most_features(settings)
         self._folds = design.outcome.folds(penalty_folds(settings.cv.folds), settings.seed)
         with serial_blas():
-            self._sets = discounted(design.training_sets(fold_masks(self._folds), threads))
+            self._sets = discounted(design.training_sets(fold_masks(self._folds), threads), threads)
 
     def tune(self, mixing: float, threads: int = 1) -> Net:
         design, (whole, *folds) = self._design, self._sets

@@ -7,6 +7,7 @@ import numpy as np
 
 from l0fusion.families import Loss
 from l0fusion.numerics.arrays import Bools, Floats, Ints
+from l0fusion.numerics.matrix import Features
 from l0fusion.numerics.parallel import serial_blas
 from l0fusion.solvers.problem import Constraints
 from l0fusion.solvers.solution import Solution
@@ -36,7 +37,7 @@ class PenalisedFit(Stored):
     sizes: Ints
     best: int
 
-    def predict(self, X: Floats, Z: Floats) -> Floats:
+    def predict(self, X: Features, Z: Floats) -> Floats:
         return _predict(X, Z, self.coef, self.covariate_coef)
 
 
@@ -216,14 +217,14 @@ class Fit(Stored):
         nearest = self.nearest and times(self.nearest)
         return replace(self, solution=times(self.solution), nearest=nearest)
 
-    def predict(self, X: Floats, Z: Floats) -> Floats:
+    def predict(self, X: Features, Z: Floats) -> Floats:
         return _predict(X, Z, self.coef, self.covariate_coef)
 
-    def predict_unfused(self, X: Floats, Z: Floats) -> Floats:
+    def predict_unfused(self, X: Features, Z: Floats) -> Floats:
         return _predict(X, Z, self.unfused_coef, self.unfused_covariate_coef)
 
 
-def _predict(X: Floats, Z: Floats, coef: Floats, covariate_coef: Floats) -> Floats:
+def _predict(X: Features, Z: Floats, coef: Floats, covariate_coef: Floats) -> Floats:
     used = np.flatnonzero(coef)
     with serial_blas():
         return X[:, used] @ coef[used] + Z @ covariate_coef

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from l0fusion.chain.design import Design
-from l0fusion.numerics.arrays import Bools, Floats, blocks
+from l0fusion.numerics.arrays import Bools, Floats, Ints, blocks
 from l0fusion.numerics.linalg import regress
+from l0fusion.numerics.matrix import Matrix
 
 # A stack may have so many cells, or else as many as a few whole copies.
 _MOST_CELLS, _FEW_COPIES = 30_000_000, 3
@@ -42,10 +43,10 @@ def stacked(design: Design) -> Design:
     once, repeated = np.flatnonzero(~is_repeated), np.flatnonzero(is_repeated)
     rows = np.append(once, np.tile(repeated, n_copies))
     numbers = np.append(0 * once, np.repeat(np.arange(n_copies), len(repeated)))
-    X, Z = np.empty((len(rows), design.n_features), order="F"), design.Z[rows]
-    for number, copy in enumerate(design.each_copy(range(n_copies))):
+    X, Z = _stacked_features(design, rows, numbers), design.Z[rows]
+    for number in range(n_copies):
         own = numbers == number
-        X[own], Z[own] = copy.X[rows[own]], copy.Z[rows[own]]
+        Z[own] = design.covariates_of_copy(number)[rows[own]]
     share = np.where(is_repeated[rows], 1 / n_copies, 1.0)
     weights = outcome.weights_of()[rows] * share
     parts: dict[str, Any] = {"cluster": outcome.units[rows], "share": share, "weights": None}
@@ -58,6 +59,19 @@ def stacked(design: Design) -> Design:
     return Design(X, stack, Z, design.names, design.family)
 
 
+def _stacked_features(design: Design, rows: Ints, numbers: Ints) -> Matrix:
+    assert design.copies
+    X, cells = design.X.subset(rows), design.copies.features
+    if not len(cells.rows):
+        return X
+    filled = X.copied()
+    for number in range(numbers.max() + 1):
+        place = np.empty(design.n_samples, np.int64)
+        place[rows[numbers == number]] = np.flatnonzero(numbers == number)
+        replace(cells, rows=place[cells.rows]).fill(filled, cells.values[number])
+    return Matrix(filled)
+
+
 def with_pooled_scores(design: Design) -> Design:
     """Give the first copy, nudged so that each feature's score is Rubin's.
 
@@ -67,20 +81,22 @@ def with_pooled_scores(design: Design) -> Design:
     """
     if design.copies is None:
         return design
-    scores = np.array([_null_scores(copy)[0] @ copy.X for copy in design.each_copy()])
+    scores = np.array(
+        [copy.X.products(_null_scores(copy)[0][None])[0] for copy in design.each_copy()]
+    )
     first = replace(design, copies=None)
-    (residuals, root), X = _null_scores(first), design.X.copy(order="F")
+    (residuals, root), X = _null_scores(first), design.X.copied()
     direction = residuals / design.outcome.weights_of()
     Z = design.outcome.levelled(design.Z)
     for part in blocks(design.n_features, 256):
-        columns = design.outcome.levelled(X[:, part])
+        columns = design.outcome.levelled(np.asarray(X[:, part], np.float64))
         cleared = columns - Z @ regress(Z, columns, root)
         within = np.square(design.outcome.totals(cleared.T * residuals)).sum(axis=1)
         total = within + (1 + 1 / len(scores)) * scores[:, part].var(axis=0, ddof=1)
         pooled = scores[:, part].mean(axis=0) * np.sqrt(within / np.maximum(total, 1e-300))
         nudges = np.where(np.ptp(X[:, part], axis=0) > 0, pooled - scores[0, part], 0.0)
         X[:, part] += np.outer(direction, nudges / max(residuals @ direction, 1e-300))
-    return replace(first, X=X)
+    return replace(first, X=Matrix(X))
 
 
 def _null_scores(design: Design) -> tuple[Floats, Floats]:

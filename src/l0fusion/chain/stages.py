@@ -75,6 +75,8 @@ def chain_stages(settings: ChainSettings, sparsity_folds: int = SPARSITY_FOLDS) 
             settings=["cv.folds", "cv.protocol", "model.allow_zero", *_LINKS, "seed"],
             axes={"fold": folds},
             side_by_side=True,
+            # The paper's folds wait for one support, and so cannot wait for a pass as well.
+            shares_passes=cv.protocol != "paper",
         ),
         Stage(
             "licence",

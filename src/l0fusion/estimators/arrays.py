@@ -11,6 +11,9 @@ from l0fusion.errors import L0FusionError
 from l0fusion.numerics.arrays import Floats
 from l0fusion.numerics.ties import with_near_ties_joined
 
+# X keeps single precision. Other types become the first.
+PRECISIONS = np.float64, np.float32
+
 
 @contextmanager
 def user_errors() -> Iterator[None]:

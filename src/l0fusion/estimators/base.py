@@ -15,6 +15,7 @@ from l0fusion.chain.links import resolve
 from l0fusion.errors import L0FusionError
 from l0fusion.estimators import parameters
 from l0fusion.estimators.arrays import (
+    PRECISIONS,
     is_clean,
     read_covariates,
     read_entry,
@@ -25,6 +26,7 @@ from l0fusion.estimators.docstrings import documented
 from l0fusion.estimators.sampling import read_labels, read_weights, sampled
 from l0fusion.families import Family, family_named
 from l0fusion.numerics.arrays import Bools, Floats, Ints
+from l0fusion.numerics.matrix import Matrix
 from l0fusion.solvers.problem import Options
 
 
@@ -124,7 +126,7 @@ class FusionModel(BaseEstimator, ABC):
         if is_clean(X, 2) and is_clean(y, 1) and len(X) == len(y):
             self.n_features_in_ = X.shape[1]
             return X, y, None
-        X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
+        X, y = validate_data(self, X, y, dtype=PRECISIONS, y_numeric=True)
         return X, check_array(y, dtype=np.float64, ensure_2d=False, input_name="y"), None
 
     def _read_offset(self, offset: Any, n_samples: int) -> Floats | None:
@@ -256,7 +258,7 @@ class FusionModel(BaseEstimator, ABC):
         """Give the linear predictor, and refuse columns other than those of the fit."""
         check_is_fitted(self, "coef_")
         with user_errors():
-            X = validate_data(self, X, dtype=np.float64, reset=False)
+            X = validate_data(self, X, dtype=PRECISIONS, reset=False)
         matrix, names = read_covariates(covariates, len(X))
         apart = self.covariate_coef_[np.sum(self.labels_ < 0) :]
         if matrix.shape[1] != len(apart):
@@ -271,5 +273,5 @@ class FusionModel(BaseEstimator, ABC):
                 "The model was fitted with an offset. Pass these rows' offset, or 0 for rates."
             )
         offset = self._read_offset(offset, len(X))
-        predictor = X @ self.coef_ + matrix @ apart + self.intercept_
+        predictor = Matrix.of(X) @ self.coef_ + matrix @ apart + self.intercept_
         return predictor if offset is None else predictor + offset

@@ -11,7 +11,7 @@ from sklearn.utils.validation import validate_data
 
 from l0fusion.chain import Design, Fit
 from l0fusion.errors import L0FusionError
-from l0fusion.estimators.arrays import read_offset, read_survival, user_errors
+from l0fusion.estimators.arrays import PRECISIONS, read_offset, read_survival, user_errors
 from l0fusion.estimators.base import FusionModel
 from l0fusion.estimators.docstrings import documented
 from l0fusion.estimators.sampling import read_weights
@@ -85,7 +85,7 @@ class LogisticModel(ClassifierMixin, FusionModel):
 
     def _read_rows(self, X: Any, y: Any) -> tuple[Floats, Floats, Floats | None]:
         try:
-            X, y = validate_data(self, X, y, dtype=np.float64)
+            X, y = validate_data(self, X, y, dtype=PRECISIONS)
             classes, is_case = np.unique(y, return_inverse=True)
         except TypeError:
             if np.asarray(X).dtype == object:
@@ -369,7 +369,7 @@ class CoxModel(FusionModel):
         return True
 
     def _read_rows(self, X: Any, y: Any) -> tuple[Floats, Floats, Floats | None]:
-        X = validate_data(self, X, dtype=np.float64)
+        X = validate_data(self, X, dtype=PRECISIONS)
         return X, *read_survival(y, len(X))
 
     def _store(self, fit: Fit) -> None:

@@ -1,5 +1,6 @@
 """Reading `sample_weight`, `groups` and a scikit-learn splitter."""
 
+import itertools
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -53,7 +54,9 @@ def read_folds(cv: Any, design: Design, cluster: Ints | None) -> Ints:
     event, n = design.outcome.event, design.n_samples
     folds, times_tested = np.zeros((2, n), np.int64)
     with user_errors():
-        splits = list(check_cv(cv).split(design.X, design.y if event is None else event, cluster))
+        splits = list(
+            check_cv(cv).split(design.X.stored, design.y if event is None else event, cluster)
+        )
     for number, (training, tested) in enumerate(splits, start=1):
         folds[tested] = number
         # A split that leaves rows out of both its parts counts as a fault, too.
@@ -125,14 +128,15 @@ def _originals(design: Design) -> Ints | None:
     if design.n_features < 2:
         return None
     counts = []
-    for column in design.X.T:
-        counts.append(len(np.unique(column)))
+    for feature in range(design.n_features):
+        counts.append(len(np.unique(design.X[:, feature])))
         if counts[-1] == design.n_samples:
             return None
     finest = design.X[:, np.argmax(counts)]
     _, first, value_of = np.unique(finest, return_index=True, return_inverse=True)
     original, outcome = first[value_of], design.outcome
     of_outcome = outcome.values, outcome.event, outcome.offset, outcome.entry
-    observed = (*design.X.T, *design.Z.T, *of_outcome)
+    features = (design.X[:, feature] for feature in range(design.n_features))
+    observed = itertools.chain(features, design.Z.T, of_outcome)
     are_copies = all(part is None or np.array_equal(part, part[original]) for part in observed)
     return original if are_copies else None

@@ -10,6 +10,7 @@ import numpy as np
 from l0fusion.families.likelihood import Anchored, Likelihood, Point
 from l0fusion.families.outcome import Outcome
 from l0fusion.numerics.arrays import Bools, Floats, Ints
+from l0fusion.numerics.matrix import Features
 from l0fusion.numerics.sets import matched_rows
 from l0fusion.solvers.problem import Constraints, Options, Problem
 from l0fusion.solvers.solution import Solution, SolutionPath
@@ -145,7 +146,7 @@ class Family(Stored, ABC):
         """Say whether a constant added to η changes nothing. Z must then have an intercept."""
         return outcome.within is not None
 
-    def suited_to(self, X: Floats, outcome: Outcome, Z: Floats) -> Self:
+    def suited_to(self, X: Features, outcome: Outcome, Z: Floats) -> Self:
         """Learn from the rows what a loss that is no likelihood needs to weigh its evidence."""
         return self
 
@@ -235,7 +236,7 @@ class Family(Stored, ABC):
 
     @abstractmethod
     def loss(
-        self, X: Floats, outcome: Outcome, Z: Floats, support: Ints, training: Bools | None = None
+        self, X: Features, outcome: Outcome, Z: Floats, support: Ints, training: Bools | None = None
     ) -> Loss:
         """Give the loss on the columns `support`, of all rows or of the `training` ones."""
 

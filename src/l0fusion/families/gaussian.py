@@ -16,7 +16,7 @@ from l0fusion.families.family import Linearised, Loss, Solved
 from l0fusion.families.generalised import Generalised
 from l0fusion.families.likelihood import Likelihood, Point, Share
 from l0fusion.families.outcome import Outcome
-from l0fusion.numerics.arrays import Bools, Floats, Ints, blocks, take_columns
+from l0fusion.numerics.arrays import Bools, Floats, Ints, blocks
 from l0fusion.numerics.linalg import (
     RANK_TOLERANCE,
     orthonormal_basis,
@@ -24,6 +24,7 @@ from l0fusion.numerics.linalg import (
     scale_rows,
     upper_factor,
 )
+from l0fusion.numerics.matrix import Features
 from l0fusion.numerics.sets import Sets
 from l0fusion.solvers.problem import Constraints, Options, Problem, large_offsets
 from l0fusion.solvers.solution import SolutionPath
@@ -182,7 +183,7 @@ class Gaussian(Generalised):
         return Linearised(rows, response, absorbed=outcome.own_shares)
 
     def loss(
-        self, X: Floats, outcome: Outcome, Z: Floats, support: Ints, training: Bools | None = None
+        self, X: Features, outcome: Outcome, Z: Floats, support: Ints, training: Bools | None = None
     ) -> Loss:
         n_screened_out, y = X.shape[1] - len(support), outcome.levelled(outcome.values)
         if outcome.sets is not None:
@@ -190,7 +191,7 @@ class Gaussian(Generalised):
             support = np.arange(len(support))
         if training is not None:
             return _loss_of_fold(X, y, outcome, Z, support, n_screened_out, training)
-        columns = X if len(support) == X.shape[1] else X[:, support]
+        columns = X[:, :] if len(support) == X.shape[1] else X[:, support]
         problem = Problem.from_data(columns, y, Z, n_screened_out, outcome.root)
         problem = replace(problem, n_samples=outcome.count)
         fit = np.column_stack([regress(Z, columns, outcome.root), regress(Z, y, outcome.root)])
@@ -209,7 +210,7 @@ class Gaussian(Generalised):
 
 
 def _loss_of_fold(
-    X: Floats,
+    X: Features,
     y: Floats,
     outcome: Outcome,
     Z: Floats,
@@ -219,13 +220,13 @@ def _loss_of_fold(
 ) -> Loss:
     """Read X in blocks, since every fold does this."""
     root, q, fitted = outcome.root, Z.shape[1], outcome.subset(training)
-    offsets = large_offsets(take_columns(X[next(blocks(len(y)))], support), Z)
+    offsets = large_offsets(X[next(blocks(len(y))), support], Z)
 
     def condense(rows: Bools) -> tuple[Floats, Floats]:
         """Give a few rows of Z and [X − offsets, y] with the sums of squares of `rows`."""
         triangle = np.empty((0, q + len(support) + 1))
         for block in blocks(len(y)):
-            columns = [Z[block], take_columns(X[block], support) - offsets, y[block]]
+            columns = [Z[block], X[block, support] - offsets, y[block]]
             added = scale_rows(np.column_stack(columns), None if root is None else root[block])
             added = added[rows[block]]
             triangle = upper_factor(np.vstack([triangle, added]))

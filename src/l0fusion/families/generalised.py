@@ -10,6 +10,7 @@ from l0fusion.families.search import SearchedDeviance
 from l0fusion.families.smooth import Smooth
 from l0fusion.numerics.arrays import Bools, Floats, Ints
 from l0fusion.numerics.linalg import RANK_TOLERANCE, regress, scale_rows
+from l0fusion.numerics.matrix import Features
 from l0fusion.solvers.problem import check_magnitudes, large_offsets
 
 
@@ -17,7 +18,7 @@ class Generalised(Smooth):
     """A family whose loss is a `Deviance`, unless it has a quicker one."""
 
     def loss(
-        self, X: Floats, outcome: Outcome, Z: Floats, support: Ints, training: Bools | None = None
+        self, X: Features, outcome: Outcome, Z: Floats, support: Ints, training: Bools | None = None
     ) -> Loss:
         rows = np.ones(len(X), np.bool_) if training is None else training
         loss = self._loss(X[:, support], outcome, Z, rows, np.empty((0, len(support))))

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from l0fusion.numerics.arrays import Bools, Floats, Ints
+from l0fusion.numerics.matrix import Matrix
 from l0fusion.numerics.parallel import derive_seed
 from l0fusion.numerics.sets import Sets, joined
 
@@ -90,6 +91,12 @@ class Outcome:
     def levelled(self, columns: Floats) -> Floats:
         """Take the differences between sets out of `columns`, as the likelihood ignores them."""
         return columns if self.sets is None else self.sets.levelled(columns, self.weights_of())
+
+    def levelled_matrix(self, X: Matrix) -> Matrix:
+        """As `levelled`, in the precision in which X is stored."""
+        if self.sets is None:
+            return X
+        return Matrix(X.copied(lambda columns: self.levelled(np.asarray(columns, np.float64))))
 
     @cached_property
     def own_shares(self) -> Floats:

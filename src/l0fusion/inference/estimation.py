@@ -119,7 +119,7 @@ def _from_unfused(
     from scipy.special import ndtr
 
     n_groups, level = int(labels.max(initial=0)), settings.level
-    varying = np.flatnonzero(np.ptp(design.X, axis=0) > 0)
+    varying = np.flatnonzero(design.X.varies)
     p, q = len(varying), design.Z.shape[1]
     if reason := _why_not_unfused(design, p) if p else "No feature varies.":
         empty = Effects.empty(n_groups, level, f"{reason} {_CURE}")

@@ -14,6 +14,7 @@ from l0fusion.chain.kinds.kind import ChainResult
 from l0fusion.chain.nets import tune_nets
 from l0fusion.chain.settings import ChainSettings
 from l0fusion.chain.sparsity import penalised_cv, penalty_folds
+from l0fusion.data.copies import Copies
 from l0fusion.families import Outcome
 from l0fusion.inference.records import Comparison
 from l0fusion.inference.resampling import inner_settings, shortage, tune_and_fit
@@ -67,7 +68,7 @@ def _predict_fold(
         for coef, covariate_coef in models.values():
             # A model without features is the baseline, and must not beat it by rounding.
             alpha = covariate_coef if coef.any() else models["covariates"][1]
-            lines.append(_fitted(design.X, coef) + design.Z @ alpha)
+            lines.append(design.X @ coef + design.Z @ alpha)
         errors = design.family.held_out(design.outcome, np.array(lines), ~held_out)
     predictions = np.column_stack(lines)[held_out]
     return Comparison(
@@ -85,16 +86,9 @@ def _without_draws(design: Design) -> Design:
     """An imputed value has seen its row's outcome, so a held-out row gets its column's mean one."""
     if design.copies is None:
         return design
-    X, Z = design.X.copy(order="K"), design.Z.copy()
-    for matrix, cells in (X, design.copies.features), (Z, design.copies.covariates):
-        cells.fill(matrix, cells.means())
-    return replace(design, X=X, Z=Z, copies=None)
-
-
-def _fitted(X: Floats, coef: Floats) -> Floats:
-    used = np.flatnonzero(coef)
-    # Ridge uses every column, and a copy of them all would double the memory.
-    return X @ coef if len(used) > X.shape[1] / 2 else X[:, used] @ coef[used]
+    cells = design.copies.features, design.copies.covariates
+    means = (replace(own, values=own.means()[None]) for own in cells)
+    return replace(design, copies=Copies(*means)).copy(0)
 
 
 def _models(

@@ -12,7 +12,7 @@ from l0fusion.inference.estimation import MOST_FEATURES, rows_allow
 from l0fusion.inference.pooling import Pooled, regress
 from l0fusion.inference.robust import Regression
 from l0fusion.inference.wald import joint_p_value
-from l0fusion.numerics.arrays import Bools, Floats, Ints, blocks
+from l0fusion.numerics.arrays import Bools, Floats, Ints
 
 # For each column of a regression, the features that it is the mean of.
 Parts = tuple[tuple[int, ...], ...]
@@ -72,9 +72,9 @@ class Regressions:
         return np.column_stack([self.mean(part) for part in parts])
 
     def mean(self, features: Sequence[int]) -> Floats:
-        """Read X in blocks, since the overall term has all of it."""
-        sums = (self.design.X[:, features[part]].sum(axis=1) for part in blocks(len(features), 256))
-        return np.sum(list(sums), axis=0) / len(features)
+        marks = np.zeros(self.design.n_features)
+        marks[list(features)] = 1.0
+        return self.design.X @ marks / len(features)
 
     def fit(
         self,
@@ -128,7 +128,7 @@ def first_answer(
 
 
 def each_feature(design: Design) -> Parts:
-    return tuple((at,) for at in np.flatnonzero(np.ptp(design.X, axis=0) > 0).tolist())
+    return tuple((at,) for at in np.flatnonzero(design.X.varies).tolist())
 
 
 def each_group(labels: Ints) -> Parts:

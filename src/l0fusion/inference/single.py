@@ -41,7 +41,7 @@ def _pooled(design: Design, copies: Floats, tail: float) -> Floats:
 
 def _of_one_copy(design: Design, tail: float, threads: int) -> Floats:
     family, p = design.family, design.n_features
-    figures, left = np.full((5, p), np.nan), np.ptp(design.X, axis=0) > 0
+    figures, left = np.full((5, p), np.nan), design.X.varies.copy()
     # Replicate weights call for refits, which are affordable for a few features.
     is_refitted = design.outcome.replicates is not None and p <= _MOST_REFITTED
     if isinstance(family, Smooth) and not is_refitted:

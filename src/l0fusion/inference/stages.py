@@ -21,6 +21,8 @@ _CHAIN = list(ChainSettings.model_fields)
 
 def analysis_stages(config: Any) -> list[Stage]:
     """`config` has the chain's sections and the analyses'."""
+    # A Gurobi environment serves one model at a time.
+    is_native = config.solver.name == "native"
     return [
         *posterior_stages(config),
         Stage(
@@ -37,6 +39,7 @@ def analysis_stages(config: Any) -> list[Stage]:
             settings=[*_CHAIN, "stability.fraction", "stability.effort"],
             axes={"subsample": range(1, config.stability.subsamples + 1)},
             enabled=config.stability.enabled,
+            shares_passes=is_native,
         ),
         Stage(
             "margins",
@@ -52,7 +55,6 @@ def analysis_stages(config: Any) -> list[Stage]:
             after=["check", "licence"],
             settings=[*_CHAIN, "intervals"],
             enabled=config.intervals.enabled,
-            copies_rows=True,
         ),
         Stage(
             "prediction",
@@ -62,7 +64,7 @@ def analysis_stages(config: Any) -> list[Stage]:
             settings=[*_CHAIN, "prediction"],
             axes={"fold": range(1, config.prediction.folds + 1)},
             enabled=config.prediction.enabled,
-            copies_rows=True,
+            shares_passes=is_native,
         ),
     ]
 

@@ -1,19 +1,15 @@
 """Running a stage of the chain or of the analyses in a job."""
 
-import mmap
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, Self
-
-import numpy as np
+from typing import Any
 
 from l0fusion.chain.design import Design
 from l0fusion.chain.graph import Stage, Value
 from l0fusion.data.dataset import Dataset
 from l0fusion.jobs.task import Job, Task
-from l0fusion.numerics.arrays import Bools, Ints
 
 
 def fitted_folder(task: Task) -> Path:
@@ -25,12 +21,9 @@ def fitted_folder(task: Task) -> Path:
 class _StageTask(Task):
     """A job's task, with all that a stage may ask of it."""
 
-    copies_rows: bool
-
     @property
     def design(self) -> Design:
-        design = _design(fitted_folder(self))
-        return _ReleasingDesign(**vars(design)) if self.copies_rows else design
+        return _design(fitted_folder(self))
 
     def shared(self, make: Callable[[], Value]) -> Value:
         return self.job.shared(make)
@@ -43,21 +36,19 @@ def stage_of(job: Job, stages: Callable[[Any], Iterable[Stage]]) -> Stage:
     return next(stage for stage in stages(job.run.config) if stage.name == job.stage)
 
 
+def spread_stage(
+    stage: Stage, do: Callable[[Task], None], tasks: Sequence[Task], threads: int
+) -> None:
+    stage.spread(
+        lambda task, own: do(replace(task, threads=own)),
+        tasks,
+        threads,
+        lambda: _design(fitted_folder(tasks[0])),
+    )
+
+
 def run_stage(stage: Stage, task: Task) -> None:
-    task.save(stage.run(_StageTask(**vars(task), copies_rows=stage.copies_rows)))
-
-
-class _ReleasingDesign(Design):
-    """Hands the mapped file's pages back after a copy, so that the job does not hold X twice."""
-
-    def subset(self, rows: Ints | Bools) -> Self:
-        part = super().subset(rows)
-        owner: Any = self.X
-        while isinstance(owner, np.ndarray):
-            owner = owner.base
-        if isinstance(owner, mmap.mmap):
-            owner.madvise(mmap.MADV_DONTNEED)
-        return part
+    task.save(stage.run(_StageTask(**vars(task))))
 
 
 @lru_cache(maxsize=1)

@@ -83,9 +83,6 @@ def _run(run: Run, given: argparse.Namespace, note: Callable[[str], None], held:
     settings = run.config.only(given.settings)
     recorded = pick(run.config.model_dump(mode="json"), given.settings)
     places, threads = list(tasks_of(batch_named("".join(batch)))), int(given.threads)
-    # A script may allow its tasks to share out the job's threads.
-    shares = "side_by_side" in script and script["side_by_side"](job)
-    at_once = min(threads, len(places)) if shares else 1
 
     scratch = run.folder / f"unfinished-{uuid.uuid4().hex}"
     scratch.mkdir()
@@ -106,8 +103,12 @@ def _run(run: Run, given: argparse.Namespace, note: Callable[[str], None], held:
                 shutil.copyfile(task.file, copy)
         print(f"Done: {stage}/{task.file.stem}")
 
-    tasks = [Task(job, settings, recorded, at, new, threads // at_once) for at in places]
-    thread_map(do, tasks, at_once)
+    tasks = [Task(job, settings, recorded, at, new, threads) for at in places]
+    # A script may have its tasks share the job's threads, and its passes over the data.
+    if "spread" in script:
+        script["spread"](do, tasks, threads)
+    else:
+        thread_map(do, tasks, 1)
     if not stage.startswith("publish"):
         if builds_on_cut or job.is_overdue:
             store.mark_cut_short(new, run.allowance)

@@ -14,8 +14,3 @@ BLOCK_ROWS = 2048
 
 def blocks(length: int, size: int = BLOCK_ROWS) -> Iterator[slice]:
     return (slice(first, first + size) for first in range(0, length, size))
-
-
-def take_columns(X: Floats, columns: Ints) -> Floats:
-    # `take` is several times faster than indexing, but would copy a matrix of another layout.
-    return X.take(columns, axis=1) if X.flags.c_contiguous else X[:, columns]

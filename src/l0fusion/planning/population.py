@@ -149,7 +149,7 @@ def population_of(
             "The sizes are of independent, unmatched samples of equal weight. For a clustered or "
             "weighted study, multiply them by its design effect."
         )
-    exposures = Copula.of(pilot.X, pilot.Z)
+    exposures = Copula.of(pilot.X[:, :], pilot.Z)
     parts = pilot.names, family, quantile, coef, pilot.Z, alpha, offset, noise, tuple(notes)
     population = Population(exposures, *parts)
     return population if is_measured else _with_mean(population, mean)

@@ -74,7 +74,7 @@ def tests_of(design: Design, chain: Any, level: float) -> tuple[bool, bool, floa
         return False, False, np.nan
     p, lower, upper = design.n_features, np.nan, np.nan
     if p <= MOST_FEATURES and rows_allow(design.family, design.outcome, p + design.Z.shape[1]):
-        varying = design.X[:, np.ptp(design.X, axis=0) > 0]
+        varying = design.X[:, design.X.varies]
         fitted = regress(design, lambda _: [varying])
         overall = 1.0 * (np.arange(fitted.width) < varying.shape[1])
         _, _, [lower], [upper], _ = fitted.estimates(overall[None], (1 - level) / 2)

@@ -55,10 +55,10 @@ class _Round(NamedTuple):
 
 class _Condenser:
     def __init__(self, design: Design, labels: Ints, model: ModelSettings, threads: int) -> None:
-        self.design, self.labels, self.threads = design, labels, threads
+        self.design, self.labels = design, labels
         self.constraints = model_constraints(model, design.names)
         self.links = merge_links(self.constraints, design.n_features)
-        self.columns = UnitColumns(design.X, design.Z, self.links.of_feature)
+        self.columns = UnitColumns(design.X, design.Z, self.links.of_feature, threads)
         self.varying = np.flatnonzero(self.columns.squares > 0)
         # These units are sampled, since the links may not hold with all of them at zero.
         self.forced = self.varying
@@ -140,7 +140,7 @@ class _Condenser:
         """Prefer the fit's members, unless they would fill the room, and then the best scores."""
         design = self.design
         null = design.family.expand(design.outcome, predictor_at(design, np.zeros(len(design.Z))))
-        scores = self.columns.products(null.score[None], self.threads)[0]
+        scores = self.columns.products(null.score)
         priority = np.abs(scores) / np.sqrt(np.maximum(self.columns.squares, np.finfo(float).tiny))
         members = self.fit_labels() > 0
         if members.sum() <= MOST_SAMPLED // 2:
@@ -273,7 +273,7 @@ def _run_pilots(condenser: _Condenser, seed: int) -> Condensed:
         has_missed = False
         if len(units) < len(condenser.varying):
             log_odds, chances = weigh_all(
-                columns, found.span, found.normal, found.sampled, units, trace, condenser.threads
+                columns, found.span, found.normal, found.sampled, units, trace
             )
             has_missed = condenser.chosen is None and np.delete(log_odds, units).max() > _MISSED
             seen = np.mean(trace.labels > 0, axis=0)
@@ -304,7 +304,7 @@ def condense(
         chosen = None
         for copy in design.each_copy():
             levelled = replace(
-                copy, X=copy.outcome.levelled(copy.X), Z=copy.outcome.levelled(copy.Z)
+                copy, X=copy.outcome.levelled_matrix(copy.X), Z=copy.outcome.levelled(copy.Z)
             )
             condenser = _Condenser(levelled, labels, model, threads)
             if reason := condenser.reason_to_decline():

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, log_ndtr, ndtr
 
-from l0fusion.numerics.arrays import Floats, Ints, blocks
+from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.posterior.gibbs import Trace
 from l0fusion.posterior.normal import Normal
 from l0fusion.posterior.records import Sampled
@@ -15,7 +15,6 @@ from l0fusion.posterior.span import Span, UnitColumns
 # So many of the likeliest units, if they have this chance of a group, are offered substitutes.
 _MOST_REPLACED = 96
 _LIKELY = 0.05
-_VECTORS_PER_PASS = 16
 
 
 class Outlook(NamedTuple):
@@ -32,7 +31,6 @@ def weigh_all(
     sampled: Sampled,
     units: Ints,
     trace: Trace,
-    threads: int,
 ) -> Outlook:
     """Let each unit join the mean of a pilot chain's draws, or replace one of the likely `units`.
 
@@ -57,17 +55,25 @@ def weigh_all(
         return (z**2 - np.log(v * precision)) / 2 + log_ndtr(np.array([z, -z]))
 
     residual = to_rows(regression.response - regression.columns @ coef) + normal.unexplained
-    scores = columns.products(residual[None], threads)[0]
+    scores = columns.products(residual)
     odds = log_factors(scores) + np.log((chance.sum() + 0.5) / len(scores))
     likely = np.argsort(-chance, kind="stable")[: min(_MOST_REPLACED, np.sum(chance > _LIKELY))]
-    for block in blocks(len(likely), _VECTORS_PER_PASS):
-        parts = to_rows((regression.columns[:, likely[block]] * coef[likely[block]]).T)
-        for at, freed in zip(likely[block], columns.products(parts, threads), strict=True):
-            z = (scores + freed) / np.sqrt(precision) / sigma
-            swap = (z**2 - z[units[at]] ** 2) / 2 + np.log(chance[at])
-            near = np.flatnonzero(swap > odds.max(axis=0) - 5)
-            side = (z[near] < 0).astype(np.int64)
-            odds[side, near] = np.logaddexp(odds[side, near], swap[near])
+    freed = to_rows((regression.columns[:, likely] * coef[likely]).T)
+    spreads, replaced = np.sqrt(precision) * sigma, units[likely]
+    own_scores = scores[replaced] + np.vecdot(freed, columns.take(units)[:, likely].T)
+    to_beat = (own_scores / spreads[replaced]) ** 2 / 2 - np.log(chance[likely])
+
+    def add_swaps(some: Ints, products: Floats) -> None:
+        z = (scores[some] + products) / spreads[some]
+        swaps = z**2 / 2 - to_beat[:, None]
+        top = swaps.max(axis=0)
+        shares = np.exp(swaps - top)
+        sides = [np.sum(shares * (z >= 0), axis=0), np.sum(shares * (z < 0), axis=0)]
+        with np.errstate(divide="ignore"):
+            odds[:, some] = np.logaddexp(odds[:, some], top + np.log(sides))
+
+    if len(likely):
+        columns.use_products(freed, add_swaps)
     log_odds = np.logaddexp(*odds)
     grouped = expit(log_odds)
 

@@ -1,26 +1,31 @@
 """The units' columns, cleared of the covariates, and a basis of their span."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from l0fusion.numerics.arrays import Floats, Ints, blocks, take_columns
+from l0fusion.numerics.arrays import Floats, Ints, blocks
 from l0fusion.numerics.linalg import RANK_TOLERANCE, orthonormal_basis
-from l0fusion.screening.passes import products
+from l0fusion.numerics.matrix import Matrix
+from l0fusion.numerics.passes import InOrder, Tile
 
-_CELLS_PER_BLOCK = 1_000_000
+_LINKED_PER_BLOCK = 256
 
 
 class UnitColumns:
     """Reads X in parts. A unit's column is the sum of its features' columns."""
 
-    def __init__(self, X: Floats, Z: Floats, of_feature: Ints) -> None:
-        self.X, self.of_feature = X, of_feature
+    def __init__(self, X: Matrix, Z: Floats, of_feature: Ints, threads: int = 1) -> None:
+        self.X, self.of_feature, self._threads = X, of_feature, threads
         self.covariates = orthonormal_basis(Z).T
-        self.first = np.unique(of_feature, return_index=True)[1]
+        self.first, sizes = np.unique(of_feature, return_index=True, return_counts=True)[1:]
         self._joined = np.setdiff1d(np.arange(len(of_feature)), self.first, assume_unique=True)
+        # A pass serves the units of one feature. The linked ones are read apart.
+        self._is_alone, linked = sizes[of_feature] == 1, np.flatnonzero(sizes > 1)
+        self._linked = [linked[part] for part in blocks(len(linked), _LINKED_PER_BLOCK)]
 
     def cleared(self, columns: Floats) -> Floats:
         """Clear `columns` (n, k) in place. One in the covariates' span becomes zero."""
@@ -31,26 +36,63 @@ class UnitColumns:
 
     def take(self, units: Ints) -> Floats:
         """Give the cleared columns of these rising units."""
-        columns = np.asarray(take_columns(self.X, self.first[units]))
+        columns = self.X[:, self.first[units]]
         for feature in self._joined[np.isin(self.of_feature[self._joined], units)]:
             columns[:, np.searchsorted(units, self.of_feature[feature])] += self.X[:, feature]
         return self.cleared(columns)
 
-    def parts(self) -> list[Ints]:
-        every, size = np.arange(len(self.first)), max(_CELLS_PER_BLOCK // len(self.X), 16)
-        return [every[block] for block in blocks(len(every), size)]
+    def _cleared_tile(self, tile: Tile) -> Floats:
+        return self.cleared(np.array(self.X.of_tile(tile), np.float64))
 
     @cached_property
     def squares(self) -> Floats:
         """Each unit's sum of squares."""
-        return np.concatenate([np.square(self.take(part)).sum(axis=0) for part in self.parts()])
+        found = np.empty(len(self.of_feature))
 
-    def products(self, vectors: Floats, threads: int) -> Floats:
-        """Give each unit's product with `vectors` (k, n), in shape (k, units)."""
-        by_feature = products(self.X, self.cleared(vectors.T.copy()).T, threads)
-        by_unit = by_feature[:, self.first]
-        np.add.at(by_unit.T, self.of_feature[self._joined], by_feature.T[self._joined])
-        return by_unit
+        def fill(tile: Tile) -> None:
+            columns = self._cleared_tile(tile)
+            found[tile.columns] = np.einsum("ij,ij->j", columns, columns)
+
+        self.X.scan(fill, self._threads)
+        found = found[self.first]
+        for units in self._linked:
+            found[units] = np.square(self.take(units)).sum(axis=0)
+        return found
+
+    def kernel(self) -> Floats:
+        """Give the rows' products over all units, in the precision of X."""
+        sums, length = InOrder(np.zeros((len(self.X),) * 2)), np.sqrt(self.squares.max())
+
+        def add(tile: Tile) -> None:
+            columns = self._cleared_tile(tile)
+            columns *= self._is_alone[tile.columns] / length
+            rough = columns.astype(tile.values.dtype, copy=False)
+            sums.add(tile, rough @ rough.T)
+
+        self.X.scan(add, self._threads)
+        kernel = sums.total * length**2
+        for columns in map(self.take, self._linked):
+            kernel += columns @ columns.T
+        # Rounding leaves a trace along the covariates.
+        return self.cleared(self.cleared(kernel).T)
+
+    def use_products(self, vectors: Floats, use: Callable[[Ints, Floats], None]) -> None:
+        """Hand `use` some units at a time, with their products with `vectors` (k, n)."""
+        vectors = self.cleared(vectors.T.copy()).T
+
+        def of_alone(tile: Tile, products: Floats) -> None:
+            is_alone = self._is_alone[tile.columns]
+            use(self.of_feature[tile.columns][is_alone], products[:, is_alone])
+
+        self.X.use_products(vectors, of_alone, self._threads)
+        for units in self._linked:
+            use(units, vectors @ self.take(units))
+
+    def products(self, vector: Floats) -> Floats:
+        """Give each unit's product with `vector`."""
+        found = np.empty(len(self.first))
+        self.use_products(vector[None], found.put)
+        return found
 
 
 @dataclass(frozen=True)
@@ -72,10 +114,7 @@ class Span:
     @classmethod
     def of_wide(cls, columns: UnitColumns) -> Self:
         """Work on the rows' products, and so never hold more than a part of X."""
-        kernel = np.zeros((len(columns.X), len(columns.X)))
-        for part in columns.parts():
-            taken = columns.take(part)
-            kernel += taken @ taken.T
-        values, vectors = np.linalg.eigh(kernel)
-        kept = values > RANK_TOLERANCE**1.3 * values[-1]
+        values, vectors = np.linalg.eigh(columns.kernel())
+        rounding = max(RANK_TOLERANCE**1.3, float(np.finfo(columns.X.stored.dtype).eps))
+        kept = values > rounding * values[-1]
         return cls(np.ascontiguousarray(vectors[:, kept].T), np.diag(np.sqrt(values[kept])))

@@ -11,19 +11,19 @@ import numpy as np
 from l0fusion.chain.design import Design
 from l0fusion.families.likelihood import Likelihood, Point
 from l0fusion.families.newton import minimise
-from l0fusion.numerics.arrays import Floats, Ints, blocks, take_columns
+from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.numerics.linalg import RANK_TOLERANCE
+from l0fusion.numerics.matrix import Matrix
 from l0fusion.posterior.normal import Normal, predictor_at
 from l0fusion.posterior.span import UnitColumns
 
 
-def group_means(X: Floats, labels: Ints) -> Floats:
+def group_means(X: Matrix, labels: Ints) -> Floats:
     """Give the mean of each group's columns, in shape (n, K)."""
     means = np.zeros((len(X), labels.max(initial=0)))
     for group in range(means.shape[1]):
-        members = np.flatnonzero(labels == group + 1)
-        for block in blocks(len(members), 256):
-            means[:, group] += take_columns(X, members[block]).sum(axis=1) / len(members)
+        members = labels == group + 1
+        means[:, group] = X @ (members / max(members.sum(), 1))
     return means
 
 

@@ -85,7 +85,7 @@ def confirm(
     labels = np.array([group.label for group in model.groups for _ in group.members], np.int64)
     with serial_blas():
         effects = refit_groups(design, labels, level, "confirmed")
-        predictors = model.predictor(design.X, cohort.covariates), _fitted(design, design.Z)
+        predictors = model.predictor(design.X[:, :], cohort.covariates), _fitted(design, design.Z)
         rows = cohort.known_levels
         is_scored = rows.all() or (
             2 * rows.sum() >= len(rows) and design.family.n_informative(design.outcome.subset(rows))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from l0fusion.numerics.arrays import Floats, Ints
-from l0fusion.screening.passes import largest
+from l0fusion.screening.ranking import largest
 from l0fusion.screening.sets import TrainingSet
 
 _MAX_ROUNDS = 50
@@ -17,11 +17,11 @@ def _least_squares(gram: Floats, cross: Floats) -> Floats:
     return np.asarray(np.linalg.solve(gram + _RIDGE * np.eye(len(cross)), cross), np.float64)
 
 
-def _slope_sizes(data: TrainingSet, residual: Floats, support: Ints, threads: int) -> Floats:
-    """Give the size of the gradient for each feature outside `support`."""
-    slopes = np.abs(data.products(residual[None], threads)[0]) * data.scales
+def _grown(data: TrainingSet, residual: Floats, support: Ints, count: int, threads: int) -> Ints:
+    """Add the `count` other features with the steepest slopes."""
+    slopes = data.slope_sizes(residual, threads)
     slopes[support] = 0.0
-    return slopes
+    return np.union1d(support, largest(slopes, count))
 
 
 def cosamp(data: TrainingSet, size: int, threads: int = 1) -> Ints:
@@ -34,8 +34,7 @@ def cosamp(data: TrainingSet, size: int, threads: int = 1) -> Ints:
     residual = data.y * data.rows
     best_rss, stale, seen = np.inf, 0, {support.tobytes()}
     for _ in range(_MAX_ROUNDS if size else 0):
-        slopes = _slope_sizes(data, residual, support, threads)
-        grown = np.union1d(support, largest(slopes, (size + 1) // 2))
+        grown = _grown(data, residual, support, (size + 1) // 2, threads)
         gram, cross = data.fitted_moments(grown)
         kept = largest(np.abs(_least_squares(gram, cross)), size)
         support = grown[kept]
@@ -72,6 +71,4 @@ def refill(data: TrainingSet, support: Ints, threads: int = 1) -> Ints:
         return support
     core = _core(data, support)
     residual = data.refit(core, _least_squares(*data.fitted_moments(core)))[0]
-    return np.union1d(
-        core, largest(_slope_sizes(data, residual, core, threads), len(support) - len(core))
-    )
+    return _grown(data, residual, core, len(support) - len(core), threads)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from l0fusion.families import Family, Outcome
 from l0fusion.families.smooth import Smooth
 from l0fusion.numerics.arrays import Bools, Floats
+from l0fusion.numerics.matrix import Matrix
 from l0fusion.numerics.parallel import thread_map
 from l0fusion.screening.likelihood.sets import LikelihoodSet
 from l0fusion.screening.quantile import quantile_sets
@@ -28,11 +29,11 @@ _KERNELS: dict[str, Callable[..., list[TrainingSet]]] = {
 
 
 def sets_of(
-    X: Floats, outcome: Outcome, Z: Floats, family: Family, masks: Sequence[Bools], threads: int
+    X: Matrix, outcome: Outcome, Z: Floats, family: Family, masks: Sequence[Bools], threads: int
 ) -> list[TrainingSet]:
     """Make one training set for each mask of rows."""
-    X, y, Z = map(outcome.levelled, (X, outcome.values, Z))
-    sets = training_sets(X, y, Z, masks, threads, outcome.root)
+    y, Z = map(outcome.levelled, (outcome.values, Z))
+    sets = training_sets(outcome.levelled_matrix(X), y, Z, masks, threads, outcome.root)
     if outcome.within is not None:
         sets = [replace(data, n_absorbed=outcome.subset(data.rows).n_absorbed) for data in sets]
     return _KERNELS[family.curvature](sets, family, outcome, threads)

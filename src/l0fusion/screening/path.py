@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from l0fusion.numerics.arrays import Floats, Ints
-from l0fusion.screening.passes import largest
+from l0fusion.screening.checking import Check
+from l0fusion.screening.ranking import largest
 from l0fusion.screening.training import Standardised
 
 logger = logging.getLogger(__name__)
@@ -16,6 +17,7 @@ _ALL_FEATURES = 400
 _SPARE_FEATURES = 60
 _MOST_SPARE_FEATURES = 300
 _MOST_STALLS = 5
+_FIRST_STRIDE, _LONGEST_STRIDE = 6, 12
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class PenaltyPath:
     @property
     def stride(self) -> int:
         """One pass over X checks this many penalties of every fold."""
-        return 6
+        return self._stride
 
     def __post_init__(self) -> None:
         self._penalties = self.lambdas * np.sqrt(self.data.weight)
@@ -51,7 +53,7 @@ class PenaltyPath:
         self._moments: tuple[Floats, Floats] | None = None
         self._held_out: Floats | None = None
         self._proposed: list[Step] = []
-        self._stalls = 0
+        self._stalls, self._stride = 0, _FIRST_STRIDE
         self.complete = len(self.data.scales) <= _ALL_FEATURES
         if self.complete:
             self._work_on(np.flatnonzero(self.data.scales), Step(self.working, self._coef, 0.0))
@@ -99,29 +101,32 @@ class PenaltyPath:
 
     def propose(self, end: int) -> Floats:
         """Solve up to step `end` on the working set, and give the training residuals."""
-        coefs = self._solve(end)
+        coefs, self._moments = self._solve(end), None
         residuals = self.data.residuals(self.working, coefs)
         self._proposed = self._as_steps(coefs, residuals[:, ~self.data.rows])
         return residuals * self.data.rows
 
-    def verify(self, products: Floats) -> None:
-        """Keep the proposals up to the first that fails, given their residuals times X."""
-        first = len(self.steps)
-        slopes = np.abs(products, out=products)
-        slopes *= self.data.scales
-        slopes /= self._penalties[first : first + len(slopes), None]
-        strongest = slopes.max(axis=0)
-        slopes[:, self.working] = 0.0
-        failed = np.flatnonzero(slopes.max(axis=1) > 1 + 1e-9)
+    def check(self, end: int) -> Check:
+        """`propose` the steps up to `end`, and begin their check against all features."""
+        return Check(self.data, self.propose(end) / self._penalties[len(self.steps) : end, None])
+
+    def verify(self, check: Check) -> None:
+        """Keep the proposals up to the first that fails."""
+        strongest, (steep, slopes) = check.strongest, check.steep_outside(self.working)
+        failed = np.flatnonzero(slopes.max(axis=1, initial=0.0) > 1 + 1e-9)
         kept = int(failed[0]) if len(failed) else len(slopes)
         self.steps += self._proposed[:kept]
+        if self.data.X.is_large and len(self.working):
+            # The steps after a failure are checked in vain, which is dear on a large matrix.
+            longer = min(max(self._stride, kept + (kept + 1) // 2), _LONGEST_STRIDE)
+            self._stride = kept + 1 if len(failed) else longer
         # Features with the steepest slopes on the steps ahead are the likeliest to enter next.
         last = self._proposed[-1]
         strongest[last.columns] = 0.0
         spare = min(_SPARE_FEATURES + 2 * len(last.columns), _MOST_SPARE_FEATURES)
         likely = [last.columns, largest(strongest, spare)]
         if len(failed):
-            likely.append(largest(slopes[kept] - 1, _SPARE_FEATURES))
+            likely.append(steep[largest(slopes[kept] - 1, _SPARE_FEATURES)])
         # Inexact solutions can send features in and out for ever, unless the set only grows.
         self._stalls = 0 if kept else self._stalls + 1
         if self._stalls >= _MOST_STALLS:

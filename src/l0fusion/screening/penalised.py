@@ -6,6 +6,7 @@ import numpy as np
 
 from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.numerics.parallel import serial_blas, thread_map
+from l0fusion.screening.checking import run_checks
 from l0fusion.screening.path import PenaltyPath
 from l0fusion.screening.sets import TrainingSet
 from l0fusion.screening.training import Tuned
@@ -60,7 +61,7 @@ class CrossValidatedPath:
 
 def _first_lambda(data: TrainingSet, threads: int) -> float:
     """Give the smallest penalty that keeps every feature out."""
-    top = float(np.abs(data.products(data.y[None], threads) * data.scales).max())
+    top = data.steepest_slope(threads)
     # The margin keeps rounding from admitting the first feature.
     return top / np.sqrt(len(data.y)) * (1 + 1e-10) or 1.0
 
@@ -81,10 +82,14 @@ def _advance(paths: list[PenaltyPath], end: int, threads: int) -> None:
         thread_map(lambda path: path.extend(end), behind, threads)
         return
     paths[0].data.cache.hold(np.concatenate([path.working for path in behind]))
-    residuals = thread_map(lambda path: path.propose(end), behind, threads)
-    stacked = paths[0].data.products(np.vstack(residuals), threads)
-    parts = np.split(stacked, np.cumsum([len(part) for part in residuals])[:-1])
-    thread_map(lambda pair: pair[0].verify(pair[1]), zip(behind, parts, strict=True), threads)
+    checks = thread_map(lambda path: path.check(end), behind, threads)
+    run_checks(paths[0].data, checks, threads)
+    thread_map(lambda pair: pair[0].verify(pair[1]), zip(behind, checks, strict=True), threads)
+
+
+def _stride(paths: list[PenaltyPath]) -> int:
+    strides = [path.stride for path in paths]
+    return int(np.median(strides)) if paths[0].data.X.is_large else strides[0]
 
 
 def cross_validate(
@@ -113,7 +118,7 @@ def _follow(
     cv_error = np.zeros(len(lambdas))
     for index in range(len(lambdas)):
         while any(len(path.steps) <= index for path in paths):
-            stride = int(np.clip(n // (4 * len(paths)), 1, paths[0].stride))
+            stride = int(np.clip(n // (4 * len(paths)), 1, _stride(paths)))
             _advance(paths, min(index + stride, len(lambdas)), threads)
         cv_error[index] = sum(path.steps[index].test_deviance for path in paths) / n
         result = CrossValidatedPath(paths[0], cv_error[: index + 1], whole.coef_scales)

@@ -1,15 +1,13 @@
 """Cross-validated ridge by Lanczos steps, which serve every penalty at once.
 
 With K = XXᵀ, the fit is Xᵀ(K + λ)⁻¹y. After k steps, (K + λ)⁻¹y ≈ ‖y‖ Q (T + λ)⁻¹e₁ for a small
-tridiagonal T. A step is two passes over X for all folds, so no p × p or n × n matrix is made.
+tridiagonal T. A step is one pass over X for all folds, so no p × p or n × n matrix is made.
 """
-
-from collections.abc import Sequence
 
 import numpy as np
 
 from l0fusion.numerics.arrays import Floats
-from l0fusion.screening.training import Standardised, Tuned, combinations
+from l0fusion.screening.training import Standardised, Tuned, images
 
 # In units of the mean non-zero eigenvalue of K, from a fit of almost nothing to almost no penalty.
 _PENALTIES = np.geomspace(1e3, 1e-4, 57)
@@ -58,14 +56,6 @@ class _Lanczos:
     def coef(self, weights: Floats, threads: int) -> Floats:
         dual = weights @ np.array(self.kept)
         return self.data.products(dual[None], threads)[0] * self.data.scales**2
-
-
-def images(sets: Sequence[Standardised], vectors: Floats, threads: int) -> Floats:
-    """Give K times each set's line of `vectors`."""
-    coefs = sets[0].products(vectors, threads)
-    for coef, data in zip(coefs, sets, strict=True):
-        coef *= data.scales**2
-    return combinations(sets, coefs, threads)
 
 
 def penalty_grid(data: Standardised) -> Floats:

@@ -1,16 +1,20 @@
 """Standardised rows as views of one matrix: X is read in blocks and never copied whole."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from l0fusion.numerics.arrays import BLOCK_ROWS, Bools, Floats, Ints, blocks
 from l0fusion.numerics.linalg import upper_factor
+from l0fusion.numerics.matrix import Matrix
+from l0fusion.numerics.passes import Tile
 from l0fusion.screening.columns import ColumnCache
-from l0fusion.screening.passes import PRODUCT_COLUMNS, products
+from l0fusion.screening.scales import shift_of
+
+_KERNEL_COLUMNS = 2048
 
 
 @dataclass(frozen=True)
@@ -25,20 +29,18 @@ class Standardised:
     rows : array of shape (n,), true for a training row
     basis : array of shape (n, rank), the covariates made orthonormal on the training rows
     y, baseline : arrays of shape (n,), the outcome less its fit on the covariates, and that fit
-    shift : array of shape (p,), taken from each column to keep sums of squares accurate
-    loadings : array of shape (rank, p), the shifted columns' coordinates in `basis`
+    has_intercept : whether the covariates take up any shift of a column
     scales : array of shape (p,), one over each column's remaining length; 0 if none remains
     discount : array of shape (p,); ones, unless `discounted` has multiplied `scales` by it
     n_absorbed : the training rows that the intercepts of sets take up
     """
 
-    X: Floats
+    X: Matrix
     rows: Bools
     basis: Floats
     y: Floats
     baseline: Floats
-    shift: Floats
-    loadings: Floats
+    has_intercept: bool
     scales: Floats
     cache: ColumnCache
     discount: Floats
@@ -61,7 +63,7 @@ class Standardised:
     def lengths(self) -> Floats:
         """Each column's remaining length."""
         return np.divide(
-            self.discount, self.scales, out=np.zeros_like(self.discount), where=self.scales > 0
+            self.discount, self.scales, out=np.zeros_like(self.scales), where=self.scales > 0
         )
 
     @property
@@ -80,17 +82,78 @@ class Standardised:
 
     def products(self, residuals: Floats, threads: int = 1) -> Floats:
         """Give each line of `residuals` times the columns, before these are scaled."""
-        return products(self.X, residuals * self.root if self._is_weighted else residuals, threads)
+        return self.X.products(residuals * self.root, threads)
 
-    def unscaled(self, columns: Ints) -> Iterator[tuple[slice, Floats]]:
-        shift, loadings = self.shift[columns], self.loadings[:, columns]
+    def use_products(
+        self, residuals: Floats, use: Callable[[Tile, Floats], None], threads: int = 1
+    ) -> None:
+        """Hand the `products` to `use` a tile at a time."""
+        self.X.use_products(residuals * self.root, use, threads)
+
+    def slope_sizes(self, residual: Floats, threads: int = 1) -> Floats:
+        """Give the size of each standardised column's product with `residual`."""
+        sizes: Any = np.empty(len(self.scales), self.X.stored.dtype)
+
+        def fill(tile: Tile, products: Floats) -> None:
+            sizes[tile.columns] = np.abs(products[0]) * self.scales[tile.columns]
+
+        self.use_products(residual[None], fill, threads)
+        return sizes
+
+    def steepest_slope(self, threads: int = 1) -> float:
+        """Give the largest of the `slope_sizes` of `y`, which all paths start from."""
+        if not self._steepest:
+            self._steepest.append(float(self.slope_sizes(self.y, threads).max()))
+        return self._steepest[0]
+
+    def _shifted(self, columns: Ints) -> Iterator[tuple[slice, Floats]]:
+        shift = None
         for rows in blocks(len(self.y)):
             block = self.cache.take(rows, columns)
+            shift = shift_of(block, self.has_intercept) if shift is None else shift
             block -= shift
             if self._is_weighted:
                 block *= self.root[rows, None]
+            yield rows, block
+
+    @cached_property
+    def _training_basis(self) -> Floats:
+        return self.basis.T * self.rows
+
+    @cached_property
+    def _last_loadings(self) -> dict[bytes, Floats]:
+        """The last columns' coordinates in `basis`. Those of all columns could outweigh X."""
+        return {}
+
+    @cached_property
+    def _steepest(self) -> list[float]:
+        return []
+
+    def unscaled(self, columns: Ints) -> Iterator[tuple[slice, Floats]]:
+        """Give some columns less their fit on the covariates, in blocks of rows."""
+        is_short = len(self.y) <= BLOCK_ROWS
+        kept = list(self._shifted(columns)) if is_short else None
+        if (loadings := self._last_loadings.get(columns.tobytes())) is None:
+            parts = kept or self._shifted(columns)
+            loadings = np.sum([self._training_basis[:, at] @ part for at, part in parts], axis=0)
+            self._last_loadings.clear()
+            self._last_loadings[columns.tobytes()] = loadings
+        for rows, block in kept or self._shifted(columns):
             block -= np.dot(self.basis[rows], loadings)
             yield rows, block
+
+    def cleared(self, sums: Floats) -> Floats:
+        """Take a combination of the columns of X, and give it less its fit on the covariates."""
+        rest = sums * self.root
+        # The second round removes the rounding of a large mean.
+        for _ in range(2):
+            rest -= self.basis @ (self._training_basis @ rest)
+        return rest
+
+    def combination(self, coef: Floats, threads: int = 1) -> Floats:
+        """Give Xβ less its fit on the covariates."""
+        [sums] = self.X.combinations(lambda tile: coef[None, tile.columns], 1, threads)
+        return self.cleared(sums)
 
     def moments(self, columns: Ints) -> tuple[Floats, Floats]:
         """Give XᵀX and Xᵀy of the training rows, for some columns."""
@@ -107,7 +170,7 @@ class Standardised:
     def kernel(self) -> Floats:
         """Give XXᵀ."""
         total = np.zeros((len(self.y), len(self.y)))
-        for part in blocks(len(self.scales), PRODUCT_COLUMNS):
+        for part in blocks(len(self.scales), _KERNEL_COLUMNS):
             columns = np.arange(len(self.scales))[part]
             tile = np.vstack([block for _, block in self.unscaled(columns)]) * self.scales[columns]
             total += tile @ tile.T
@@ -148,10 +211,11 @@ class Tuned(NamedTuple):
     ridge: float
 
 
-def combinations(sets: Sequence[Standardised], coefs: Floats, threads: int) -> Floats:
-    """Give Xβ less its fit on the covariates for each set and its line of `coefs`, in one pass."""
-    sums = products(sets[0].X.T, coefs, threads)
-    for total, data, coef in zip(sums, sets, coefs, strict=True):
-        total *= data.root
-        total -= data.root * (data.shift @ coef) + data.basis @ (data.loadings @ coef)
-    return sums
+def images(sets: Sequence[Standardised], vectors: Floats, threads: int) -> Floats:
+    """Give XXᵀ times each set's line of `vectors`, in one pass."""
+
+    def weights_of(columns: slice) -> Floats:
+        return np.square([data.scales[columns] for data in sets])
+
+    sums = sets[0].X.images(vectors * sets[0].root, weights_of, threads)
+    return np.array([data.cleared(line) for data, line in zip(sets, sums, strict=True)])

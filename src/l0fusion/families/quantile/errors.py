@@ -13,8 +13,10 @@ import numpy as np
 
 from l0fusion.families.outcome import Outcome
 from l0fusion.families.quantile.programme import check_losses, fit_quantile, typical_size
-from l0fusion.numerics.arrays import Floats, blocks
+from l0fusion.numerics.arrays import Floats
 from l0fusion.numerics.linalg import orthonormal_basis
+from l0fusion.numerics.matrix import Features, Matrix
+from l0fusion.numerics.passes import Tile
 
 _NORMAL = NormalDist()
 _PILOT_ROWS = 5000
@@ -78,7 +80,7 @@ class Errors:
     wild_share: float = 0.0
 
     @classmethod
-    def of_pilot(cls, X: Floats, outcome: Outcome, Z: Floats, level: float) -> Self:
+    def of_pilot(cls, X: Features, outcome: Outcome, Z: Floats, level: float) -> Self:
         residuals, rank = _pilot_residuals(X, outcome, Z, level)
         weights = outcome.weights_of()
         spread = spread_at(level, residuals, weights, rank)
@@ -110,7 +112,7 @@ class Errors:
         return np.asarray(n / self.noise_ratio * np.log(relative))
 
 
-def _pilot_residuals(X: Floats, outcome: Outcome, Z: Floats, level: float) -> tuple[Floats, int]:
+def _pilot_residuals(X: Features, outcome: Outcome, Z: Floats, level: float) -> tuple[Floats, int]:
     """Fit the features that go most with the rank scores, on some rows. Also give the rank."""
     rows = slice(None, None, 1 + len(outcome) // _PILOT_ROWS)
     part = outcome.subset(rows)
@@ -118,17 +120,21 @@ def _pilot_residuals(X: Floats, outcome: Outcome, Z: Floats, level: float) -> tu
     chosen = np.arange(X.shape[1])
     if count < len(chosen):
         scores = fit_quantile(Z[rows], part, level).scores * part.weights_of()
-        strengths = _strengths(X[rows], Z[rows], scores)
+        strengths = _strengths(Matrix.of(X).subset(np.arange(len(X))[rows]), Z[rows], scores)
         chosen = np.sort(np.argsort(-strengths, kind="stable")[:count])
     columns = np.column_stack([Z, X[:, chosen]])
     fit = fit_quantile(columns[rows], part, level)
     return outcome.values - columns @ fit.coef, fit.rank
 
 
-def _strengths(X: Floats, Z: Floats, scores: Floats) -> Floats:
+def _strengths(X: Matrix, Z: Floats, scores: Floats) -> Floats:
     basis, strengths = orthonormal_basis(Z), np.empty(X.shape[1])
-    for part in blocks(X.shape[1], 256):
-        rest = X[:, part] - basis @ (basis.T @ X[:, part])
-        lengths = np.linalg.norm(rest, axis=0) + 1e-9 * np.abs(X[0, part]) + np.finfo(float).tiny
-        strengths[part] = np.abs(scores @ rest) / lengths
+
+    def fill(tile: Tile) -> None:
+        columns = X.of_tile(tile)
+        rest = columns - basis @ (basis.T @ columns)
+        lengths = np.linalg.norm(rest, axis=0) + 1e-9 * np.abs(columns[0]) + np.finfo(float).tiny
+        strengths[tile.columns] = np.abs(scores @ rest) / lengths
+
+    X.scan(fill)
     return strengths

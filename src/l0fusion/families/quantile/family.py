@@ -16,6 +16,7 @@ from l0fusion.families.quantile.influence import linearise
 from l0fusion.families.quantile.programme import check_losses, fit_quantile
 from l0fusion.families.quantile.search import SearchedCheckLoss
 from l0fusion.numerics.arrays import Bools, Floats, Ints
+from l0fusion.numerics.matrix import Features
 
 
 class _Expected(Point):
@@ -55,7 +56,7 @@ class Quantile(Family):
     level: float = 0.5
     errors: Errors = field(default_factory=Errors)
 
-    def suited_to(self, X: Floats, outcome: Outcome, Z: Floats) -> Self:
+    def suited_to(self, X: Features, outcome: Outcome, Z: Floats) -> Self:
         return replace(self, errors=Errors.of_pilot(X, outcome, Z, self.level))
 
     def check(self, outcome: Outcome) -> None:
@@ -103,7 +104,7 @@ class Quantile(Family):
         return linearise(self.level, outcome, columns)
 
     def loss(
-        self, X: Floats, outcome: Outcome, Z: Floats, support: Ints, training: Bools | None = None
+        self, X: Features, outcome: Outcome, Z: Floats, support: Ints, training: Bools | None = None
     ) -> Loss:
         rows = np.ones(len(X), np.bool_) if training is None else training
         return SearchedCheckLoss.of(self.level, self.errors, X, outcome, Z, support, rows)

@@ -19,6 +19,7 @@ from l0fusion.families.quantile.programme import Minima, check_losses, minimise_
 from l0fusion.families.quantile.smoothing import SmoothedCheck
 from l0fusion.numerics.arrays import Bools, Floats, Ints, blocks
 from l0fusion.numerics.linalg import orthonormalising_map, regress, scale_rows
+from l0fusion.numerics.matrix import Features
 from l0fusion.solvers.problem import Problem, check_magnitudes, large_offsets
 from l0fusion.solvers.solution import SolutionPath
 
@@ -56,7 +57,7 @@ class CheckLoss(Loss):
         cls,
         level: float,
         errors: Errors,
-        X: Floats,
+        X: Features,
         outcome: Outcome,
         Z: Floats,
         support: Ints,

@@ -1,6 +1,6 @@
 """Cross-validated ridge for a deviance, solved in a subspace that grows by the gradient.
 
-One subspace serves every penalty, and one round is two passes over X for all folds. A direction is
+One subspace serves every penalty, and one round is one pass over X for all folds. A direction is
 kept as the vector d of which it is Xᵀd, so nothing of the size of X is made.
 """
 
@@ -10,8 +10,8 @@ from l0fusion.families.newton import minimise
 from l0fusion.numerics.arrays import Floats
 from l0fusion.numerics.parallel import thread_map
 from l0fusion.screening.likelihood.scores import Scored
-from l0fusion.screening.ridge import images, penalty_grid
-from l0fusion.screening.training import Tuned
+from l0fusion.screening.ridge import penalty_grid
+from l0fusion.screening.training import Tuned, images
 
 _MOST_DIRECTIONS = 200
 # A penalty counts once no step out of the subspace can gain more deviance than this.
