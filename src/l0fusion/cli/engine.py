@@ -60,9 +60,10 @@ class Engine:
             start_new_session=True,
         )
         # A signal that the user has us ignore, as nohup does, stays ignored.
+        # A dry run has no jobs to wind down, and must stop while the launcher reads the data.
         self._handlers = {
             number: signal.signal(number, self._stop)
-            for number in _STOP_SIGNALS
+            for number in (_STOP_SIGNALS if self._log else ())
             if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN
         }
         self._reader = threading.Thread(target=self._keep_messages, daemon=True)

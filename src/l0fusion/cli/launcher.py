@@ -51,6 +51,20 @@ def gather_config(file: Path | None, overrides: Sequence[Override]) -> Config:
 
 def preview(config: Config, arguments: Sequence[str]) -> None:
     """Say how the data is understood and which jobs would run. Write nothing."""
+    run = _frozen(config, arguments)
+    with _snakemake(run, ["--cores", "1", "--dry-run", *arguments], log=None) as engine:
+        if "studies" not in arguments:  # Snakemake lists the jobs meanwhile.
+            _describe_data(config)
+        engine.wait(None)
+    if engine.status:
+        raise L0FusionError(engine.complaint())
+    logs = re.findall(r"^ +log: (.*\.log)$", engine.output, re.M)
+    say(f"Jobs to run in {run.out}: {len(logs)}")
+    for log in logs:
+        say(f"  {JobRecord(Path(log)).label}")
+
+
+def _describe_data(config: Config) -> None:
     from l0fusion.chain.checks import check_design, check_solver_early
     from l0fusion.chain.design import Design
     from l0fusion.data import describe, prepare
@@ -59,35 +73,24 @@ def preview(config: Config, arguments: Sequence[str]) -> None:
     from l0fusion.jobs.questions import questions_of
     from l0fusion.jobs.variants import new_warnings, prepare_variant
 
-    run = _frozen(config, arguments)
-    if "studies" not in arguments:
-        model = config.model
-        # Any values in the gaps will do to check the rows.
-        unsettled = drawing(config.preprocess.imputations, seed=0, n_sweeps=0)
-        with scratch_beside(run.out):
-            data, preparation = prepare(
-                config.data, config.preprocess, model.family, model.quantile, completion=unsettled
-            )
-        say(describe(preparation) + "\n")
-        design = Design.of(data)
-        check_design(design, config.chain)
-        if config.effects.names_columns:
-            say("\n".join(effect_text.question_lines(questions_of(config, design), design.names)))
-        for name in config.variants:
-            own = prepare_variant(config, name, preparation, unsettled)[1]
-            say(f"{'Variant:':<12}{name}: {own.n_samples:,} rows")
-            for warning in new_warnings(name, own, preparation):
-                say(f"{'Warning:':<12}{warning}")
-        pin_paths()  # so that Gurobi finds the licence that the jobs will use
-        check_solver_early(design, config.chain)
-    with _snakemake(run, ["--cores", "1", "--dry-run", *arguments], log=None) as engine:
-        engine.wait(None)
-    if engine.status:
-        raise L0FusionError(engine.complaint())
-    logs = re.findall(r"^ +log: (.*\.log)$", engine.output, re.M)
-    say(f"Jobs to run in {run.out}: {len(logs)}")
-    for log in logs:
-        say(f"  {JobRecord(Path(log)).label}")
+    model = config.model
+    # Any values in the gaps will do to check the rows.
+    unsettled = drawing(config.preprocess.imputations, seed=0, n_sweeps=0)
+    with scratch_beside(Path(config.out)):
+        data, preparation = prepare(
+            config.data, config.preprocess, model.family, model.quantile, completion=unsettled
+        )
+    say(describe(preparation) + "\n")
+    design = Design.of(data)
+    check_design(design, config.chain)
+    if config.effects.names_columns:
+        say("\n".join(effect_text.question_lines(questions_of(config, design), design.names)))
+    for name in config.variants:
+        own = prepare_variant(config, name, preparation, unsettled)[1]
+        say(f"{'Variant:':<12}{name}: {own.n_samples:,} rows")
+        for warning in new_warnings(name, own, preparation):
+            say(f"{'Warning:':<12}{warning}")
+    check_solver_early(design, config.chain)
 
 
 def launch(config: Config, arguments: Sequence[str], cores: int | None, slurm: bool) -> int:

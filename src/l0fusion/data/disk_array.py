@@ -18,7 +18,7 @@ Array = NDArray[Any]
 _GAP = 16_384
 _BYTES_AT_ONCE = 1 << 23
 # Across the lines, each read is short unless many columns are taken together.
-_BYTES_ACROSS = 1 << 26
+_BYTES_ALONG, _BYTES_ACROSS = 1 << 22, 1 << 26
 
 
 class LineFile:
@@ -69,6 +69,9 @@ class LineFile:
 
 def _runs(wanted: Ints, gap: int, longest: int) -> Iterator[tuple[int, int, Any, Any]]:
     """Cover numbers by runs: the first, the length, and their places in `wanted` and in the run."""
+    if len(wanted) <= longest and isinstance(as_slice(wanted), slice):
+        yield int(wanted[0]), len(wanted), slice(None), slice(None)
+        return
     order = np.argsort(wanted, kind="stable")
     ordered = wanted[order]
     is_new = (np.diff(ordered) > gap + 1) | (np.diff((ordered - ordered[0]) // longest) > 0)
@@ -79,7 +82,7 @@ def _runs(wanted: Ints, gap: int, longest: int) -> Iterator[tuple[int, int, Any,
 
 def as_slice(index: Ints) -> slice | Ints:
     """Prefer a slice, which copies nothing."""
-    if len(index) and (np.diff(index) == 1).all():
+    if len(index) and (index[1:] - index[:-1] == 1).all():
         return slice(int(index[0]), int(index[-1]) + 1)
     return index
 
@@ -160,8 +163,10 @@ def column_slabs(matrix: Matrix, columns: Ints, n_rows: int = 0) -> Iterator[tup
     The blocks are as wide as suits `n_rows`, by default those of the matrix.
     """
     parts, step = limits.column_blocks(n_rows or len(matrix), len(columns)), 1
-    if isinstance(matrix, DiskArray) and not matrix.is_turned and parts:
-        step += _BYTES_ACROSS // (parts[0].stop * len(matrix) * matrix.dtype.itemsize)
+    is_across = isinstance(matrix, DiskArray) and not matrix.is_turned
+    if isinstance(matrix, DiskArray) and parts:
+        n_bytes = parts[0].stop * len(matrix) * matrix.dtype.itemsize
+        step += (_BYTES_ACROSS if is_across else _BYTES_ALONG) // n_bytes
     for first in range(0, len(parts), step):
         together = parts[first : first + step]
         start = together[0].start
@@ -169,7 +174,7 @@ def column_slabs(matrix: Matrix, columns: Ints, n_rows: int = 0) -> Iterator[tup
         for part in together:
             block = slab[:, part.start - start : part.stop - start]
             # A view would hold this slab while the next is read.
-            yield part, block.copy() if step > 1 else block
+            yield part, block.copy() if is_across else block
         del slab
 
 
@@ -177,7 +182,7 @@ def blocks_as_stored(matrix: Matrix) -> Iterator[Array]:
     """Give every cell once, in whichever direction is the faster to read."""
     by_column = matrix.is_turned if isinstance(matrix, DiskArray) else matrix.flags.f_contiguous
     lines = matrix.T if by_column else matrix
-    step = 1 + limits.BLOCK_CELLS // lines.shape[1]
+    step = 1 + 4 * limits.BLOCK_CELLS // lines.shape[1]
     return (lines[start : start + step] for start in range(0, len(lines), step))
 
 

@@ -121,8 +121,13 @@ class ColumnReader:
             matrix[:, block.span] = block.values
         return matrix
 
-    def number_blocks(self, names: Sequence[str], strict: bool) -> Iterator[Block]:
-        """Give blocks of numbers. Unless `strict`, what is not a number counts as missing."""
+    def number_blocks(
+        self, names: Sequence[str], strict: bool, are_finite: bool = False
+    ) -> Iterator[Block]:
+        """Give blocks of numbers. Unless `strict`, what is not a number counts as missing.
+
+        `are_finite` says that a strict reading has found none too large.
+        """
         for block in self._blocks(names):
             if block.table.texts[1:2] and block.codes.any():
                 self._fill_texts(block, strict)
@@ -131,7 +136,7 @@ class ColumnReader:
                 limits = np.array([limit or -np.inf for limit in own])
                 block.values[block.values < limits] = np.nan
             ends = (end.reduce(block.values, None, initial=0) for end in (np.fmin, np.fmax))
-            if max(map(abs, ends)) > _LARGEST:
+            if not are_finite and max(map(abs, ends)) > _LARGEST:
                 too_large = np.abs(block.values) > _LARGEST
                 if strict and len(cells := np.argwhere(too_large & ~self.excused[:, None])):
                     raise _too_large(block, *cells[0])

@@ -143,8 +143,10 @@ def _numeric(reader: ColumnReader, names: list[str], named: set[str], notes: Not
     if left_out := [name for name in names if name in dates]:
         notes.add(f"Not used: {counted(len(left_out), 'date column')} ({listed(left_out)}).")
         names = [name for name in names if name not in dates]
+    numeric = by_content[Content.NUMBERS]
     for name, content in zip(names, reader.contents(names), strict=True):
-        by_content[Content.NUMBERS if name in named else content].append(name)
+        is_used = content is Content.NUMBERS or name in named
+        (numeric if is_used else by_content[content]).append(name)
     if text := by_content[Content.TEXT]:
         notes.add(f"Not used: {counted(len(text), 'text column')} ({listed(text)}).")
     if empty := by_content[Content.EMPTY]:
@@ -155,4 +157,4 @@ def _numeric(reader: ColumnReader, names: list[str], named: set[str], notes: Not
             "column, leave only numbers in it. Text that means missing goes into "
             f"{missing_entry(mixed[0], 'TEXT')}."
         )
-    return by_content[Content.NUMBERS]
+    return numeric

@@ -50,7 +50,8 @@ class Part:
 
     @cached_property
     def has_gaps(self) -> bool:
-        return bool(np.isnan(self.values.min(initial=0)))
+        # A product is the quickest way to find a NaN.
+        return bool(np.isnan(np.vecdot(self.values.T, self.values.T)).any())
 
     @cached_property
     def n_known(self) -> Ints:

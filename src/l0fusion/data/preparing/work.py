@@ -175,7 +175,7 @@ class Work:
             names = list(map(self.own, names))
         # The first reading has refused bad cells, and counted those below a limit.
         reader = self.reader.of(self.reader.samples)
-        for block in reader.number_blocks(names, strict=False):
+        for block in reader.number_blocks(names, strict=False, are_finite=self.is_fit):
             for change in self.changes:
                 change(places[block.span], block.values)
             yield Part(places[block.span], block.values, block, self.is_single and not self.changes)

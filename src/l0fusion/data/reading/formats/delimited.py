@@ -29,6 +29,8 @@ _MARKS = {
 }  # fmt: skip
 _AS_WINDOWS = "l0fusion.windows-1252"
 _LONGEST_LINE = 200_000_000
+# The default of 8 KB makes long lines slow to read.
+_CHUNK = 1 << 17
 _QUOTED = re.compile(r'"[^"]*"')
 
 
@@ -79,6 +81,7 @@ def _read(file: FileSettings, expected: set[str], as_text: set[str], errors: str
         encoding = _marked_encoding(stream.read(400)) or file.encoding or "utf-8"
         stream.seek(0)
         with io.TextIOWrapper(stream, encoding=encoding, errors=errors) as text:
+            text._CHUNK_SIZE = _CHUNK  # type: ignore[attr-defined]
             grid, is_aligned = _grid(_lines(text, path.name), file, expected)
             grid.read_as.append(encoding)
             grid.share_read = lambda: raw.tell() / size
@@ -222,12 +225,12 @@ def _are_whole_rows(lines: list[str], delimiter: str, n_cuts: int) -> bool:
 def _split_quoted(line: str, following: Iterator[str], delimiter: str) -> str:
     start = line.rfind(delimiter, 0, line.find('"')) + 1
     end = line.find(delimiter, line.rfind('"'))
-    if end < 0 or line.count('"') % 2:
+    if end < 0 or line.count('"', start, end) % 2:
         end = len(line)
     quoted = chain([line[start:end]], following)
     cells = next(csv.reader(quoted, delimiter=delimiter, skipinitialspace=True))
     before, after = (part.replace(delimiter, SEPARATOR) for part in (line[:start], line[end:]))
-    return before + SEPARATOR.join(cells) + after
+    return "".join([before, SEPARATOR.join(cells), after])
 
 
 def _continuation(lines: Iterator[Line], taken: list[str]) -> Iterator[str]:

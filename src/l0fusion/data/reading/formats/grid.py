@@ -3,6 +3,7 @@
 import re
 from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
@@ -32,15 +33,16 @@ from l0fusion.data.reading.formats.header import (
 from l0fusion.data.reading.formats.typed import mark_category
 from l0fusion.data.scratch import TableLines
 from l0fusion.data.settings import FileSettings
-from l0fusion.data.table import Table, tidy
+from l0fusion.data.table import Codes, Table, tidy
 from l0fusion.data.wording import counted, shortened
 from l0fusion.errors import L0FusionError
-from l0fusion.numerics.arrays import Bools
+from l0fusion.numerics.arrays import Bools, Floats, Ints
 
 SEPARATOR = "\x1f"
 # A line number, and that line's cells joined by SEPARATOR.
 Row = tuple[int, str]
 
+_BLOCKS_AHEAD = 4
 _has_content = re.compile(r"[^\s\x1a\ufeff]").search
 
 
@@ -73,33 +75,25 @@ def read_grid(grid: Grid, file: FileSettings, expected: set[str], as_text: set[s
     source = Path(file.path).name
     file = file.model_copy(update=grid.options)
     header_line, names, rows, notes = split_header(grid, file, expected)
-    keep_spelling = _may_name_things(names, file, as_text | folded(grid.categories))
-    text_rows = pa.array(as_text if file.layout != "samples_in_rows" else [], pa.large_string())
-    # A long table may hold a name such as 100.10 in any column.
-    numeric_names = pa.array(
-        filter(looks_numeric, expected if len(names) <= WIDEST_LONG else []), pa.large_string()
-    )
-    parser: CellParser | None = None
-    lines: list[int] = []
-    parsed = TableLines(source, len(names))
-    for block in _blocks(_padded(rows, names, source, header_line), len(names)):
-        lines += [line for line, _ in block]
-        n_rows = len(lines) / grid.share_read()
-        check_size(source, n_rows, len(names))
-        parsed.expect(n_rows)
-        texts = pa.array([text for _, text in block], pa.large_string())
-        cells = pc.split_pattern(texts, SEPARATOR).flatten()
-        parser = parser or _choose_parser(cells, grid, file)
-        as_spelled = np.tile(keep_spelling, len(block))
-        if numeric_names:
-            as_spelled |= pc.is_in(cells, numeric_names).to_numpy(zero_copy_only=False)
-        if text_rows:
-            titles = pc.utf8_lower(pc.utf8_trim_whitespace(cells.filter(pa.array(as_spelled))))
-            places = np.flatnonzero(as_spelled)[np.asarray(pc.is_in(titles, text_rows))]
-            as_spelled.reshape(len(block), -1)[places // len(names)] = True
-        parsed.append(*parser.parse(cells, as_spelled))
-    if parser is None:
+    blocks = _in_cells(rows, names, source, header_line)
+    if (first := next(blocks, None)) is None:
         raise L0FusionError(f"{source} has no rows of data below its header (line {header_line}).")
+    parser, parsed = _choose_parser(first[1], grid, file), TableLines(source, len(names))
+    as_spelled = _spelling_rule(names, file, expected, as_text, grid.categories)
+    lines: list[int] = []
+    parsing: deque[Future[tuple[Floats, Codes]]] = deque()
+    # One thread parses, in order, while this one reads on.
+    with ThreadPoolExecutor(1) as pool:
+        for block, cells in chain([first], blocks):
+            lines += [line for line, _ in block]
+            n_rows = len(lines) / grid.share_read()
+            check_size(source, n_rows, len(names))
+            parsed.expect(n_rows)
+            parsing.append(pool.submit(parser.parse, cells, as_spelled(cells)))
+            if len(parsing) > _BLOCKS_AHEAD:
+                parsed.append(*parsing.popleft().result())
+        for block_parsed in parsing:
+            parsed.append(*block_parsed.result())
     table = Table(
         source,
         names,
@@ -117,6 +111,31 @@ def read_grid(grid: Grid, file: FileSettings, expected: set[str], as_text: set[s
         if name in grid.categories:
             mark_category(table, index)
     return table
+
+
+def _spelling_rule(
+    names: Cells, file: FileSettings, expected: set[str], as_text: set[str], categories: set[str]
+) -> Callable[[pa.Array], Bools]:
+    """Give what marks, among the cells of some rows, those that keep their spelling."""
+    by_column = _may_name_things(names, file, as_text | folded(categories))
+    text_rows = pa.array(as_text if file.layout != "samples_in_rows" else [], pa.large_string())
+    # A long table may hold a name such as 100.10 in any column.
+    numeric_names = pa.array(
+        filter(looks_numeric, expected if len(names) <= WIDEST_LONG else []), pa.large_string()
+    )
+
+    def as_spelled(cells: pa.Array) -> Bools:
+        marks = np.tile(by_column, len(cells) // len(names))
+        if numeric_names:
+            is_name = pc.is_in(pc.ascii_trim_whitespace(cells), numeric_names)
+            marks |= is_name.to_numpy(zero_copy_only=False)
+        if text_rows:
+            titles = pc.utf8_lower(pc.utf8_trim_whitespace(cells.filter(pa.array(marks))))
+            places = np.flatnonzero(marks)[np.asarray(pc.is_in(titles, text_rows))]
+            marks.reshape(-1, len(names))[places // len(names)] = True
+        return marks
+
+    return as_spelled
 
 
 def _choose_parser(cells: pa.Array, grid: Grid, file: FileSettings) -> CellParser:
@@ -208,9 +227,38 @@ def _may_name_things(names: Cells, file: FileSettings, as_text: set[str]) -> Boo
     return marks
 
 
-def _padded(rows: Iterator[Row], names: Cells, source: str, header_line: int) -> Iterator[Row]:
+def _in_cells(
+    rows: Iterator[Row], names: Cells, source: str, header_line: int
+) -> Iterator[tuple[list[Row], pa.Array]]:
+    """Give blocks of rows, and all their cells. Most blocks need no look at their single rows."""
+    after_remark = False
+    for block in _blocks(rows, len(names)):
+        cells, widths = _split(block)
+        if (widths == len(names)).all():
+            after_remark = False
+        else:
+            padded, after_remark = _padded(block, names, source, header_line, after_remark)
+            cells, _ = _split(padded)
+        yield block, cells
+
+
+def _split(block: list[Row]) -> tuple[pa.Array, Ints]:
+    """Cut rows into cells without copying each, and count them. A cell ends in a space."""
+    rows = [text.encode() for _, text in block]
+    text = np.frombuffer(bytearray(SEPARATOR.encode()).join([*rows, b""]), np.uint8)
+    ends = np.flatnonzero(text == ord(SEPARATOR))
+    text[ends] = ord(" ")
+    buffers = [None, pa.py_buffer(np.append(0, ends + 1)), pa.py_buffer(text)]
+    row_ends = np.cumsum([0, *(len(row) + 1 for row in rows)])
+    widths = np.diff(np.searchsorted(ends, row_ends))
+    return pa.Array.from_buffers(pa.large_string(), len(ends), buffers), widths
+
+
+def _padded(
+    rows: list[Row], names: Cells, source: str, header_line: int, after_remark: bool
+) -> tuple[list[Row], bool]:
     """Give every row the header's width. A sample's may lack only cells that have no name."""
-    width, named, after_remark = len(names), used_width(names), False
+    width, named, padded = len(names), used_width(names), []
     for line, text in rows:
         count = text.count(SEPARATOR) + 1
         if count > width:
@@ -225,7 +273,8 @@ def _padded(rows: Iterator[Row], names: Cells, source: str, header_line: int) ->
                 f"{shortened(tidy(text[:200]), 30)!r}, or set `data.delimiter` or "
                 "`data.header_row`."
             )
-        yield line, text + SEPARATOR * (width - count)
+        padded.append((line, text + SEPARATOR * (width - count)))
+    return padded, after_remark
 
 
 def _blocks(rows: Iterator[Row], width: int) -> Iterator[list[Row]]:
