@@ -1,6 +1,7 @@
 """Matrices that are kept on the disk. The tests lower the size from which that happens."""
 
 import errno
+import gzip
 import shutil
 import tracemalloc
 from types import SimpleNamespace
@@ -36,6 +37,7 @@ def on_disk(monkeypatch):
         monkeypatch.setattr(limits, "LARGE_CELLS", 1000)
         monkeypatch.setattr(limits, "BLOCK_CELLS", 400)
         monkeypatch.setattr(disk_array, "_BYTES_ACROSS", 9000)
+        monkeypatch.setattr(disk_array, "_BYTES_ALONG", 9000)
         monkeypatch.setattr(disk_array, "_GAP", 64)
 
     return lower
@@ -124,6 +126,7 @@ def test_the_matrix_is_never_in_memory(order, tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "LARGE_CELLS", 1000)
     monkeypatch.setattr(limits, "BLOCK_CELLS", 30_000)
     monkeypatch.setattr(disk_array, "_BYTES_ACROSS", 1 << 20)
+    monkeypatch.setattr(disk_array, "_BYTES_ALONG", 1 << 20)
     monkeypatch.setattr(disk_array, "_BYTES_AT_ONCE", 1 << 20)
     monkeypatch.setattr(outliers, "_CELLS_JUDGED", 30_000)
     data = DataSettings(files=tmp_path / "X.npy", outcome="x1")
@@ -159,6 +162,20 @@ def test_a_small_disk_is_refused_before_the_work(form, X, on_disk, tmp_path, mon
     message = rf"X0.{form} needs about .* of disk .* free. Free some space, or .*--out"
     with scratch_beside(tmp_path / "results"), pytest.raises(L0FusionError, match=message):
         prepare(data, PreprocessSettings(**CLEANING))
+
+
+def test_a_packed_array_with_the_zeros_of_sas(X, on_disk, tmp_path):
+    X = np.nan_to_num(X, nan=5.4e-79)
+    data = saved(tmp_path, X, "npy")
+    _, record = prepare(data, PreprocessSettings())
+    array = tmp_path / "X0.npy"
+    array.write_bytes(gzip.compress(array.read_bytes()))
+    on_disk()
+    with scratch_beside(tmp_path / "results"):
+        found, own = prepare(data, PreprocessSettings(scale="none"))
+    assert np.count_nonzero(found.X[:, [7, 20]] == 0) == 21
+    assert own.notes == record.notes and "read 21 values" in own.notes[0]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["X0.npy", "y.csv"]
 
 
 def test_a_few_features_of_a_large_array_need_no_disk(X, on_disk, tmp_path, monkeypatch):

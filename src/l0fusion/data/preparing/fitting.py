@@ -14,7 +14,7 @@ from l0fusion.data.preparing.keeping import passes_alone
 from l0fusion.data.preparing.outcome import check_family
 from l0fusion.data.preparing.work import Completion, Purpose, Work
 from l0fusion.data.reading.examples import example_table, stand_in_outcome
-from l0fusion.data.reading.loading import check_files, load_tables, require_outcome
+from l0fusion.data.reading.loading import check_disk_for, check_files, load_tables, require_outcome
 from l0fusion.data.record import InputFile, Preparation
 from l0fusion.data.settings import DataSettings, PreprocessSettings
 from l0fusion.errors import L0FusionError
@@ -70,6 +70,7 @@ def _prepared(
     completion: Completion | None,
     destination: Path | None = None,
 ) -> tuple[Dataset, Preparation]:
+    check_disk_for(data)
     try:
         with serial_blas():
             work = _open_to_fit(data, preprocess, family, quantile)

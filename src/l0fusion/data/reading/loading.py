@@ -43,6 +43,12 @@ def check_files(settings: DataSettings, to_come: Container[Path] = ()) -> None:
             check_header(file)
 
 
+def check_disk_for(settings: DataSettings) -> None:
+    """Stop if the headers show that the disk cannot hold the tables and the prepared matrix."""
+    for file in settings.resolved_files():
+        check_room(file, is_all_used=not (settings.features or settings.exclude or settings.keep))
+
+
 def require_outcome(settings: DataSettings) -> None:
     """Only a plan can do without one."""
     if settings.files and not settings.outcome:
@@ -55,8 +61,6 @@ def load_tables(settings: DataSettings, wanted: RowTest) -> tuple[list[Table], l
     named = settings.named_columns
     roles, in_use = folded(named), {*named, *settings.features}
     as_text = label_columns(settings)
-    for file in files:
-        check_room(file, is_all_used=not (settings.features or settings.exclude or settings.keep))
     tables, digests, expected = [], [], []
     for file in files:
         digests.append(_checksum_meanwhile(Path(file.path)))

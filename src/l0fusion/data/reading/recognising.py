@@ -52,7 +52,12 @@ def _stored_options(
     for stored, file in zip(preparation.inputs, preparation.data.resolved_files(), strict=True):
         entries[stored.sha256, stored.name].append(file)
         widths[stored.sha256, stored.name] = stored.n_columns
-    digest = checksum(path) if len(entries) > 1 else None
+    # To hash reads the whole file, and only helps where the fit's files were read differently.
+    options = set(ReadOptions.model_fields)
+    forms = {str([file.model_dump(include=options) for file in own]) for own in entries.values()}
+    if len(entries) > 1 and len(forms) == 1:
+        return next(iter(entries.values()))
+    digest = checksum(path) if len(forms) > 1 else None
     fits = [key for key in entries if key[0] == digest]
     fits += [key for key in entries if key[1] == path.name]
     fits += [list(entries)[number]] if count == len(entries) else []

@@ -13,7 +13,7 @@ import numpy as np
 from l0fusion.data.disk_array import Array, DiskArray, blocks_as_stored
 from l0fusion.data.limits import check_size, is_large
 from l0fusion.data.reading.formats.packing import ZIP, ZSTANDARD, unpack_once, unpacked
-from l0fusion.data.scratch import TableLines, check_disk
+from l0fusion.data.scratch import TableLines, check_disk, explaining_the_disk, scratch_folder
 from l0fusion.data.settings import FileSettings, Format
 from l0fusion.data.table import SAS_ZERO, Table
 from l0fusion.data.wording import counted, shortened
@@ -133,7 +133,10 @@ def read_table(file: FileSettings, expected: set[str], as_text: Collection[str] 
 
 def _read_packed(file: FileSettings, expected: set[str], as_text: set[str]) -> Table:
     path = Path(file.path)
-    with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+    with (
+        explaining_the_disk(path.name),
+        TemporaryDirectory("", ".partial-", scratch_folder(), ignore_cleanup_errors=True) as folder,
+    ):
         for layer in range(_MOST_LAYERS):
             path = unpack_once(path, Path(folder, str(layer)))
             if file_format := _plain_format(path, file.format):

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from l0fusion.data.limits import check_memory
+from l0fusion.data.scratch import check_disk
 from l0fusion.data.wording import listed
 from l0fusion.errors import L0FusionError
 
@@ -37,7 +37,7 @@ def unpack_once(path: Path, folder: Path) -> Path:
     folder.mkdir()
     with _content(path) as (name, stream), (folder / Path(name).name).open("wb") as copy:
         while chunk := stream.read(1 << 24):
-            check_memory(f"{path.name}, once unpacked,", copy.tell())
+            check_disk(f"{path.name}, once unpacked,", copy.tell())
             copy.write(chunk)
     return folder / Path(name).name
 
