@@ -44,6 +44,25 @@ def test_the_search_mends_a_poor_start(family, monkeypatch):
     assert found.deviance < deviances[1, 1, 1, 1, 1] - 1
 
 
+@pytest.mark.parametrize("kind", ["plain", "strong", "rare_level"])
+@pytest.mark.parametrize("family", NAMES)
+def test_bounding_whole_branches_by_the_deviance_keeps_the_optimum(family, kind, monkeypatch):
+    from l0fusion.families.search import _Referee, _Search
+
+    monkeypatch.setattr("l0fusion.solvers.exact.frontier._MANY_LEAVES", 0)
+    bounded, bound = [], _Referee.bound
+    monkeypatch.setattr(_Referee, "bound", lambda *given: bounded.append(1) or bound(*given))
+    poor = np.ones(5, np.int64)
+    monkeypatch.setattr(_Search, "_improve", lambda self, *_: (poor, self.loss.fit(poor)))
+    for seed, opening in enumerate((0, 60_000)):
+        monkeypatch.setattr("l0fusion.solvers.native._OPENING_WORK", opening)
+        design, rules = awkward_design(family, kind, seed, n=400), Constraints(1 + seed)
+        found = fixed_fit(design, rules, Options(warm_start=False)).solution
+        assert found.status == "optimal"
+        assert found.deviance == pytest.approx(min(every_deviance(design, rules).values()))
+    assert bounded or kind != "plain"
+
+
 @pytest.mark.parametrize("kind", ["plain", "tied", "strong", "rare_level"])
 @pytest.mark.parametrize("family", NAMES)
 def test_the_bounds_lie_below_the_deviance_and_are_not_trivial(family, kind):

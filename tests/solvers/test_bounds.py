@@ -4,15 +4,17 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from enumeration import KINDS, awkward_data, every_fit, random_rules
+from enumeration import KINDS, awkward_data, every_fit, random_rules, rss_of
 from solvers.cases import is_feasible
 
 from l0fusion.solvers import Constraints, Options, Problem, native, solve
+from l0fusion.solvers.exact.adaptive import adaptive_tree
 from l0fusion.solvers.exact.frontier import Crew, Frontier
 from l0fusion.solvers.exact.relaxation import N_SHIFTED_TREES, shifted_tree, split_diagonal
 from l0fusion.solvers.exact.sampled_order import sampled_order
 from l0fusion.solvers.exact.tree import plain_tree
 from l0fusion.solvers.instance import Instance
+from l0fusion.solvers.problem import Judge
 
 
 def search(tree, instance, radius, wave):
@@ -28,7 +30,7 @@ def search(tree, instance, radius, wave):
 def assert_tree_is_sharp(tree, instance, optimum):
     optimum /= instance.rss_scale
     slack = 1e-8 * optimum + 1e-13
-    assert tree.floor + tree.ahead[0, -1] <= optimum + slack
+    assert tree.root_bound <= optimum + slack
     assert search(tree, instance, optimum + slack, 3) == pytest.approx(optimum, abs=slack)
     assert search(tree, instance, optimum - slack, 1000) == np.inf
 
@@ -65,10 +67,89 @@ def test_shifted_trees_from_good_and_bad_starts(kind, monkeypatch):
     assert tried >= 8
 
 
+@pytest.mark.parametrize("kind", ["plain", "tied", "exact", "correlated"])
+def test_the_adaptive_tree(kind):
+    tried = 0
+    for _, instance, fits in feasible_cases(kind, 25):
+        if tree := adaptive_tree(instance, 1):
+            assert_tree_is_sharp(tree, instance, min(fits.values()))
+            tried += 1
+    assert tried >= 8
+
+
+def leaves_within(build, problem, rules, radius, wave):
+    """List what a tree hands to a judge that prefers nothing, so that the radius never falls."""
+    seen = []
+
+    def price(labels):
+        seen.extend(in_order_of_use(row) for row in labels.tolist())
+        return np.full(len(labels), np.inf), 0
+
+    instance = Instance(problem, rules, Judge(price))
+    search(build(instance), instance, radius / instance.rss_scale, wave)
+    return sorted(seen)
+
+
+def in_order_of_use(labels):
+    used = list(dict.fromkeys([0, *labels]))
+    return tuple(used.index(label) for label in labels)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_adaptive_tree_meets_each_grouping_within_the_radius_once(seed):
+    X, y, Z, problem = awkward_data("plain", seed)
+    rules = random_rules(seed, linked=False)
+    fits = every_fit(X, y, Z, rules)
+    radius = np.quantile(list(fits.values()), 0.3) * (1 + 1e-9)
+    wanted = sorted(labels for labels, rss in fits.items() if rss < radius)
+    assert leaves_within(lambda it: adaptive_tree(it, 1), problem, rules, radius, 5) == wanted
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_rounding_hides_nothing_from_the_adaptive_tree_at_its_worst_condition(seed):
+    rng, p = np.random.default_rng(seed), 8 + seed
+    left, right = (np.linalg.qr(rng.normal(size=(rows, p)))[0] for rows in (40, p))
+    X = left * np.geomspace(1, 1.01e-3, p) @ right
+    y = X @ rng.choice([0.0, 1.0, 1.5, -40.0], p) + 10.0 ** -(3 + seed % 5) * rng.normal(size=40)
+    problem, rules = Problem.from_data(X, y), Constraints(3)
+    radius = solve(problem, rules).deviance * (1 + 1e-6)
+    plain = leaves_within(lambda it: plain_tree(it, np.arange(p)), problem, rules, radius, 999)
+    adaptive = leaves_within(lambda it: adaptive_tree(it, 1), problem, rules, radius, 999)
+    assert plain and adaptive == plain
+
+
 @pytest.mark.parametrize("kind", ["duplicated", "zero", "wide", "sum"])
-def test_no_diagonal_is_split_off_a_singular_problem(kind):
+def test_a_singular_problem_has_only_plain_trees(kind):
     instance = Instance(awkward_data(kind, 0)[3], Constraints(2))
     assert split_diagonal(instance, np.ones(6, dtype=np.int64)) is None
+    assert adaptive_tree(instance, 1) is None
+
+
+@pytest.mark.parametrize("adaptive", [False, True])
+@pytest.mark.parametrize("seed", range(12))
+def test_a_judge_cuts_off_branches_and_never_the_optimum(seed, adaptive, monkeypatch):
+    monkeypatch.setattr("l0fusion.solvers.exact.frontier._MANY_LEAVES", seed % 3)
+    X, y, Z, problem = awkward_data("plain", seed)
+    rules, calls = random_rules(seed, linked=seed % 2), {"price": 0, "bound": 0}
+    rules = rules if is_feasible(rules) else Constraints(2)
+
+    def counted(name):
+        def pricing(labels):
+            calls[name] += len(labels)
+            return np.array([rss_of(X, y, Z, row) for row in labels]), 0
+
+        return pricing
+
+    # A hundredth of the RSS lies below it, and rules nothing out.
+    weak = Problem(problem.factor / 10, problem.target / 10, problem.floor / 100, len(y))
+    instance = Instance(weak, rules, Judge(counted("price"), counted("bound")))
+    order = np.random.default_rng(seed).permutation(instance.n_units)
+    tree = adaptive_tree(instance, 1) if adaptive else plain_tree(instance, order)
+    fits = every_fit(X, y, Z, rules)
+    best = min(fits.values()) / instance.rss_scale
+    assert search(tree, instance, best * (1 + 1e-8), 1000) == pytest.approx(best)
+    assert len(fits) < 50 or (calls["bound"] and calls["price"] < len(fits) / 2)
+    assert search(tree, instance, best * (1 - 1e-8), 1000) == np.inf
 
 
 def test_more_labels_than_one_vector_holds():

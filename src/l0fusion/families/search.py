@@ -20,8 +20,7 @@ _GOOD_GUIDE = 0.5
 # Enough to solve a small weighted problem exactly. A poor start would leave many leaves to price.
 _FIRST_SHARE = 0.003
 _SHARE_BEFORE_PROOF = 0.1
-# Leaves are priced in batches of about so many rows in all, and a batch has a fixed cost.
-_LEAF_CELLS = 200_000
+# The fixed cost of pricing a batch, in steps of the search.
 _CALL_STEPS = 2000
 _SEPARATED = (
     "The groups separate the outcome perfectly in some rows, so the likelihood has no maximum. "
@@ -127,7 +126,7 @@ class _Search:
         if np.square(below.factor).sum() < _GOOD_GUIDE * np.square(loss.quadratic.factor).sum():
             labels, fit = self._improve(labels, _SHARE_BEFORE_PROOF * min(options.effort or 1, 1))
         referee = _Referee(loss, minorant, labels, fit.infimum)
-        judge = Judge(referee.price, max(_LEAF_CELLS // loss.n_rows, 1) if minorant else 30)
+        judge = Judge(referee.price, referee.bound if minorant else None)
         found = solvers.solve(self._posed(below), self.constraints, options, labels, judge)
         self.timed_out |= found.stopped_by == "time_limit"
         if not referee.is_sure:
@@ -158,6 +157,13 @@ class _Referee:
             self.is_sure &= bool((prices[close] - 1e6 * doubts > beaten)[doubts > 1e-7].all())
             steps += _CALL_STEPS + int(close.sum()) * (300 + 2 * rows)
         return prices, steps
+
+    def bound(self, labels: Ints) -> tuple[Floats, int]:
+        """Bound whole branches, as the models in which their unlabelled features are free."""
+        assert self.minorant
+        each = 100 + self.loss.n_rows // 5 + labels.shape[1] * int(labels.max())
+        bounds = self.loss.bound_each(labels, self.minorant, self.upper + 1e-6)
+        return bounds - 1e-6, _CALL_STEPS + len(labels) * each
 
 
 def _same_groups(labels: Ints, other: Ints) -> Bools:

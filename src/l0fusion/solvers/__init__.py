@@ -103,6 +103,8 @@ def solver_session(name: str) -> AbstractContextManager[None]:
 @cache
 def compile_kernels() -> None:
     """Compile every kernel into the cache, or load it from there."""
+    from l0fusion.solvers.exact.adaptive import adaptive_tree
+    from l0fusion.solvers.exact.frontier import Crew, root_node
     from l0fusion.solvers.exact.sampled_order import sampled_order
     from l0fusion.solvers.instance import Instance
     from l0fusion.solvers.projection import squared_distances
@@ -111,5 +113,9 @@ def compile_kernels() -> None:
     problem = Problem.from_data(rng.normal(size=(12, 4)), rng.normal(size=12))
     labels = solve(problem, Constraints(2)).labels
     solve_path(problem, Constraints(2), [2, 4], Options(effort=0))
-    sampled_order(Instance(problem, Constraints(2)), labels, 0)
+    instance = Instance(problem, Constraints(2))
+    sampled_order(instance, labels, 0)
+    adaptive = adaptive_tree(instance, 1)
+    assert adaptive
+    Crew(instance, 1).explore(adaptive, root_node(4), 4, 1.0, 1)
     squared_distances(problem.target, 2, 2, True)

@@ -133,6 +133,12 @@ class Instance:
         prices, steps = self.judge.price(labels[:, self.units.of_feature])
         return prices / self.rss_scale, steps
 
+    def bound_each(self, labels: Ints) -> tuple[Floats, int]:
+        """Give the judge's bounds for labels (S, u) with any number of groups, and the work."""
+        assert self.judge and self.judge.bound
+        bounds, steps = self.judge.bound(labels[:, self.units.of_feature])
+        return bounds / self.rss_scale, steps
+
     def price(self, labels: Ints) -> float:
         return float(self.judge_each(labels[None])[0][0])
 

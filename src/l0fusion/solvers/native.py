@@ -1,8 +1,8 @@
 """The native solver: heuristics and exact search take turns, with ever longer turns.
 
 1. Open: one cheap tree and some annealing, which settles most small problems.
-2. Climb: up to two kinds of tree race briefly. The one with the higher bound goes on, and rival
-   orders of that kind may replace its tree.
+2. Climb: up to three kinds of tree race. The one that leads gets most of the work, and rival orders
+   of that kind may replace its tree.
 
 Work is counted in steps of the tree search, weighted by what a step costs at this size; a million
 take about a tenth of a second. The schedule decides how soon a proof comes, never whether it holds.
@@ -19,11 +19,12 @@ import numpy as np
 from l0fusion.numerics.arrays import Ints
 from l0fusion.numerics.parallel import derive_seed
 from l0fusion.solvers.budget import Budget
-from l0fusion.solvers.exact.branching import stack_fits
-from l0fusion.solvers.exact.frontier import Crew, Found, Frontier
+from l0fusion.solvers.exact.adaptive import adaptive_tree
+from l0fusion.solvers.exact.frontier import AnyTree, Crew, Found, Frontier
 from l0fusion.solvers.exact.ladder import Ladder
 from l0fusion.solvers.exact.relaxation import N_SHIFTED_TREES, shifted_tree, split_diagonal
 from l0fusion.solvers.exact.sampled_order import sampled_order
+from l0fusion.solvers.exact.stack import stack_fits
 from l0fusion.solvers.exact.tree import Tree, greedy_tree, plain_tree
 from l0fusion.solvers.heuristic.local_search import LocalSearch
 from l0fusion.solvers.heuristic.restarts import Restarts
@@ -38,6 +39,8 @@ _FIRST_TURN = 3_000
 _OPENING_WORK = 60_000
 # Enough for a kind of tree to finish a rung or two, so that their bounds can be compared.
 _RACE_WORK = 30_000
+_LEAST_SHARE = 0.1
+_SPARSE = 0.125
 # Time limits and Ctrl-C are noticed between waves, and threads need waves this long to pay.
 _WAVE_WORK = 1_000_000
 # A second or two: as long as a user waits for a proof without having asked for one.
@@ -57,7 +60,7 @@ class _Contender(NamedTuple):
     """One kind of tree: its ladder, and how to build each of its `n_trees` orders."""
 
     ladder: Ladder
-    build: Callable[[int], Tree]
+    build: Callable[[int], AnyTree]
     n_trees: int
 
 
@@ -97,6 +100,8 @@ class _Search:
         # A step rotates a row into a K × K triangle; an order is sampled along all the units.
         self.step_work = 0.5 + n_groups**2 * (1 + n_groups // 8) / 50 + instance.n_units / 500
         self.build_work = instance.n_units * (1500 + instance.n_units * n_groups**2 / 2)
+        # A node of the adaptive tree prices every label of every unit.
+        self.node_work = 1 + instance.n_units * (n_groups + 2 + instance.n_units / 30) / 300
         self._greedy: tuple[Ints, Tree] | None = None
         self._reported = (math.inf, -math.inf)
 
@@ -152,18 +157,18 @@ class _Search:
                 turn *= 2
 
     def _climb(self) -> None:
-        """Raise the bound rung by rung, on the kind of tree that leads after a short race."""
+        """Raise the bound rung by rung, mostly on the kind of tree that leads."""
         self._anneal(until=_RACE_WORK)
         contenders = self._contenders()
         limit = self.limit
         while self._may_go_on(limit):
-            contender = min(contenders, key=lambda contender: contender.ladder.steps)
-            if contender.ladder.steps >= self._steps(_RACE_WORK):
-                contender = max(contenders, key=lambda contender: contender.ladder.proven)
+            nearest = min(contenders, key=self._forecast)
+            in_reach = self._forecast(nearest) <= _IN_REACH * self.limit
+            limit = self.limit * (_STRETCH if in_reach else 1)
+            highest = max(contenders, key=lambda contender: contender.ladder.proven)
+            contender = self._neglected(contenders) or (nearest if in_reach else highest)
             ladder, top = contender.ladder, must_beat(self.rss)
-            forecast = ladder.forecast(top) * self.step_work
-            limit = self.limit * (_STRETCH if forecast <= _IN_REACH * self.limit else 1)
-            if self._rivals_may_pay(contender, forecast):
+            if self._rivals_may_pay(contender):
                 numbers = range(ladder.n_rivals + 1, ladder.n_rivals + 3)
                 work = ladder.challenge(contender.build, numbers) * self.step_work
                 self.rival_work += work + len(numbers) * self.build_work
@@ -172,6 +177,16 @@ class _Search:
             steps_left = (limit - self.work) / self.step_work
             self._take(ladder.advance(top, self._steps(wave), steps_left), ladder)
             self._anneal(until=self._heuristic_allowance())
+
+    def _forecast(self, contender: _Contender) -> float:
+        return contender.ladder.forecast(must_beat(self.rss)) * self.step_work
+
+    def _neglected(self, contenders: list[_Contender]) -> _Contender | None:
+        """Give a kind that has had less than its share of the work, since a leader can stall."""
+        spent = sum(contender.ladder.steps for contender in contenders)
+        behind = min(contenders, key=lambda contender: contender.ladder.steps)
+        share = max(self._steps(_RACE_WORK), _LEAST_SHARE * spent)
+        return behind if behind.ladder.steps < share else None
 
     def _contenders(self) -> list[_Contender]:
         instance, seed = self.instance, self.options.seed
@@ -182,7 +197,7 @@ class _Search:
             order = sampled_order(instance, self.labels, derive_seed(seed, "order", number))
             return plain_tree(instance, order)
 
-        def contender(build: Callable[[int], Tree], n_trees: int) -> _Contender:
+        def contender(build: Callable[[int], AnyTree], n_trees: int) -> _Contender:
             spare_rows = instance.problem.n_samples - instance.n_units
             noise = instance.columns.floor / spare_rows if spare_rows > 5 else 0.0
             ladder = Ladder(
@@ -190,15 +205,21 @@ class _Search:
             )
             return _Contender(ladder, build, n_trees)
 
-        contenders = [contender(plain, _N_PLAIN_TREES if self.build_work < 5 * _WAVE_WORK else 1)]
+        contenders = []
         if split := split_diagonal(instance, self.labels):
             shifted = partial(shifted_tree, instance, split, self.labels)
-            contenders.insert(0, contender(shifted, N_SHIFTED_TREES))
+            contenders.append(contender(shifted, N_SHIFTED_TREES))
+        if adaptive := adaptive_tree(instance, self._steps(self.node_work)):
+            contenders.append(contender(lambda _: adaptive, 1))
+        # With room for few units most labels are forced, and choosing each node's unit may not pay.
+        if not adaptive or instance.capacity <= _SPARSE * instance.n_units:
+            n_trees = _N_PLAIN_TREES if self.build_work < 5 * _WAVE_WORK else 1
+            contenders.append(contender(plain, n_trees))
         return contenders
 
-    def _rivals_may_pay(self, contender: _Contender, forecast: float) -> bool:
+    def _rivals_may_pay(self, contender: _Contender) -> bool:
         """Try two more orders only while that costs little beside the search that it may save."""
-        ladder = contender.ladder
+        ladder, forecast = contender.ladder, self._forecast(contender)
         return (
             ladder.between_rungs
             and ladder.n_rivals + 2 < contender.n_trees

@@ -7,8 +7,8 @@ import numpy as np
 
 from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.solvers.budget import Budget
-from l0fusion.solvers.exact.branching import stack_fits
 from l0fusion.solvers.exact.frontier import Crew, root_node
+from l0fusion.solvers.exact.stack import stack_fits
 from l0fusion.solvers.exact.tree import greedy_tree
 from l0fusion.solvers.heuristic.local_search import LocalSearch
 from l0fusion.solvers.heuristic.restarts import Restarts

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
@@ -15,6 +15,7 @@ from l0fusion.solvers.solution import Solution
 
 SolverName = Literal["native", "gurobi"]
 Objective = Literal["least_squares", "label_cost"]
+Pricing = Callable[[Ints], tuple[Floats, int]]
 
 _BLOCK_ROWS = 4096
 _LIFTED_ROWS = 100
@@ -136,17 +137,19 @@ class Judge(NamedTuple):
 
     `price` takes labels of shape (L, p). It gives their values, and its work in steps of the
     search. For groupings that are worse than the start, any value above the start's will do.
+    `bound` is alike, but may give too low a value, and takes any number of groups.
     """
 
-    price: Callable[[Ints], tuple[Floats, int]]
-    most_at_once: int
+    price: Pricing
+    bound: Pricing | None = None
 
     def plus(self, constant: float) -> "Judge":
-        def price(labels: Ints) -> tuple[Floats, int]:
-            values, steps = self.price(labels)
+        def lifted(pricing: Pricing, labels: Ints) -> tuple[Floats, int]:
+            values, steps = pricing(labels)
             return values + constant, steps
 
-        return Judge(price, self.most_at_once)
+        bound = partial(lifted, self.bound) if self.bound else None
+        return Judge(partial(lifted, self.price), bound)
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 
-from l0fusion.solvers.exact.frontier import Crew, Found, Frontier, root_node
-from l0fusion.solvers.exact.tree import Tree
+from l0fusion.solvers.exact.frontier import AnyTree, Crew, Found, Frontier, root_node
 
 # Each rung aims at this multiple of the last one's work, so all earlier rungs cost little.
 _GROWTH = 5.0
@@ -19,9 +18,9 @@ class Ladder:
     searching it. So rivals repeat a finished rung, the trial, and the quickest takes over.
     """
 
-    def __init__(self, tree: Tree, crew: Crew, first_rise: float, max_trial_steps: int) -> None:
+    def __init__(self, tree: AnyTree, crew: Crew, first_rise: float, max_trial_steps: int) -> None:
         self._tree, self._crew, self._max_trial_steps = tree, crew, max_trial_steps
-        self.proven = tree.floor + float(tree.ahead[0, -1])
+        self.proven = tree.root_bound
         self.steps = self.n_rivals = self.trial_steps = 0
         self._frontier: Frontier | None = None
         self._radius = self._trial_radius = self.proven
@@ -35,7 +34,9 @@ class Ladder:
         """Guess the steps that a search within `top` would take."""
         if top <= self.proven:
             return 0.0
-        return max(self._last_steps, 1) * math.exp(min(self._growth_rate * (top - self.proven), 99))
+        growth = math.exp(min(self._growth_rate * (top - self.proven), 99))
+        # A rung that outlasts the guess has refuted it.
+        return max(max(self._last_steps, 1) * growth, self._frontier.steps if self._frontier else 0)
 
     def advance(self, top: float, steps: int, steps_left: float) -> Found:
         """Run one wave of the current rung. `top` is the RSS to beat."""
@@ -49,13 +50,13 @@ class Ladder:
             self._finish_rung(self._frontier.steps)
         return found
 
-    def challenge(self, build: Callable[[int], Tree], numbers: Sequence[int]) -> int:
+    def challenge(self, build: Callable[[int], AnyTree], numbers: Sequence[int]) -> int:
         """Put the trees of these numbers on trial, and return the steps that it took."""
         crew, to_beat = self._crew, self.trial_steps
 
-        def trial(number: int) -> tuple[int, Tree]:
+        def trial(number: int) -> tuple[int, AnyTree]:
             tree = build(number)
-            root, capacity = root_node(len(tree.order)), crew.instance.capacity
+            root, capacity = root_node(crew.instance.n_units), crew.instance.capacity
             return crew.explore(tree, root, capacity, self._trial_radius, to_beat)[0].steps, tree
 
         results = crew.map(trial, numbers)
@@ -69,7 +70,7 @@ class Ladder:
     def _next_radius(self, top: float, steps_left: float) -> float:
         if not self._last_steps:
             return self.proven + min(self._rise, (top - self.proven) / 8)
-        if self.forecast(top) <= min(_LEAP * self._last_steps, 3 * steps_left):
+        if self.forecast(top) <= min(_LEAP * self._last_steps, 1.5 * steps_left):
             return top
         # A rung that cannot be finished proves nothing.
         growth = max(min(_GROWTH, 0.8 * steps_left / self._last_steps), 1.1)

@@ -71,10 +71,19 @@ def _spread(typing: Any, value: Any) -> Any:
     return _LANES(types.float64), generate
 
 
+def _if_less(typing: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *arguments[:2]), *arguments[2:])
+
+    return _LANES(_LANES, _LANES, _LANES, _LANES), generate
+
+
 # load(array, at) and store(array, at, lanes) act on array[at:at + WIDTH]; spread(x) repeats x.
 load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
 spread: Any = intrinsic(_spread)
+# if_less(a, b, then, otherwise) chooses lane by lane. A NaN chooses `otherwise`.
+if_less: Any = intrinsic(_if_less)
 
 
 def _define_operator(python_operator: Any, instruction: str) -> None:

@@ -29,6 +29,10 @@ class Tree(NamedTuple):
     anchor: Floats
     ahead: Floats
 
+    @property
+    def root_bound(self) -> float:
+        return self.floor + float(self.ahead[0, -1])
+
 
 def plain_tree(instance: Instance, order: Ints) -> Tree:
     """Build the tree that charges nothing for units without a label. It suits any design."""
