@@ -61,7 +61,8 @@ class Laws(NamedTuple):
 
     with_leader[d, k] is the covariance with group k's value, and with_next[d] that with unit
     order[d]. The whole matrix is Σ less the outer products of explained[:d]. Label 0 has the value
-    0, which is kept as a last unit without variance. `taken` bars labelled units and the padding.
+    0, which is kept as a last unit without variance. `taken` is inf for labelled units and the
+    padding, and `weight` is scratch. This tree charges `nothing_ahead` for the unlabelled units.
     """
 
     order: Ints
@@ -106,7 +107,8 @@ def new_laws(instance: Instance) -> Laws:
         aligned_zeros(n_units + 1, n_labels, width + WIDTH),
         with_next,
         explained,
-        *aligned_zeros(2, width),
+        aligned_zeros(width),
+        aligned_zeros(width),
         np.zeros(1),
     )
 
