@@ -1,16 +1,19 @@
-"""Whole runs of `l0fusion run` on 2 cores: python benchmarks/workflow.py [--quick] [--data DIR]"""
+"""Whole runs on 2 cores: python benchmarks/workflow.py [--release [--slurm]] [--quick]"""
 
 import argparse
 import os
 import shutil
+import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
 import psutil
+from _release import RELEASE, environment_of, released_checkout
 
 from l0fusion.results import load_model
 from l0fusion.studies.designs import ultra_high
@@ -104,11 +107,72 @@ def cost_of_findings(folder: Path, runs: dict[str, list[str]], repeats: int) -> 
         row(f"{name}: memory added by the findings", 100 * (on[1] / off[1] - 1), "%", 10)
 
 
+def seconds_in(checkout: Path, out: Path, words: list[str], enter: Sequence[Path] = ()) -> float:
+    """Time a fresh run of a checkout's code, with nothing watching that would take a core."""
+    shutil.rmtree(out, ignore_errors=True)
+    environment = environment_of(checkout)
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an install has its bytecode
+    command = [*enter, sys.executable, "-m", "l0fusion", "run", f"--out={out}", *words]
+    began = time.perf_counter()
+    ended = subprocess.run(command, cwd=out.parent, env=environment, capture_output=True, text=True)
+    if ended.returncode:
+        sys.exit(ended.stderr)
+    return time.perf_counter() - began
+
+
+def ratio_row(name: str, before: float, now: float, unit: str, most: float) -> None:
+    figures = f"{before:.3g}{unit} | {now:.3g}{unit} | {now / before:.2f}"
+    print(f"| {name} | {figures} | ≤ {most:g} | {'met' if now <= most * before else 'missed'} |")
+
+
+@contextmanager
+def local_cluster() -> Iterator[Path]:
+    """Start the cluster of `make test-slurm`, and give the command that enters its login node."""
+    with tempfile.TemporaryDirectory(prefix="l0fusion-cluster-") as folder:
+        Path(folder).chmod(0o755)
+        command = ["bash", ROOT / "tests" / "slurm" / "cluster.sh", folder, "MinJobAge=3600"]
+        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as daemons:
+            if daemons.stdout.readline() != b"ready\n":
+                sys.exit("The test cluster did not start.")
+            yield Path(folder, "enter")
+
+
+def on_the_cluster(checkouts: list[Path], out: Path, words: list[str]) -> None:
+    seconds, n_jobs = [], []
+    with local_cluster() as enter:
+        for checkout in checkouts:
+            seconds.append(seconds_in(checkout, out, [*words, "--slurm"], [enter]))
+            listed = subprocess.check_output([enter, "squeue", "--noheader", "--states=all"])
+            n_jobs.append(len(listed.splitlines()) - sum(n_jobs))
+    ratio_row("442 × 8 on the test cluster: jobs", *n_jobs, "", 0.5)
+    ratio_row("442 × 8 on the test cluster: time", *seconds, " s", 0.5)
+
+
+def beside_the_release(
+    folder: Path, runs: dict[str, tuple[list[str], int, float]], cluster_run: list[str] | None
+) -> None:
+    """Run the release and today's code in turn. Each run has its flags, repeats and floor."""
+    print(f"| Whole run | {RELEASE} | Today | Ratio | Floor | |\n|---|---|---|---|---|---|")
+    with released_checkout() as release:
+        checkouts, out = [release, ROOT], folder / "beside"
+        for checkout in checkouts:  # compiles its kernels
+            seconds_in(checkout, out, QUICK)
+        for name, (words, repeats, most) in runs.items():
+            flags = [f"--cores={CORES}", *words]
+            times = [[seconds_in(each, out, flags) for each in checkouts] for _ in range(repeats)]
+            ratio_row(name, *np.median(times, axis=0), " s", most)
+        if cluster_run:
+            on_the_cluster(checkouts, out, cluster_run)
+    print(flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="small sizes, to check the script")
     parser.add_argument("--data", type=Path, default=ROOT.parent / "shared" / "data")
     parser.add_argument("--findings", action="store_true", help="only what the posterior costs")
+    parser.add_argument("--release", action="store_true", help="only the ratios to the release")
+    parser.add_argument("--slurm", action="store_true", help="add the test cluster; needs root")
     given = parser.parse_args()
     quick = given.quick
     scale, p = (QUICK, 1000) if quick else ([], 20_000)
@@ -116,13 +180,24 @@ def main() -> None:
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:CORES])
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        measure(folder / "compiling", QUICK)
         if quick:
             print("Reduced sizes: the floors are those of the full run.\n")
-        print("| Run on 2 cores, kernels compiled | Figure | Floor | |\n|---|---|---|---|")
         wide = [*write_wide_data(folder, p), *scale]
         diabetes = [f"--config={ROOT / 'examples' / 'diabetes.yaml'}", *scale]
-        cost_of_findings(folder, {"442 × 8": diabetes, "397 × 234": scale}, 1 if quick else 3)
+        repeats = 1 if quick else 3
+        # The release's kernels take minutes to compile, which a smoke test cannot spare.
+        if given.release or not (quick or given.findings):
+            runs = {
+                "442 × 8": (diabetes, repeats, 0.7),
+                "The example": (scale, repeats, 0.7),
+                f"1,188 × {p:,}": (wide, 1, 0.5),
+            }
+            beside_the_release(folder, runs, diabetes if given.slurm else None)
+        if given.release:
+            return
+        measure(folder / "compiling", QUICK)
+        print("| Run on 2 cores, kernels compiled | Figure | Floor | |\n|---|---|---|---|")
+        cost_of_findings(folder, {"442 × 8": diabetes, "397 × 234": scale}, repeats)
         cost_of_findings(folder, {f"1,188 × {p:,}": wide}, 1)
         if given.findings:
             return

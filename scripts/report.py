@@ -6,4 +6,4 @@ from l0fusion.report import write_report
 
 
 def run(task: Task) -> None:
-    write_report(results_of(task), task.out, task.settings.report)
+    write_report(results_of(task), task.out, task.settings.report, task.threads)

@@ -8,6 +8,7 @@ import pytest
 from l0fusion.cli.status import describe_status
 from l0fusion.cluster.queue import job_name_prefix, record_run
 from l0fusion.errors import FINISHED
+from l0fusion.jobs.meter import Reading
 
 ENDS = {"screen": f"{FINISHED}1 s", "cv": "", "nets": "", "signal": "error: Too few rows."}
 
@@ -35,7 +36,10 @@ def states(told):
 def test_a_job_that_slurm_lists_has_not_failed(out):
     (out / "squeue").write_text("#!/bin/sh\necho '2|RUNNING'; echo '5|PENDING'\n")
     (out / "squeue").chmod(0o755)
+    with (out / "logs" / "cv" / "key.log").open("a") as log:
+        log.write(Reading(40, 3600).line)
     told = describe_status(out)
+    assert "cv: 40%, about 60 min left" in told
     assert states(told) == {"screen": "done", "cv": "running", "nets": "failed", "signal": "failed"}
     assert "SLURM still has 2 of its jobs" in told and "Failed: cv" not in told
 

@@ -9,7 +9,7 @@ from analysis import results_of
 
 from l0fusion.chain import ChainSettings
 from l0fusion.data import DataSettings, PreprocessSettings
-from l0fusion.report import _figures, write_report
+from l0fusion.report import _figures, _saving, write_report
 from l0fusion.report.settings import ReportSettings
 
 AWKWARD_NAMES = [
@@ -97,7 +97,8 @@ def awkward_page(awkward_folder):
 @pytest.fixture
 def read(tmp_path, monkeypatch):
     """Render and parse a page. Its figures are built but not saved, which is the slow part."""
-    monkeypatch.setattr(_figures, "save_figure", lambda *_: b"")
+    monkeypatch.setattr(_saving, "save_figure", lambda *_: None)
+    monkeypatch.setattr(_figures, "_encoded", lambda file: "")
     return lambda results, settings=None: Page(
         write_report(results, tmp_path, settings).read_text(encoding="utf-8")
     )

@@ -38,9 +38,9 @@ def test_each_figure_is_saved_as_pdf_and_png(awkward_folder):
 
 
 @pytest.mark.filterwarnings("error:Glyph")
-def test_files_repeat_exactly_whatever_the_users_style(awkward, awkward_folder, tmp_path):
+def test_files_repeat_exactly_whatever_the_style_and_cores(awkward, awkward_folder, tmp_path):
     with matplotlib.rc_context({"text.usetex": True, "savefig.bbox": "tight"}):
-        write_report(awkward, tmp_path, ReportSettings(dpi=72))
+        write_report(awkward, tmp_path, ReportSettings(dpi=72), processes=2)
         assert matplotlib.rcParams["text.usetex"]
     for path in [awkward_folder / "report.html", *awkward_folder.glob("figures/*")]:
         assert (tmp_path / path.relative_to(awkward_folder)).read_bytes() == path.read_bytes()

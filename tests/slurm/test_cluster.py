@@ -164,6 +164,26 @@ def test_resuming_cancels_the_killed_runs_jobs_and_repeats_no_finished_one(histo
     assert not {job.rule for job in history.resumed_run} & {"prepare", "sparsity", "screen"}
 
 
+def test_a_small_fit_is_one_job_that_resumes_where_it_was_killed(cluster, history):
+    write_analysis(history.folder, findings={}, resources={})
+    out, earlier = history.folder / "together", len(cluster.jobs())
+    command = (*L0FUSION, "--slurm", "--out", out)
+    with cluster.start(*command, cwd=history.folder) as run:
+        run.wait_for(lambda: has_line(out, "logs/signal/*.log", "Finished"))
+        run.kill()
+    (first,) = out.glob("logs/signal/*.log")
+    before = first.read_text()
+    with cluster.start(*command, cwd=history.folder) as run:
+        assert run.finish() == 0, run.output
+    assert tables(out) == tables(history.folder / "local") and first.read_text() == before
+    jobs = cluster.jobs()[earlier:]
+    kinds = [job.rule.removeprefix("l0fusion_").partition("_")[0] for job in jobs]
+    assert sorted(set(kinds)) == ["fit", "posterior", "prepare", "stability"] and len(kinds) <= 5
+    # Nine rules, with one margin of ten minutes and the memory of one of them.
+    fit = jobs[kinds.index("fit")]
+    assert (fit.cpus, fit.memory, fit.time) == ("1", "1501M", "19:00")
+
+
 def test_the_profile_works_with_plain_snakemake(cluster, history):
     before, submitted = tables(history.out), len(cluster.jobs())
     write_analysis(history.folder, stability={"subsamples": 5}, slurm={"partition": "main"})

@@ -1,5 +1,8 @@
 """Keys, batches and resources, without running a job."""
 
+from pathlib import Path
+
+import numpy as np
 import pytest
 from snakemake.api import SnakemakeApi
 from snakemake.settings.types import ConfigSettings, DAGSettings, OutputSettings, ResourceSettings
@@ -7,6 +10,7 @@ from workflow.running import CHECKOUT, write_project
 
 from l0fusion.config import Config, dotted_keys
 from l0fusion.storage.sources import PACKAGE, reachable
+from l0fusion.workflow import memory
 from l0fusion.workflow.batches import batch_named, name_of, spell, tasks_of, values_in
 
 WRITING = {"tables", "report", "publish"}
@@ -65,14 +69,16 @@ def dag_with(tmp_path, monkeypatch):
     monkeypatch.chdir(write_project(tmp_path))
     (tmp_path / "config.yaml").write_text("data: {files: [data.csv], outcome: y}")
 
-    def build(*overrides, targets=()):
+    def build(*overrides, targets=(), nodes=None):
         config = {}
         for key, value in overrides:
             section, _, name = key.partition(".")
             config[section] = config.get(section, {}) | {name: value} if name else value
         with SnakemakeApi(OutputSettings(dryrun=True)) as api:
             opened = api.workflow(
-                ResourceSettings(cores=2), ConfigSettings(config), snakefile=CHECKOUT / "Snakefile"
+                ResourceSettings(cores=2, nodes=nodes),
+                ConfigSettings(config),
+                snakefile=CHECKOUT / "Snakefile",
             )
             opened.dag(DAGSettings(targets=set(targets)))
             workflow = opened._workflow
@@ -182,8 +188,44 @@ def test_no_fit_starts_before_the_licence_is_checked(dag_with):
     assert not jobs_of(dag_with(("solver.name", "gurobi"), ("solver.effort", 0)), "licence")
 
 
+def pretend_matrix(dag, shape):
+    """The file has no blocks on the disk."""
+    path = Path(jobs_of(dag, "prepare")[0].output.X)
+    path.parent.mkdir(parents=True)
+    np.lib.format.open_memmap(path, "w+", np.float64, shape)
+
+
+@pytest.mark.parametrize(
+    ("budget", "at_once", "threads"), [(8000, range(2, 99), 1), (1400, [1], 2), (200, [1], 2)]
+)
+def test_jobs_that_do_not_fit_the_memory_together_take_turns_on_all_cores(
+    dag_with, monkeypatch, budget, at_once, threads
+):
+    monkeypatch.setattr(memory, "budget_mb", lambda: budget)
+    pretend_matrix(dag_with(), (1188, 850_000))
+    dag = dag_with()
+    assert dag.workflow.global_resources[memory.RESOURCE].value == budget
+    for rule in "signal", "stability", "intervals", "prediction":
+        job = jobs_of(dag, rule)[0]
+        assert budget // job.resources[memory.RESOURCE] in at_once
+        assert job.threads == threads
+
+
+@pytest.mark.parametrize(
+    ("overrides", "is_shared"),
+    [([], True), ([("resources.groups_per_job", 2)], False), ([("solver.effort", 2)], False)],
+)
+def test_quick_rules_share_a_cluster_job_unless_fits_are_slow_or_cut_by_hand(
+    dag_with, overrides, is_shared
+):
+    # Without an executor, the public attribute hides the group.
+    grouped = {rule.name for rule in dag_with(*overrides, nodes=9).workflow.rules if rule._group}
+    fit = TESTS - ANALYSES - WRITING
+    assert grouped == (fit | POSTERIOR if is_shared else set())
+
+
 @pytest.mark.parametrize("resource", ["mem_mb", "runtime"])
-def test_resources_scale_with_the_data_and_grow_on_retry(dag_with, tmp_path, resource):
+def test_resources_scale_with_the_data_and_grow_on_retry(dag_with, resource):
     def ask(dag, rule, attempt=1):
         job = jobs_of(dag, rule)[0]
         job.attempt = attempt
@@ -191,10 +233,7 @@ def test_resources_scale_with_the_data_and_grow_on_retry(dag_with, tmp_path, res
 
     dag = dag_with()
     small, small_cv = ask(dag, "sparsity"), ask(dag, "cv")
-    matrix = tmp_path / jobs_of(dag, "prepare")[0].output.X
-    matrix.parent.mkdir(parents=True)
-    with matrix.open("wb") as sparse:
-        sparse.truncate(8 * 5000 * 100_000)
+    pretend_matrix(dag, (5000, 100_000))
     assert ask(dag, "sparsity") > 5 * small
     assert ask(dag, "cv") == small_cv
     fixed = dag_with(("resources.memory_mb", 30), ("resources.minutes", 30))

@@ -1,13 +1,19 @@
 # The words in which the rules are written. docs/reference/workflow.md explains them.
 
+import math
+from contextlib import suppress
+
+import numpy as np
+
 from l0fusion.chain.graph import EVERY_ROW, FITTED_ROWS
 from l0fusion.chain.stages import chain_stages
 from l0fusion.cluster import limits
+from l0fusion.cluster.direct import GROUP_PREFIX
 from l0fusion.cluster.queue import on_cluster
 from l0fusion.inference.settings import MAIN
 from l0fusion.inference.stages import QUESTIONS, analysis_stages
 from l0fusion.studies.catalogue import planned
-from l0fusion.workflow import BUNDLE
+from l0fusion.workflow import BUNDLE, memory
 from l0fusion.workflow.batches import cut, tasks_of, values_in
 from l0fusion.workflow.graph import FILES, Input, Script
 from l0fusion.workflow.keys import variant_tasks
@@ -27,6 +33,17 @@ FITS_ARE_SLOW = (
     or CONFIG.solver.time_limit is not None
     or (CONFIG.solver.effort or 1) > 1
 )
+# On a cluster, quick rules share a job, unless the user has a say in how the work is cut up.
+SHARES_JOBS = SESSION.runs_directly and not (
+    SESSION.run.is_large
+    or FITS_ARE_SLOW
+    or CONFIG.resources.groups_per_job
+    or CONFIG.resources.folds_per_job
+    or workflow.resource_settings.overwrite_resources
+    or workflow.resource_settings.overwrite_threads
+    or (workflow.group_settings and workflow.group_settings.overwrite_groups)
+)
+MOST_COPIES_WITH_THREADS = 4
 RESERVES = CONFIG.effects.enabled and CONFIG.effects.reserve > 0
 # What each stage reads, and in which order they run, is stated where the estimators also find it.
 ANALYSES = analysis_stages(CONFIG)
@@ -98,6 +115,11 @@ def script(name):
     return Script(GRAPH, BUNDLE / name)
 
 
+def one_job(name, when=True):
+    """The group of rules that run one after the other in one cluster job, if they do."""
+    return GROUP_PREFIX + name if SHARES_JOBS and when else None
+
+
 def share_of_cores(stage):
     """Share out the local cores among the stage's jobs, unless the config says how many."""
 
@@ -107,22 +129,36 @@ def share_of_cores(stage):
         # A job that asked for every core would wait for the long analyses that run beside it.
         long = [name for name in ("intervals", "prediction") if getattr(CONFIG, name).enabled]
         sharing = max(GRAPH.n_to_run(stage), 1 + any(map(GRAPH.n_to_run, long)))
+        # Where memory allows fewer jobs at once, each has more of the cores.
+        if FITTED_ROWS in STAGES[stage].reads:
+            sharing = min(sharing, SESSION.memory_mb // local_mb(MOST_COPIES_WITH_THREADS))
         return max(1, (workflow.resource_settings.cores or 1) // sharing)
 
     return threads
 
 
-def matrix_cells():
-    """Count the matrix's cells, or guess from the files' sizes until it has been made."""
+def prepared_matrix():
+    """Map the matrix, or give None until it has been made."""
     if not GRAPH.made_files:
-        matrix = Path(cached("prepare", GRAPH.key("prepare"), "X.npy"))
-        if matrix.exists():
-            return matrix.stat().st_size / 8
-    return SESSION.run.input_bytes * limits.CELLS_PER_BYTE
+        with suppress(OSError, ValueError, EOFError):
+            return np.load(cached("prepare", GRAPH.key("prepare"), "X.npy"), mmap_mode="r")
+
+
+def matrix_cells():
+    """Give the matrix's size in doubles, or guess it from the files' sizes."""
+    matrix = prepared_matrix()
+    return SESSION.run.input_bytes * limits.CELLS_PER_BYTE if matrix is None else matrix.nbytes / 8
+
+
+def local_mb(copies):
+    """A job that may not fit runs alone. Snakemake would refuse one that asked for more."""
+    matrix = prepared_matrix()
+    shape = [math.sqrt(matrix_cells())] * 2 if matrix is None else matrix.shape
+    return min(memory.job_mb(*shape, copies), SESSION.memory_mb)
 
 
 def needs(copies=0, minutes_per_10m_cells=0, minutes=0, cells=0):
-    """What a cluster job asks for: `copies` of the matrix, and time for each of its tasks."""
+    """What a job asks for: `copies` of the matrix, and time for each of its tasks."""
 
     def runtime(wildcards, attempt):
         batch = {axis: values_in(text) for axis, text in wildcards.items()}
@@ -132,7 +168,8 @@ def needs(copies=0, minutes_per_10m_cells=0, minutes=0, cells=0):
     def mem_mb(wildcards, attempt):
         return limits.memory_mb(CONFIG.resources, cells + copies * matrix_cells(), attempt)
 
-    return {"mem_mb": mem_mb, "runtime": runtime, "attempt": lambda _, attempt: attempt}
+    asked = {"mem_mb": mem_mb, "runtime": runtime, "attempt": lambda _, attempt: attempt}
+    return asked if on_cluster(workflow) else asked | {memory.RESOURCE: lambda _: local_mb(copies)}
 
 
 def study_jobs(on_data):

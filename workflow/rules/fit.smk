@@ -42,6 +42,8 @@ rule signal:
     log:
         logged("signal/{key}.log"),
     priority: 1
+    group:
+        one_job("fit")
     conda:
         ENVIRONMENT
     threads: share_of_cores("signal")
@@ -63,6 +65,8 @@ rule sparsity:
     log:
         logged("sparsity/{key}.log"),
     priority: 1
+    group:
+        one_job("fit")
     conda:
         ENVIRONMENT
     threads: share_of_cores("sparsity")
@@ -84,6 +88,8 @@ rule screen:
     log:
         logged("screen/fold={fold}.{key}.log"),
     priority: 1
+    group:
+        one_job("fit")
     conda:
         ENVIRONMENT
     threads: share_of_cores("screen")
@@ -125,6 +131,8 @@ rule cv:
     log:
         logged("cv/k={k},fold={fold}.{key}.log"),
     priority: 1
+    group:
+        one_job("fit")
     conda:
         ENVIRONMENT
     threads: share_of_cores("cv")
@@ -146,6 +154,8 @@ rule selection:
     log:
         logged("selection/{key}.log"),
     priority: 1
+    group:
+        one_job("fit")
     localrule: True
     conda:
         ENVIRONMENT
@@ -167,6 +177,8 @@ rule nets:
     log:
         logged("nets/net={net}.{key}.log"),
     priority: 1
+    group:
+        one_job("fit")
     conda:
         ENVIRONMENT
     threads: share_of_cores("nets")
@@ -188,6 +200,8 @@ rule kind:
     log:
         logged("kind/{key}.log"),
     priority: 1
+    group:
+        one_job("fit")
     localrule: not SESSION.run.is_large
     conda:
         ENVIRONMENT
@@ -209,6 +223,8 @@ rule fusing:
     log:
         logged("fusing/k={k}.{key}.log"),
     priority: 1
+    group:
+        one_job("fit")
     conda:
         ENVIRONMENT
     threads: share_of_cores("fusing")
@@ -230,6 +246,8 @@ rule refit:
     log:
         logged("refit/{key}.log"),
     priority: 1
+    group:
+        one_job("fit")
     conda:
         ENVIRONMENT
     threads: share_of_cores("refit")

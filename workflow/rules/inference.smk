@@ -15,6 +15,8 @@ rule condense:
         cached("condense/{key}/condense.npz"),
     log:
         logged("condense/{key}.log"),
+    group:
+        one_job("posterior", when=not CHAINS_ARE_SLOW)
     conda:
         ENVIRONMENT
     threads: share_of_cores("condense")
@@ -35,6 +37,8 @@ rule chains:
         batches("chains/{key}/chain={chain}", CHAIN_JOBS),
     log:
         logged("chains/chain={chain}.{key}.log"),
+    group:
+        one_job("posterior", when=not CHAINS_ARE_SLOW)
     conda:
         ENVIRONMENT
     threads: share_of_cores("chains")
@@ -55,6 +59,8 @@ rule findings:
         cached("findings/{key}/findings.npz"),
     log:
         logged("findings/{key}.log"),
+    group:
+        one_job("posterior", when=not CHAINS_ARE_SLOW)
     conda:
         ENVIRONMENT
     threads: share_of_cores("findings")
@@ -137,6 +143,7 @@ rule intervals:
         logged("intervals/{key}.log"),
     conda:
         ENVIRONMENT
+    threads: share_of_cores("intervals")
     resources:
         **needs(copies=4, minutes_per_10m_cells=6),
     params:

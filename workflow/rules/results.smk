@@ -8,6 +8,8 @@ RECORDED += ["variants"]
 TABLES = ["coefficients.csv", "groups.csv", "cv.csv", "scores.csv", "unfused.csv", "model.json"]
 TABLES += ["flow.csv", "participants.csv", "exposures.csv", "private.json"]
 RESULTS = [*TABLES, "report.html", "tables.xlsx", "config.resolved.yaml"]
+# Nothing else is left to do by then. Snakemake lowers this to the cores that it may use here.
+REPORT_THREADS = CONFIG.resources.threads or (1 if on_cluster(workflow) else 4)
 
 
 rule tables:
@@ -53,6 +55,7 @@ rule report:
     localrule: True
     conda:
         ENVIRONMENT
+    threads: REPORT_THREADS
     resources:
         **needs(copies=2),
     params:

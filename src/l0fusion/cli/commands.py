@@ -10,6 +10,7 @@ import typer
 from l0fusion import __version__
 from l0fusion.cli.terminal import INTERRUPTED, say, warn
 from l0fusion.errors import ERROR, L0FusionError, explain
+from l0fusion.workflow.process import prepare_for_jobs
 
 app = typer.Typer(
     help="Find which predictors matter, and which of them share one effect.",
@@ -106,6 +107,7 @@ def run(
 
     Without --config or --data, this uses ./config.yaml or else runs the simulated example.
     """
+    prepare_for_jobs()
     from l0fusion.cli import launcher
     from l0fusion.config import parse_override
     from l0fusion.data.settings import ROLES
@@ -216,6 +218,7 @@ def plan(
     slurm: Annotated[bool, typer.Option("--slurm", help="Send the jobs to SLURM.")] = False,
 ) -> None:
     """Simulate studies of several sizes, to see how many samples would find the groups."""
+    prepare_for_jobs()
     from l0fusion.cli import launcher
     from l0fusion.cli.planning import plan_config
     from l0fusion.config import parse_override

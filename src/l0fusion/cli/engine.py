@@ -1,18 +1,22 @@
 """Snakemake as a child process that, with all its local jobs, cannot outlive the launcher."""
 
+import gc
+import importlib
 import logging
+import math
 import os
 import re
 import signal
-import subprocess
 import sys
 import threading
+import time
+import traceback
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import takewhile
 from pathlib import Path
-from types import FrameType
-from typing import Literal, Self
+from types import FrameType, ModuleType
+from typing import Any, Literal, NoReturn, Self
 
 from l0fusion.cli.preloading import start_server
 from l0fusion.errors import ERROR
@@ -27,6 +31,7 @@ _FAREWELL = re.compile(r"Shutting down, this might|Exiting because a job executi
 # A long error starts with what failed, and ends with why.
 _FIRST_LINES = 5
 _LAST_LINES = 25
+_TICK_SECONDS = 0.02
 
 
 class Engine:
@@ -38,8 +43,9 @@ class Engine:
         self._log = log
         self._lines: list[str] = []
         self.interrupted = False
-        self._command = [
-            *(sys.executable, "-P", "-m", __name__, preload),
+        self._preload = preload
+        self._status: int | None = None
+        self._arguments = [
             *("--snakefile", SNAKEFILE, "--directory", str(folder)),
             # The default scheduler starts an integer solver for every round of jobs.
             *("--scheduler", "greedy", "--drop-metadata"),
@@ -49,16 +55,15 @@ class Engine:
         ]
 
     def __enter__(self) -> Self:
-        self._process = subprocess.Popen(
-            self._command,
-            stdin=subprocess.PIPE,
-            # Without a log this is a dry run, whose list of jobs goes to standard output.
-            stdout=None if self._log else subprocess.PIPE,
-            stderr=subprocess.PIPE if self._log else subprocess.STDOUT,
-            errors="replace",
-            env={name: text for name, text in os.environ.items() if name != "SNAKEMAKE_PROFILE"},
-            start_new_session=True,
-        )
+        lifeline, self._lifeline = os.pipe()
+        self._messages, messages = os.pipe()
+        sys.stdout.flush()
+        gc.freeze()
+        self._pid = os.fork()
+        if self._pid == 0:
+            self._become_snakemake(lifeline, messages)
+        os.close(lifeline)
+        os.close(messages)
         # A signal that the user has us ignore, as nohup does, stays ignored.
         # A dry run has no jobs to wind down, and must stop while the launcher reads the data.
         self._handlers = {
@@ -72,20 +77,49 @@ class Engine:
 
     def __exit__(self, *error: object) -> None:
         self._signal(signal.SIGKILL)  # whatever is left of the group
-        self._process.wait()
+        os.close(self._lifeline)
+        self.wait(None)
         self._reader.join(timeout=5)
         for number, handler in self._handlers.items():
             signal.signal(number, handler)
 
+    def _become_snakemake(self, lifeline: int, messages: int) -> NoReturn:
+        """Go on in the fork, which has our code loaded and hashed, where that is safe."""
+        try:
+            os.setsid()
+            os.dup2(lifeline, 0)
+            os.dup2(messages, 2)
+            if not self._log:  # a dry run, whose list of jobs goes to standard output
+                os.dup2(messages, 1)
+            os.closerange(3, max(map(int, os.listdir("/dev/fd"))) + 1)  # noqa: PTH208
+            os.environ.pop("SNAKEMAKE_PROFILE", None)
+            if sys.platform != "linux":
+                command = [sys.executable, "-P", "-m", __name__, self._preload, *self._arguments]
+                os.execv(sys.executable, command)
+            if not sys.flags.safe_path:
+                del sys.path[0]  # a user's file must not pass for a library
+            sys.stdout, sys.stderr = sys.__stdout__, sys.__stderr__
+            _main(self._preload, *self._arguments)
+        except BaseException:
+            traceback.print_exc()
+        finally:
+            os._exit(1)
+
     def wait(self, seconds: float | None) -> bool:
         """Wait a moment. Tell whether Snakemake has ended."""
-        with suppress(subprocess.TimeoutExpired):
-            self._process.wait(seconds)
-        return self._process.returncode is not None
+        give_up = time.monotonic() + (math.inf if seconds is None else seconds)
+        while self._status is None and time.monotonic() < give_up:
+            has_ended, status = os.waitpid(self._pid, os.WNOHANG)
+            if has_ended:
+                self._status = os.waitstatus_to_exitcode(status)
+            else:
+                time.sleep(_TICK_SECONDS)
+        return self._status is not None
 
     @property
     def status(self) -> int:
-        return self._process.returncode
+        assert self._status is not None
+        return self._status
 
     @property
     def output(self) -> str:
@@ -103,17 +137,18 @@ class Engine:
 
     def _signal(self, number: int) -> None:
         with suppress(ProcessLookupError, PermissionError):
-            os.killpg(self._process.pid, number)
+            os.killpg(self._pid, number)
 
     def _keep_messages(self) -> None:
         """Keep them in memory as well, because on a full disk the log cannot tell the cause."""
-        for line in self._process.stderr or self._process.stdout or ():
-            with suppress(OSError):
-                if self._log:
-                    self._log.parent.mkdir(exist_ok=True)
-                    with self._log.open("a" if self._lines else "w", encoding="utf-8") as file:
-                        file.write(line)
-            self._lines.append(line)
+        with os.fdopen(self._messages, errors="replace") as messages:
+            for line in messages:
+                with suppress(OSError):
+                    if self._log:
+                        self._log.parent.mkdir(exist_ok=True)
+                        with self._log.open("a" if self._lines else "w", encoding="utf-8") as file:
+                            file.write(line)
+                self._lines.append(line)
 
 
 def error_in(output: str) -> str:
@@ -136,7 +171,25 @@ def _die_with_launcher(lifeline: int) -> None:
     os.killpg(0, signal.SIGKILL)
 
 
-def _main(preload: str, *arguments: str) -> None:
+class _Deferred(ModuleType):
+    """Stands in for a library, and loads it on first use."""
+
+    def __getattr__(self, name: str) -> Any:
+        if sys.modules.get(self.__name__) is self:
+            del sys.modules[self.__name__]
+        return getattr(importlib.import_module(self.__name__), name)
+
+
+def _snakemake_cli() -> ModuleType:
+    """The SLURM plugin always imports pandas, which only its optional report uses."""
+    stand_in = sys.modules.setdefault("pandas", _Deferred("pandas"))
+    cli = importlib.import_module("snakemake.cli")
+    if isinstance(stand_in, _Deferred) and sys.modules["pandas"] is stand_in:
+        del sys.modules["pandas"]
+    return cli
+
+
+def _main(preload: str, *arguments: str) -> NoReturn:
     prepare_for_jobs()
     lifeline = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -145,17 +198,18 @@ def _main(preload: str, *arguments: str) -> None:
     threading.Thread(target=_die_with_launcher, args=[lifeline], daemon=True).start()
     # A shell starts background commands with this signal ignored, and children inherit that.
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    from snakemake.cli import main
-
+    sys.argv = ["snakemake", *arguments]
+    code = None
     try:
-        main(list(arguments))
+        _snakemake_cli().main(list(arguments))
     except SystemExit as ended:
-        # Tearing down Snakemake's libraries would take a second.
-        if isinstance(ended.code, str):
-            print(ended.code, file=sys.stderr)
-        sys.stdout.flush()
-        logging.shutdown()
-        os._exit(bool(ended.code))
+        code = ended.code
+    # Tearing down Snakemake's libraries would take a second.
+    if isinstance(code, str):
+        print(code, file=sys.stderr)
+    sys.stdout.flush()
+    logging.shutdown()
+    os._exit(bool(code))
 
 
 if __name__ == "__main__":

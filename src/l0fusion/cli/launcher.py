@@ -106,7 +106,7 @@ def launch(config: Config, arguments: Sequence[str], cores: int | None, slurm: b
             say(f"{_UP_TO_DATE}\n{summary.describe_results(run.out)}")
             return 0
         sign(lock)
-        preload: Preload = "nothing" if slurm else "fits" if run.is_large else "all"
+        preload: Preload = "all" if not run.is_large else "nothing" if slurm else "fits"
         log = run.out / "logs" / "snakemake.log"
         with _snakemake(run, options, log, preload) as engine:
             show_progress(run.folder, engine.wait)

@@ -1,14 +1,17 @@
 """A run's jobs, and what their logs say, in words for the user."""
 
 import json
+import math
 import os
 import re
+import time
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from l0fusion.errors import ERROR, FINISHED, NOTE
+from l0fusion.jobs.meter import latest_reading
 from l0fusion.storage.files import write_text
 
 if TYPE_CHECKING:
@@ -54,6 +57,18 @@ class JobRecord:
         except OSError:
             return None
 
+    def progress(self) -> str | None:
+        """Say how far a running job has come, if it is long enough to have told."""
+        reading = latest_reading(self.read_log() or "")
+        if reading is None:
+            return None
+        with suppress(OSError):
+            # The job logs only when it gets further, and the clock runs on.
+            left = reading.seconds_left - max(0, time.time() - self.log.stat().st_mtime)
+            if left > 0:
+                return f"{reading.percent}%, about {_roughly(left)} left"
+        return f"{reading.percent}%"
+
     @property
     def slurm_id(self) -> str | None:
         found = re.match(r"Started on .*, SLURM job (\d+),", self.read_log() or "")
@@ -93,6 +108,12 @@ def record_jobs(session: "Session") -> None:
         for job, log in logs.items()
     ]
     write_text(run.folder / "jobs.json", json.dumps(jobs))
+
+
+def _roughly(seconds: float) -> str:
+    if seconds <= 90:
+        return f"{5 * math.ceil(seconds / 5)} s"
+    return f"{seconds / 60:.0f} min" if seconds <= 5400 else f"{seconds / 3600:.1f} h"
 
 
 def has_finished(log: str | None) -> bool:

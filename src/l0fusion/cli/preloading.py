@@ -4,6 +4,7 @@ On small data, a job's imports take many times as long as its work. `jobs/entry.
 end: it stays the job that Snakemake sees, and the fork ends when it does.
 """
 
+import gc
 import importlib
 import os
 import select
@@ -17,7 +18,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import NoReturn
 
-from l0fusion.jobs.entry import SERVER_VARIABLE
+from l0fusion.jobs.entry import SERVER_VARIABLE, address_of
 
 
 def start_server(for_report: bool) -> None:
@@ -37,7 +38,7 @@ def start_server(for_report: bool) -> None:
                 _serve(door, _loading(for_report))
             finally:
                 os._exit(1)
-        os.environ[SERVER_VARIABLE] = f"{name} {sys.executable}"
+        os.environ[SERVER_VARIABLE] = address_of(name)
 
 
 def _loading(for_report: bool) -> Iterator[object]:
@@ -60,6 +61,7 @@ def _serve(door: socket.socket, steps: Iterator[object]) -> NoReturn:
     while True:
         if is_loading and not select.select([door], [], [], 0)[0]:
             is_loading = next(steps, steps) is not steps
+            gc.freeze()  # or a fork's collections would copy every page that holds an object
             continue
         with door.accept()[0] as line:
             peer = line.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, struct.calcsize("3i"))

@@ -1,6 +1,7 @@
 """Showing a run's progress, from the logs that its jobs leave."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,7 +11,10 @@ from l0fusion.cli.terminal import warn
 from l0fusion.cluster.queue import why_waiting
 
 _POLL_SECONDS = 0.25
-Show = Callable[[int, list[str]], None]
+# Where there is no live line, as in a file, long jobs get a printed one this often.
+_REMINDER_SECONDS = 30
+# Takes the number of finished jobs, the rules at work, and how far the long jobs have come.
+Show = Callable[[int, list[str], list[str]], None]
 
 
 def show_progress(run_folder: Path, has_ended: Callable[[float], bool]) -> None:
@@ -24,7 +28,7 @@ def show_progress(run_folder: Path, has_ended: Callable[[float], bool]) -> None:
     with _bar(total) as show:
         while not ended:
             ended = has_ended(_POLL_SECONDS)
-            running, waits = [], why_waiting(run_folder)
+            running, long, waits = [], [], why_waiting(run_folder)
             for job in list(waiting.values()):
                 if not waiting.keys().isdisjoint(job.after):
                     continue
@@ -38,16 +42,18 @@ def show_progress(run_folder: Path, has_ended: Callable[[float], bool]) -> None:
                     warn(f"[{total - len(waiting):>{len(str(total))}}/{total}] {job.label}")
                 elif wait:
                     running.append(f"{job.rule} (waiting)")
+                elif log and (progress := job.progress()):
+                    long.append(f"{job.label}: {progress}")
                 elif log is not None:
                     running.append(job.rule)
-            show(total - len(waiting), running)
+            show(total - len(waiting), running, long)
 
 
 @contextmanager
 def _bar(total: int) -> Iterator[Show]:
     """On a terminal, keep a live line under the printed ones."""
     if not (total and sys.stderr.isatty()):
-        yield lambda done, running: None
+        yield _reminder()
         return
     from rich import progress
     from rich.console import Console
@@ -57,6 +63,18 @@ def _bar(total: int) -> Iterator[Show]:
         *columns, console=Console(stderr=True), transient=True, refresh_per_second=2
     ) as bar:
         line = bar.add_task("starting", total=total)
-        yield lambda done, running: bar.update(
-            line, completed=done, description=", ".join(dict.fromkeys(running)) or "waiting"
+        yield lambda done, running, long: bar.update(
+            line, completed=done, description="; ".join(dict.fromkeys(long + running)) or "waiting"
         )
+
+
+def _reminder() -> Show:
+    latest = time.monotonic()
+
+    def remind(done: int, running: list[str], long: list[str]) -> None:
+        nonlocal latest
+        if long and time.monotonic() - latest >= _REMINDER_SECONDS:
+            latest = time.monotonic()
+            warn("; ".join(long))
+
+    return remind

@@ -50,6 +50,9 @@ def describe_status(root: Path) -> str:
     if "unknown" in states.values():
         lines.append(f"Some jobs may still be running. SLURM cannot be asked from here: {silence}")
     lines += ["", *_table(jobs, states)]
+    running = (job for job, state in states.items() if state == "running")
+    if long := [f"{job.label}: {progress}" for job in running if (progress := job.progress())]:
+        lines += ["", *long]
     if waits:
         lines += ["", *dict.fromkeys(f"{job.rule} waits: {wait}" for job, wait in waits.items())]
     for failure in failed:

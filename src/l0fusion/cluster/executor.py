@@ -9,16 +9,18 @@ import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from contextvars import ContextVar
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from snakemake_executor_plugin_slurm.utils import get_job_wildcards
 from snakemake_interface_executor_plugins import utils as plugin_utils
 
+from l0fusion.cluster import direct
 from l0fusion.cluster.options import WorkflowView, unheeded
 from l0fusion.cluster.partitions import fit
 from l0fusion.cluster.queue import cancel_leftover_jobs, record_run
-from l0fusion.cluster.settings import SlurmSettings
+from l0fusion.cluster.settings import ResourceSettings, SlurmSettings
 from l0fusion.cluster.watching import WatchingExecutor
 from l0fusion.errors import L0FusionError
 
@@ -39,21 +41,31 @@ def _literal_path(path: Path) -> str:
     return text.replace("\\", "\\\\") if "\\" in text else text.replace("%", "%%")
 
 
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """The rules of one result folder. If they `run_directly`, the nodes start no Snakemake."""
+
+    rule_names: frozenset[str]
+    slurm: SlurmSettings
+    resources: ResourceSettings
+    out: Path
+    run_folder: Path
+    run_directly: bool
+
+
 class Executor(WatchingExecutor):
     """Submits the jobs of one analysis from the login node."""
 
-    def __init__(
-        self, workflow: Any, logger: Any, settings: SlurmSettings, out: Path, run_folder: Path
-    ) -> None:
-        self.settings, self.out = settings, out
+    def __init__(self, workflow: Any, logger: Any, analysis: Analysis) -> None:
+        self.analysis, self.settings, self.out = analysis, analysis.slurm, analysis.out
         plugin_utils.format_cli_value = _quote_value
         from_profile = ["--slurm-array-jobs"] if workflow.executor_settings.array_jobs else []
         for sentence in unheeded([*sys.argv, *from_profile]):
             logger.warning(sentence)
-        super().__init__(WorkflowView(workflow, out), logger, run_folder)
+        super().__init__(WorkflowView(workflow, self.out), logger, analysis.run_folder)
         # Unset, this has the plugin name the cluster's default partition.
         self._fallback_partition = os.environ.get("SBATCH_PARTITION", "")
-        record_run(out, self.run_uuid)
+        record_run(self.out, self.run_uuid)
 
     def run_job(self, job: Any) -> None:
         # Nothing would report an exception in this thread, and the job would never end.
@@ -64,6 +76,9 @@ class Executor(WatchingExecutor):
         super().run_job(job)
 
     def _fit_request(self, job: Any) -> None:
+        if direct.is_our_group(job):
+            in_turn = direct.request_in_turn(job, self.analysis.resources)
+            job._resources = dict(job.resources.items()) | in_turn
         asked = {name: job.resources.get(name) for name in ("runtime", "mem_mb")}
         asked["cpus_per_task"] = job.resources.get("cpus_per_task") or job.threads
         wanted = {name: value for name, value in asked.items() if isinstance(value, int)}
@@ -73,9 +88,14 @@ class Executor(WatchingExecutor):
                     f"{job.name} wants {name}={wanted[name]}, and gets the partition's most, "
                     f"{value}."
                 )
-                setattr(job.resources, name, value)
+                if job.is_group():  # which gives out only copies of its resources
+                    job._resources[name] = value
+                else:
+                    setattr(job.resources, name, value)
 
     def format_job_exec(self, job: Any) -> str:
+        if self.analysis.run_directly and (direct.is_our_group(job) or not job.is_group()):
+            return f"{direct.command_of(job)} && {self.get_job_exec_suffix(job)}"
         before = _writes_our_command.set(True)
         try:
             return super().format_job_exec(job)
@@ -114,9 +134,12 @@ class Executor(WatchingExecutor):
     def _output_option(self, job: Any) -> str:
         """Repeat the plugin's --output, where SLURM would misread it and fail the job."""
         folder = _literal_path(self.slurm_logdir)
-        if folder == str(self.slurm_logdir) or job.is_group():
+        if folder == str(self.slurm_logdir):
             return ""
-        return _option("output", Path(folder, f"rule_{job.name}", get_job_wildcards(job), "%j.log"))
+        kind = "group" if job.is_group() else "rule"
+        return _option(
+            "output", Path(folder, f"{kind}_{job.name}", get_job_wildcards(job), "%j.log")
+        )
 
     def shutdown(self) -> None:
         """Leave the queue empty. On Ctrl-C the plugin misses jobs that it is just submitting."""

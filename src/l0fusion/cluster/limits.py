@@ -13,7 +13,7 @@ from l0fusion.cluster.settings import ResourceSettings, SlurmSettings
 CELLS_PER_BYTE = 0.25
 # Snakemake, and the script with its compiled kernels.
 _BASE_MB = 1500
-_BASE_MINUTES = 10
+BASE_MINUTES = 10
 # A job needs time to write its result after the solver stops.
 _RESERVE_SECONDS = 20.0
 _RESERVE_SHARE = 0.05
@@ -25,7 +25,7 @@ def memory_mb(settings: ResourceSettings, cells: float, attempt: int) -> int:
 
 
 def minutes(settings: ResourceSettings, work: float, attempt: int) -> int:
-    return (settings.minutes or _BASE_MINUTES + math.ceil(work)) << (attempt - 1)
+    return (settings.minutes or BASE_MINUTES + math.ceil(work)) << (attempt - 1)
 
 
 def job_deadline() -> float | None:

@@ -1,44 +1,29 @@
 """Sending each analysis's jobs to an executor of its own, and a user's jobs to the plugin's."""
 
 import os
-from collections.abc import Collection
 from contextlib import ExitStack
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import snakemake_executor_plugin_slurm as slurm_plugin
 from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
 
 from l0fusion.cluster.client import UNANSWERED, ask, neutral
-from l0fusion.cluster.executor import Executor
-from l0fusion.cluster.settings import SlurmSettings
+from l0fusion.cluster.executor import Analysis, Executor
 
 
-@dataclass(frozen=True, eq=False)
-class _Analysis:
-    rule_names: frozenset[str]
-    settings: SlurmSettings
-    out: Path
-    run_folder: Path
-
-
-def adopt(
-    workflow: Any, rules: Collection[Any], settings: SlurmSettings, out: Path, run_folder: Path
-) -> None:
-    """Apply `settings` to these rules and to no others. Call this before Snakemake has jobs."""
+def adopt(workflow: Any, analysis: Analysis) -> None:
+    """Apply its settings to its rules and to no others. Call this before Snakemake has jobs."""
     analyses = _analyses(workflow)
-    names = frozenset(rule.name for rule in rules)
-    analyses.append(_Analysis(names, settings, out.resolve(), run_folder))
+    analyses.append(analysis)
     places_in_queue = f"l0fusion_jobs_{len(analyses)}"
-    workflow.register_resource(places_in_queue, settings.jobs)
-    for rule in rules:
+    workflow.register_resource(places_in_queue, analysis.slurm.jobs)
+    for rule in map(workflow.get_rule, analysis.rule_names):
         if not workflow.is_local(rule):
             rule.resources[places_in_queue] = 1
     ExecutorPluginRegistry().get_plugin("slurm").executor = _Router
 
 
-def _analyses(workflow: Any) -> list[_Analysis]:
+def _analyses(workflow: Any) -> list[Analysis]:
     return vars(workflow).setdefault("l0fusion_analyses", [])
 
 
@@ -74,7 +59,7 @@ class _Router:
 
     def __init__(self, workflow: Any, logger: Any) -> None:
         self._workflow, self._logger = workflow, logger
-        self._executors: dict[_Analysis | None, Any] = {}
+        self._executors: dict[Analysis | None, Any] = {}
         # The plugin's commands take this environment. Inside a job, it would drop SLURM_CONF.
         environment = neutral(os.environ)
         for name in os.environ.keys() - environment.keys():
@@ -89,7 +74,7 @@ class _Router:
             self._executors[owner] = self._start(owner)
         return self._executors[owner]
 
-    def _start(self, owner: _Analysis | None) -> Any:
+    def _start(self, owner: Analysis | None) -> Any:
         workflow, logger = self._workflow, self._logger
         if owner is None:
             return _UsersExecutor(workflow, logger)
@@ -97,8 +82,8 @@ class _Router:
             # Both --retries and a rule's own `retries` come before the config.
             is_set = workflow.execution_settings.retries or rule._restart_times is not None
             if not (is_set or workflow.is_local(rule)):
-                rule.restart_times = owner.settings.retries
-        return Executor(workflow, logger, owner.settings, owner.out, owner.run_folder)
+                rule.restart_times = owner.slurm.retries
+        return Executor(workflow, logger, owner)
 
     def run_jobs(self, jobs: list[Any]) -> None:
         shares: dict[Any, list[Any]] = {}

@@ -14,11 +14,13 @@ import snakemake_executor_plugin_slurm as slurm_plugin
 
 from l0fusion.cluster import reasons
 from l0fusion.cluster.client import UNANSWERED, ask, complaint, squeue
+from l0fusion.cluster.direct import members_of
 from l0fusion.cluster.queue import record_waits
-from l0fusion.errors import ERROR
+from l0fusion.errors import ERROR, FINISHED
 
 _POLL_SECONDS = (2.0, 20.0)
 _TICK_SECONDS = 0.2
+_EARLY_LOOKS = 3
 _EPILOG_SECONDS = 60
 # A reason for waiting may be stale until the scheduler's next full pass, by default one a minute.
 _HOPELESS_SECONDS = 75
@@ -68,7 +70,7 @@ class WatchingExecutor(slurm_plugin.Executor):
                 is_quiet = False
                 continue
             if wait := _wait_of(seen, seconds):
-                waits[str(next(iter(info.job.log), info.job.name))] = wait
+                waits[str(_current_log(info.job) or info.job.name)] = wait
             yield info
         self._tell(waits)
         least, most = _POLL_SECONDS
@@ -139,16 +141,26 @@ class WatchingExecutor(slurm_plugin.Executor):
                 record_waits(self.run_folder, waits)
 
     async def sleep(self) -> None:
-        """Wake on Ctrl-C, and look soon at a new job."""
+        """Wake on Ctrl-C, and look soon at a new job and at one that has left its receipt."""
         for tick in range(round(self.next_seconds_between_status_checks / _TICK_SECONDS)):
             has_news = any("seen" not in info.aux for info in self.active_jobs)
             if not self.wait or (has_news and tick * _TICK_SECONDS >= _POLL_SECONDS[0]):
                 return
             await asyncio.sleep(_TICK_SECONDS)
+            if any(map(self._is_ending, list(self.active_jobs))):
+                return
+
+    def _is_ending(self, info: Any) -> bool:
+        """SLURM may list a job for long after its receipt, and must not be asked at every tick."""
+        looks = info.aux.get("early_looks", 0)
+        if looks < _EARLY_LOOKS and self._receipt(info.job, "made").exists():
+            info.aux["early_looks"] = looks + 1
+            return True
+        return False
 
     def report_job_error(self, job_info: Any, msg: str | None = None, **details: Any) -> None:
         """Add the cause to the rule's log, unless the job has given its own."""
-        for log in map(Path, job_info.job.log[:1]):
+        if log := _current_log(job_info.job):
             with suppress(OSError):
                 log.parent.mkdir(parents=True, exist_ok=True)
                 with log.open("a+", encoding="utf-8", errors="replace") as stream:
@@ -156,6 +168,18 @@ class WatchingExecutor(slurm_plugin.Executor):
                     if not any(line.startswith(ERROR) for line in stream):
                         stream.write(f"{ERROR}{reasons.why_refused(msg or '')}\n")
         super().report_job_error(job_info, msg=msg, **details)
+
+
+def _current_log(job: Any) -> Path | None:
+    """Give a job's log; of a group, that of the first member that has not finished."""
+    logs = [Path(log) for member in members_of(job) for log in member.log[:1]]
+    return next((log for log in logs[:-1] if not _has_finished(log)), logs[-1] if logs else None)
+
+
+def _has_finished(log: Path) -> bool:
+    with suppress(OSError):
+        return f"\n{FINISHED}".encode() in log.read_bytes()
+    return False
 
 
 def _wait_of(seen: _Listed, seconds: float) -> str | None:

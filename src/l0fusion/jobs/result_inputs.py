@@ -1,5 +1,6 @@
 """Gathering the records from which the tables and the report are written."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from l0fusion.chain import ChainResult
@@ -18,6 +19,9 @@ from l0fusion.workflow.keys import variant_tasks
 
 def results_of(task: Task) -> Results:
     settings, (data,) = task.settings, task.folders("prepare")
+    # Parsing the preparation takes the most memory, so it comes first. A million names are shared.
+    preparation = Preparation.load(data / "preparation.json")
+    dataset = replace(Dataset.load(fitted_folder(task)), feature_names=preparation.feature_names)
     subsamples = range(1, settings.stability.enabled * settings.stability.subsamples + 1)
     folds = range(1, settings.prediction.enabled * settings.prediction.folds + 1)
     stabilities = [task.load(Stability, "stability", subsample=number) for number in subsamples]
@@ -25,8 +29,8 @@ def results_of(task: Task) -> Results:
     estimates = task.load(Estimates, "effects") if settings.effects.enabled else None
     variants = _variants(task, data) if settings.variants else []
     return Results(
-        dataset=Dataset.load(fitted_folder(task)),
-        preparation=Preparation.load(data / "preparation.json"),
+        dataset=dataset,
+        preparation=preparation,
         settings=settings,
         chain=task.load(ChainResult, "refit"),
         stability=subsampling.combine(stabilities) if stabilities else None,

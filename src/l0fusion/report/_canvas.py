@@ -1,16 +1,12 @@
 """What all figures share: the style, the colours, a fixed layout and saving."""
 
-import io
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, Literal
 
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-
-from l0fusion.storage.files import atomic_path
 
 WIDTH = 7.2  # inches: two journal columns
 INK = "#1c2430"
@@ -85,14 +81,3 @@ def label_rows(axes: Axes, labels: Sequence[str], size: float) -> None:
     axes.set_yticks([])
     for row, label in enumerate(labels):
         write_beside(axes, row, label, size, "left")
-
-
-def save_figure(figure: Figure, stem: Path, dpi: int) -> bytes:
-    """Write the PDF and the PNG, with no time stamp in either, and return the PNG."""
-    with atomic_path(stem.with_suffix(".pdf")) as temporary:
-        figure.savefig(temporary, dpi=dpi, metadata={"CreationDate": None})
-    png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=dpi, pil_kwargs={"compress_level": 3})
-    with atomic_path(stem.with_suffix(".png")) as temporary:
-        temporary.write_bytes(png.getvalue())
-    return png.getvalue()

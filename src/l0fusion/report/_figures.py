@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from matplotlib.figure import Figure
 
 from l0fusion.data.wording import counted
 from l0fusion.report import FIGURES
-from l0fusion.report._canvas import GREY, house_style, save_figure
+from l0fusion.report._canvas import GREY, house_style
 from l0fusion.report._effects import Term
 from l0fusion.report._facts import METHOD_NAMES, Facts, Feature, ran
 from l0fusion.report._format import capital
@@ -26,6 +27,7 @@ from l0fusion.report._plot_outcomes import (
     hazards_figure,
     survival_figure,
 )
+from l0fusion.report._saving import saving
 
 _LONGEST_LIST = 40  # letters
 _BICS = {"bic": "BIC", "bic_label_cost": "BIC with label cost"}
@@ -38,24 +40,35 @@ class Picture(NamedTuple):
     uri: str
 
 
-def write_figures(facts: Facts, folder: Path, dpi: int) -> dict[str, Picture]:
-    """Save the run's figures, and remove those that only an earlier run had."""
+@contextmanager
+def writing_figures(facts: Facts, folder: Path, dpi: int, processes: int) -> Iterator[list[str]]:
+    """Name the run's figures, which are saved by the block's end. Remove an earlier run's."""
     columns = [*(each.column for each in facts.features), *facts.results.correlations.columns]
     steps = (each.step for each in facts.results.flow)
     lettering = Lettering.for_names([*_titles(facts, columns), *facts.contrasts.texts, *steps])
-    pictures = {}
     with house_style(lettering.families):
-        for number, (name, figure) in enumerate(_figures(facts, lettering), start=1):
-            if facts.results.preparation.simulated:  # a figure may travel without the page
+        figures = dict(_figures(facts, lettering))
+        if facts.results.preparation.simulated:  # a figure may travel without the page
+            for figure in figures.values():
                 figure.text(
                     0.995, 0.01, "Simulated data", size=6.5, color=GREY, ha="right", va="bottom"
                 )
-            png = base64.b64encode(save_figure(figure, folder / name, dpi)).decode()
-            pictures[name] = Picture(number, f"data:image/png;base64,{png}")
-    for name in set(FIGURES) - pictures.keys():
+        with saving({folder / name: each for name, each in figures.items()}, dpi, processes):
+            yield list(figures)
+    for name in set(FIGURES) - figures.keys():
         for suffix in ("pdf", "png"):
             (folder / f"{name}.{suffix}").unlink(missing_ok=True)
-    return pictures
+
+
+def pictures_of(names: list[str], folder: Path) -> dict[str, Picture]:
+    return {
+        name: Picture(number, f"data:image/png;base64,{_encoded(folder / f'{name}.png')}")
+        for number, name in enumerate(names, start=1)
+    }
+
+
+def _encoded(file: Path) -> str:
+    return base64.b64encode(file.read_bytes()).decode()
 
 
 def _figures(facts: Facts, lettering: Lettering) -> Iterator[tuple[str, Figure]]:

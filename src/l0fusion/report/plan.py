@@ -11,8 +11,8 @@ from l0fusion.report._canvas import (
     group_colour,
     house_style,
     new_figure,
-    save_figure,
 )
+from l0fusion.report._saving import save_figure
 
 _PANELS = {
     "Power": {"power": "Any signal", "overall_power": "Overall effect"},

@@ -155,7 +155,7 @@ class Results:
         """Each sample's mean over each group's members, on the fused scale; shape (n, K)."""
         scores = np.empty((len(self.dataset.y), len(self.groups)))
         for group in self.groups:
-            scores[:, group.label - 1] = self.dataset.X[:, self.labels == group.label].mean(axis=1)
+            scores[:, group.label - 1] = self.design.X[:, self.labels == group.label].mean(axis=1)
         return scores
 
     @cached_property

@@ -6,7 +6,7 @@ from l0fusion.data.record import Preparation
 from l0fusion.inference.contrast_records import Contrast, Contrasts
 from l0fusion.inference.settings import MAIN
 from l0fusion.numerics.arrays import Floats
-from l0fusion.results.csv_text import Row, member_list
+from l0fusion.results.csv_text import Columns, Row, member_list
 from l0fusion.results.variants import Variant
 
 _FIGURES = ("effect", "se", "lower", "upper", "p_value")
@@ -65,8 +65,7 @@ def _dose_response(found: Contrasts) -> Iterator[Row]:
 
 def _single(figures: Floats, names: Sequence[str]) -> Iterator[Row]:
     yield "feature", *_FIGURES, "q_value"
-    for name, cells in zip(names, figures.T.tolist(), strict=True):
-        yield name, *cells
+    yield Columns([names, *figures])
 
 
 def variant_rows(variants: Sequence[Variant]) -> Iterator[Row]:

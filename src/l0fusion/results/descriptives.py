@@ -12,7 +12,7 @@ from l0fusion.data.preparing.quantiles import quantiles
 from l0fusion.data.record import Preparation
 from l0fusion.inference.contrast_records import Modifier
 from l0fusion.numerics.arrays import Bools, Floats, Ints
-from l0fusion.results.csv_text import Row
+from l0fusion.results.csv_text import Columns, Row
 
 # The mean of fewer rows would say too much about one of them.
 _FEWEST_ROWS = 5
@@ -161,9 +161,7 @@ def exposure_rows(found: Exposures, names: Sequence[str], labels: Ints) -> Itera
     figures = "detected", "limit_inferred", "geometric_mean", *(f"p{at}" for at in PERCENTILES)
     yield "feature", "group", "n", *figures
     columns = labels, found.n_measured, found.detected, found.is_floor * 1, found.geometric_mean
-    yield from zip(
-        names, *(each.tolist() for each in (*columns, *found.percentiles.T)), strict=True
-    )
+    yield Columns([names, *columns, *found.percentiles.T])
 
 
 class Correlations(NamedTuple):
@@ -178,10 +176,12 @@ class Correlations(NamedTuple):
         columns = np.lexsort((labels, labels == 0))
         if len(columns) > _MOST_CORRELATED:
             columns = columns[: np.count_nonzero(labels)]
-        columns = columns[np.ptp(data.X[:, columns], axis=0) > 0]
+        values = np.asarray(data.X[:, columns], np.float64)
+        varies = np.ptp(values, axis=0) > 0
+        columns = columns[varies]
         if len(columns) < 2:
             return cls(columns[:0], np.empty((0, 0)))
-        covariance = np.cov(data.X[:, columns].T, aweights=data.weights, ddof=0)
+        covariance = np.cov(values[:, varies].T, aweights=data.weights, ddof=0)
         spreads = np.sqrt(np.diag(covariance))
         return cls(columns, np.clip(covariance / spreads / spreads[:, None], -1, 1))
 

@@ -13,7 +13,7 @@ from l0fusion.data.record import Preparation
 from l0fusion.errors import L0FusionError
 from l0fusion.numerics.arrays import Floats
 from l0fusion.results.findings import Findings
-from l0fusion.storage.files import write_text
+from l0fusion.storage.json_text import write_json
 
 # The latest format. A model is written in the earliest one whose readers predict it rightly.
 FORMAT_VERSION = 3
@@ -236,7 +236,7 @@ class StoredModel(_Record):
             raise ValueError("the features and their centres or scales differ in number")
         if len(preparation.cut_points) != len(names) * (preparation.preprocess.scale == "quantile"):
             raise ValueError("the features and their cut points differ in number")
-        if not set(self.members) <= set(names):
+        if set(self.members).difference(names):
             raise ValueError("a group holds a feature that the preparation lacks")
         if [group.label for group in self.groups if group.members] != list(
             range(1, len(self.groups) + 1)
@@ -282,8 +282,7 @@ class StoredModel(_Record):
         del content["preparation"]["personal"]
         if self.quantile is None:
             del content["preparation"]["quantile"]
-        # ASCII escapes keep the file readable whatever encoding a reader assumes.
-        write_text(path, json.dumps(content, indent=1) + "\n")
+        write_json(path, content)
 
 
 def measure_of(family: str) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from l0fusion.inference.records import NO_MOVE, Comparison, Intervals, Margins, 
 from l0fusion.posterior.records import Posterior
 from l0fusion.results.bundle import Results, as_ratio, members_of
 from l0fusion.results.contrast_tables import contrast_tables, pooling_rows, variant_rows
-from l0fusion.results.csv_text import Row, member_list
+from l0fusion.results.csv_text import Columns, Row, member_list
 from l0fusion.results.descriptives import FlowStep, exposure_rows, imputed_rows
 from l0fusion.results.findings import Findings
 from l0fusion.results.model_file import Group
@@ -84,7 +85,12 @@ def _with_ratios(rows: Iterator[Row], columns: dict[str, str]) -> Iterator[Row]:
     header = next(rows)
     yield *header, *columns.values()
     for row in rows:
-        cells = dict(zip(header, row, strict=True))
+        cells: dict[Any, Any] = dict(zip(header, row, strict=True))
+        if isinstance(row, Columns):
+            with np.errstate(over="ignore"):
+                ratios = [np.exp(cells[name]) for name in columns]
+            yield Columns([*row, *ratios])
+            continue
         # An intercept compares nothing, so it has no ratio.
         logs = [None if cells.get("role") == "intercept" else cells[name] for name in columns]
         yield *row, *(None if log is None else as_ratio(float(log)) for log in logs)
@@ -101,8 +107,7 @@ def _coefficients(results: Results) -> Iterator[Row]:
     yield "(Intercept)", "intercept", None, results.intercept, raw_intercept
     for name, value in zip(data.covariate_names, results.covariate_coef, strict=True):
         yield name, "covariate", None, value, value
-    for name, *figures in zip(data.feature_names, results.labels, results.coef, raw, strict=True):
-        yield name, "feature", *figures
+    yield Columns([data.feature_names, ["feature"] * len(raw), results.labels, results.coef, raw])
 
 
 def _groups(results: Results) -> Iterator[Row]:
@@ -130,7 +135,7 @@ def _claims(findings: Findings) -> Iterator[Row]:
 def _evidence(results: Results, posterior: Posterior) -> Iterator[Row]:
     yield "feature", "group", "p_positive", "p_negative"
     names = results.dataset.feature_names
-    yield from zip(names, results.labels, posterior.p_positive, posterior.p_negative, strict=True)
+    yield Columns([names, results.labels, posterior.p_positive, posterior.p_negative])
 
 
 def _pairs(results: Results, posterior: Posterior) -> Iterator[Row]:
@@ -199,7 +204,7 @@ def _unfused(results: Results) -> Iterator[Row]:
 def _stability(results: Results, stability: Stability) -> Iterator[Row]:
     yield "feature", "group", "selection_frequency"
     names = results.dataset.feature_names
-    yield from zip(names, results.labels, stability.selection_frequency, strict=True)
+    yield Columns([names, results.labels, stability.selection_frequency])
 
 
 def _cogrouping(results: Results, stability: Stability) -> Iterator[Row]:

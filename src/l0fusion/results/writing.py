@@ -8,7 +8,7 @@ from l0fusion.data.overlap import Rows
 from l0fusion.data.record import Personal, Preparation
 from l0fusion.inference.effect_records import Effects
 from l0fusion.results.bundle import Results
-from l0fusion.results.csv_text import to_csv
+from l0fusion.results.csv_text import write_csv
 from l0fusion.results.model_file import (
     MODEL_FILE,
     PRIVATE_FILE,
@@ -22,7 +22,6 @@ from l0fusion.results.model_file import (
     measure_of,
 )
 from l0fusion.results.tables import all_tables
-from l0fusion.storage.files import write_text
 
 RESULT_FILES = (
     "findings.csv",
@@ -59,15 +58,14 @@ RESULT_FILES = (
 
 def write_results(results: Results, folder: Path) -> list[Path]:
     """Replace the tables in `folder`. model.json comes last, so it marks a complete set."""
-    texts = {name: to_csv(rows) for name, rows in all_tables(results).items()}
-    model = _stored_model(results)
+    tables, model = all_tables(results), _stored_model(results)
     for name in reversed(RESULT_FILES):
         (folder / name).unlink(missing_ok=True)
-    for name, text in texts.items():
-        write_text(folder / name, text)
+    for name, rows in tables.items():
+        write_csv(folder / name, rows)
     model.preparation.save(folder / PRIVATE_FILE)
     model.save(folder / MODEL_FILE)
-    return [folder / name for name in (*texts, PRIVATE_FILE, MODEL_FILE)]
+    return [folder / name for name in (*tables, PRIVATE_FILE, MODEL_FILE)]
 
 
 def _with_rows(results: Results) -> Preparation:

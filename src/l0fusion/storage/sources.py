@@ -19,15 +19,16 @@ def files_under(folder: Path) -> list[Path]:
 def reachable(*starts: Path) -> tuple[set[Path], set[str]]:
     """Follow imports, lazy ones too. Give our files, and the names of other packages."""
     sources, others, queue = set(starts), set(), list(starts)
+    followed: set[tuple[str, ...]] = set()
     while queue:
         for module in _imports(queue.pop()):
             top, *rest = module.split(".")
             if top != "l0fusion":
                 others.add(top)
-            elif rest:
-                found = set(_files_of(*rest[:2])) - sources
-                sources |= found
-                queue += found
+            elif rest and (part := tuple(rest[: 1 + (rest[0] in _LOOSE)])) not in followed:
+                followed.add(part)
+                sources.update(_files_of(*part))
+                queue += _files_of(*part)
     return sources, others
 
 

@@ -7,12 +7,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any, Self
 
+from l0fusion.cluster.direct import is_plain
 from l0fusion.cluster.queue import on_cluster
 from l0fusion.config import read_config, resolve
 from l0fusion.data import input_files
 from l0fusion.data.reading.loading import require_outcome
 from l0fusion.errors import ERROR, L0FusionError, explain
-from l0fusion.workflow import BUNDLE
+from l0fusion.workflow import BUNDLE, memory
 from l0fusion.workflow.graph import Graph
 from l0fusion.workflow.keys import digest
 from l0fusion.workflow.lock import lock_folder
@@ -64,6 +65,8 @@ class Session:
         if workflow.is_main_process:
             self.run = self.run.timed(submits=on_cluster(workflow))
         self._out = self._enter()
+        # Several analyses in one workflow share the machine, and so the first one's budget.
+        self.memory_mb = vars(workflow).setdefault("l0fusion_memory_mb", memory.budget_mb())
         self.graph = Graph(self.run, workflow, self.place)
         # Only from this call on does Snakemake tell its targets, and whether it will run any job.
         prepare_dag = workflow._prepare_dag
@@ -93,6 +96,11 @@ class Session:
             return Path()
         return Path(spelt)
 
+    @property
+    def runs_directly(self) -> bool:
+        """Whether a node needs nothing but a rule's command. A module's user may add to a rule."""
+        return on_cluster(self.workflow) and not self.is_module and is_plain(self.workflow)
+
     def place(self, path: Path) -> str:
         """Name a file of the result folder for Snakemake."""
         return str(self._out / path.relative_to(self.run.out))
@@ -101,10 +109,9 @@ class Session:
         workflow, graph = self.workflow, self.graph
         graph.find_rules()
         if workflow.is_main_process and on_cluster(workflow):
-            from l0fusion.cluster.routing import adopt
-
-            run = self.run
-            adopt(workflow, graph.rules.values(), run.config.slurm, run.out, run.folder)
+            self._adopt_rules()
+        elif not on_cluster(workflow):
+            workflow.register_resource(memory.RESOURCE, self.memory_mb)
         asked = workflow.dag_settings
         with short_errors():
             to_come = self._sort_data_files()
@@ -131,6 +138,21 @@ class Session:
         # The keys say all about our jobs' inputs. Their dates and their folders must not count.
         self._exempt(workflow.persistence, "input_changed", lambda: ())
         self._exempt(workflow.dag, "check_output_mtime", _nothing)
+
+    def _adopt_rules(self) -> None:
+        from l0fusion.cluster.executor import Analysis
+        from l0fusion.cluster.routing import adopt
+
+        run = self.run
+        analysis = Analysis(
+            frozenset(rule.name for rule in self.graph.rules.values()),
+            run.config.slurm,
+            run.config.resources,
+            run.out.resolve(),
+            run.folder,
+            self.runs_directly,
+        )
+        adopt(self.workflow, analysis)
 
     def _redirect_stages(self, asked: Any) -> None:
         """A rule with wildcards is no target, and one behind a checkpoint is not there yet."""
