@@ -1,6 +1,7 @@
 """Coordinate descent for ½‖y − Xβ‖² + Σ MCP(β_j) + ½ ridge ‖β‖².
 
-It works on XᵀX and Xᵀy. A ridge, or a diagonal other than 1, goes only with γ = inf.
+It works on XᵀX and Xᵀy, or on X if that is smaller. A ridge, or a diagonal other than 1, goes only
+with γ = inf.
 """
 
 import math
@@ -112,6 +113,41 @@ def descend(
         admit = sweeps <= _MAX_SWEEPS
         if admit and _sweep(gram, diagonal, slope, coef, penalty, gamma, ridge, admit) <= tolerance:
             return True
+    return False
+
+
+@vector_kernel
+def descend_on_columns(
+    columns: Floats,
+    diagonal: Floats,
+    residual: Floats,
+    coef: Floats,
+    penalty: float,
+    gamma: float,
+    ridge: float,
+    tolerance: float,
+) -> bool:
+    """Take the steps of `descend`, keeping residual = y − Xβ. `columns` has shape (p, n)."""
+    admit = False
+    for _ in range(_MAX_SWEEPS):
+        largest_step = 0.0
+        for j in range(len(coef)):
+            if coef[j] == 0.0 and not admit:
+                continue
+            slope = 0.0
+            for row in range(len(residual)):
+                slope += columns[j, row] * residual[row]
+            updated = _threshold(diagonal[j] * coef[j] + slope, penalty, gamma)
+            updated *= 1.0 / (diagonal[j] + ridge)
+            step = updated - coef[j]
+            if step != 0.0:
+                coef[j] = updated
+                for row in range(len(residual)):
+                    residual[row] -= step * columns[j, row]
+                largest_step = max(largest_step, abs(step))
+        if largest_step <= tolerance and admit:
+            return True
+        admit = largest_step <= tolerance
     return False
 
 

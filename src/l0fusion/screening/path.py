@@ -1,6 +1,7 @@
 """The MCP or elastic net path of one training set, followed on a working set of features."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -16,6 +17,7 @@ logger = logging.getLogger(__name__)
 _ALL_FEATURES = 400
 _SPARE_FEATURES = 60
 _MOST_SPARE_FEATURES = 300
+_FEATURES_PER_ROW = 2
 _MOST_STALLS = 5
 _FIRST_STRIDE, _LONGEST_STRIDE = 6, 12
 
@@ -66,28 +68,37 @@ class PenaltyPath:
 
     def _solve(self, end: int) -> Floats:
         """Give the coefficients on the working set, one line for each step up to `end`."""
-        from l0fusion.screening.descent import descend
+        from l0fusion.screening.descent import descend, descend_on_columns
 
-        if self._moments is None:
-            self._moments = self.data.moments(self.working)
-        gram, cross = self._moments
-        diagonal = self.data.discount[self.working] ** 2
-        slope = cross - gram @ self._coef
+        data = self.data
+        kernel: Callable[..., bool]
+        # A working set serves only a few steps, which on few rows cost less than its moments.
+        if not self.complete and _FEATURES_PER_ROW * len(data.y) <= len(self.working):
+            kernel, matrix = descend_on_columns, data.training_columns(self.working)
+            rest = data.y[data.rows] - self._coef @ matrix
+        else:
+            self._moments = self._moments or data.moments(self.working)
+            kernel, (matrix, cross) = descend, self._moments
+            rest = cross - matrix @ self._coef
+        diagonal = data.discount[self.working] ** 2
         penalties = self._penalties[len(self.steps) : end]
-        coefs = np.empty((len(penalties), len(slope)))
-        for coef, penalty in zip(coefs, penalties, strict=True):
-            ridge = self.ridge_per_lambda * penalty / np.sqrt(self.data.weight)
-            if not descend(
-                gram, diagonal, slope, self._coef, penalty, self.gamma, ridge, self._least_step
+        ridges = self.ridge_per_lambda * penalties / np.sqrt(data.weight)
+        coefs = np.empty((len(penalties), len(self.working)))
+        for at, (penalty, ridge) in enumerate(
+            zip(penalties.tolist(), ridges.tolist(), strict=True)
+        ):
+            if not kernel(
+                matrix, diagonal, rest, self._coef, penalty, self.gamma, ridge, self._least_step
             ):
                 logger.warning("The penalised fit did not converge at one penalty.")
-            coef[:] = self._coef
+            coefs[at] = self._coef
         return coefs
 
     def _as_steps(self, coefs: Floats, test_residuals: Floats) -> list[Step]:
+        errors = np.square(test_residuals).sum(axis=1).tolist()
         return [
-            Step(self.working[coef != 0], coef[coef != 0], float(residual @ residual))
-            for coef, residual in zip(coefs, test_residuals, strict=True)
+            Step(self.working[used], coef[used], error)
+            for coef, used, error in zip(coefs, coefs != 0, errors, strict=True)
         ]
 
     def extend(self, end: int) -> None:

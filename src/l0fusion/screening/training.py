@@ -155,6 +155,11 @@ class Standardised:
         [sums] = self.X.combinations(lambda tile: coef[None, tile.columns], 1, threads)
         return self.cleared(sums)
 
+    def training_columns(self, columns: Ints) -> Floats:
+        """Give some scaled columns on the training rows, one line for each."""
+        parts = [block[self.rows[rows]] for rows, block in self.unscaled(columns)]
+        return np.ascontiguousarray((np.vstack(parts) * self.scales[columns]).T)
+
     def moments(self, columns: Ints) -> tuple[Floats, Floats]:
         """Give XᵀX and Xᵀy of the training rows, for some columns."""
         gram, cross = np.zeros((len(columns), len(columns))), np.zeros(len(columns))
