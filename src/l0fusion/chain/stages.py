@@ -25,9 +25,11 @@ from l0fusion.chain.sparsity import (
     reason_to_skip,
 )
 from l0fusion.chain.stacking import n_stacked, stacked
+from l0fusion.numerics.parallel import serial_blas
 
 _SOLVING = ["solver", "model.objective", "seed"]
 _LINKS = ["model.must_link", "model.cannot_link", "model.cannot_link_zero"]
+_KEPT_CELLS = 1_000_000
 _NETS = range(1, len(MIXINGS) + 1)
 
 
@@ -190,7 +192,13 @@ def _licence(task: Task) -> Note:
 
 def _cv(task: Task) -> Score:
     task.use_solver(task.settings.solver.name)
-    screened = task.load(Screened, "screen", fold=task.at["fold"])
+    # A loss keeps its unfused fit, which every K needs. A large one is not worth its memory.
+    kept: dict[int, Screened] = task.shared(dict)
+    fold = task.at["fold"]
+    screened = kept.get(fold) or task.load(Screened, "screen", fold=fold)
+    with serial_blas():
+        if screened.loss.quadratic.n_samples * len(screened.support) <= _KEPT_CELLS:
+            kept[fold] = screened
     return score(screened, task.at["k"], task.settings, task.threads, task.deadline)
 
 

@@ -57,8 +57,10 @@ class Minimum(NamedTuple):
 def solved(matrices: Floats, vectors: Floats) -> Floats:
     """Solve with semidefinite matrices (..., d, d), for right-hand sides (..., d, k)."""
     size = matrices.shape[-1]
-    jitter = 1e-14 * np.abs(np.trace(matrices, axis1=-2, axis2=-1)) / max(size, 1) + 1e-30
-    return np.asarray(np.linalg.solve(matrices + np.multiply.outer(jitter, np.eye(size)), vectors))
+    jittered = np.array(matrices, np.float64)
+    diagonals = np.einsum("...ii->...i", jittered)
+    diagonals += 1e-14 * np.abs(diagonals.sum(axis=-1, keepdims=True)) / max(size, 1) + 1e-30
+    return np.asarray(np.linalg.solve(jittered, vectors))
 
 
 def minimise_each(
