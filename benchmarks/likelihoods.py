@@ -2,7 +2,7 @@
 
     python benchmarks/likelihoods.py [--quick] [--data FOLDER]
 
-Times are CPU seconds on one thread, the least of three fits.
+Times are CPU seconds on one thread, the least of three fits, but of one beside the release.
 """
 
 import argparse
@@ -11,13 +11,15 @@ from pathlib import Path
 
 import numpy as np
 from _families import FIXED, TUNED, example, target
+from _proofs import side_by_side
+from _release import RELEASE, ROOT, released_checkout
 from threadpoolctl import threadpool_limits
 
 from l0fusion.studies.designs import four_groups
 
-ROOT = Path(__file__).resolve().parents[1]
 TWINS = ("nhanes_phthalates_xpt", "nhanes_phthalates_obesity")
 PROOF_FLOOR = 10
+ONE_GROUP_FLOOR = 0.1
 # Growth may exceed that of n log n by this factor, as the matrix outgrows the processor's cache.
 SLACK = 1.25
 
@@ -51,6 +53,21 @@ def print_proofs(twins, groups):
         )
 
 
+def print_one_group(data):
+    """Time the K that is furthest from the unfused fit, and so the hardest to prove."""
+    with released_checkout() as release:
+        arrays = data.X, data.y, data.covariates
+        (status, today), (_, then) = side_by_side(
+            release, "L0FusionLogistic", {"n_groups": 1}, *arrays
+        )
+    met = status == "optimal" and today <= ONE_GROUP_FLOOR * then
+    print(f"| K | Today | {RELEASE} | Status | Ratio | Floor | Result |\n" + "|---" * 7 + "|")
+    print(
+        f"| 1 | {today:.2f} s | {then:.2f} s | {status} | {today / then:.3f} "
+        f"| ≤ {ONE_GROUP_FLOOR} | {verdict(met)} |"
+    )
+
+
 def print_growth(rows):
     print("| Cox, 20 features | Rows | Seconds | Growth | n log n | Result |\n" + "|---" * 6 + "|")
     for model in FIXED["cox"](4, effort=0), TUNED["cox"](effort=0):
@@ -77,6 +94,9 @@ def main():
     with threadpool_limits(1):
         if all(twins):
             print_proofs(twins, [2] if given.quick else [2, 3, 4, 5, 6])
+            if not given.quick:
+                print()
+                print_one_group(twins[1])
         else:
             print(f"The proofs need the phthalate files, and there is no {given.data}.")
         print()

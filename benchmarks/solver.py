@@ -1,15 +1,22 @@
 """The native solver on the paper's designs, which are too large for Gurobi's free licence.
 
-Run as `python benchmarks/solver.py [--quick]`. Times are of the whole `fit` on two threads.
+    python benchmarks/solver.py [--quick] [--parts designs hardest shrunk] [--data FOLDER]
+
+`designs` times the whole `fit` on two threads. The other parts give CPU seconds on one thread,
+beside those of the release.
 """
 
 import argparse
 import time
 from dataclasses import replace
 from itertools import product
+from pathlib import Path
 from statistics import mean, median
 
 import numpy as np
+from _proofs import side_by_side
+from _release import RELEASE, ROOT, released_checkout
+from real_data import data_sets
 
 from l0fusion import L0Fusion
 from l0fusion.chain import ALL_ROWS, ChainSettings, Design, estimate_sparsity, screen
@@ -18,6 +25,9 @@ from l0fusion.studies.designs import Simulation, equal_groups, ultra_high, unequ
 from l0fusion.studies.measures import nmi
 
 SIZES = {"equal": equal_groups, "unequal": unequal_groups}
+# As much as a minute on two threads.
+PROOF_SECONDS = 120
+TIME_FLOOR = 0.25
 
 
 def fit_all(datasets, **settings):
@@ -74,7 +84,7 @@ def label_cost_accuracy(case, datasets):
     row(case, figure, "≥ 0.96 within 2.5 s", score >= 0.96 and max(times) <= 2.5)
 
 
-def hardest_setting(seeds, proof_seconds):
+def hardest_setting(seeds):
     for sizes, design in SIZES.items():
         case, datasets = f"{sizes}, ρ = r = 0.5", [design(seed, 0.5, 0.5) for seed in seeds]
         times, models = fit_all(datasets, time_limit=1.8)
@@ -85,9 +95,6 @@ def hardest_setting(seeds, proof_seconds):
         row(case, figure, "all, within 2 s", good == len(seeds) and max(times) <= 2)
 
         label_cost_accuracy(f"{case}, label cost", datasets)
-
-        times, models = fit_all(datasets, time_limit=proof_seconds)
-        row(f"{case}, {proof_seconds} s allowed", proofs(times, models))
 
 
 def screened(seed, r):
@@ -106,18 +113,65 @@ def screened_settings(seeds):
         row(case, proofs(times, models), "gap < 2% in 30 s", worst_gap(models) < 0.02)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="one seed, and no long proofs")
-    quick = parser.parse_args().quick
-    seeds = range(1 if quick else 10)
-    compile_kernels()
+def print_designs(given):
+    seeds = given.seeds
     print("| Case, K = 4 | Figure | Floor | Result |\n|---|---|---|---|")
     easy_settings(seeds)
     screened_settings(seeds)
-    hardest_setting(seeds, 1 if quick else 60)
+    hardest_setting(seeds)
     many = [equal_groups(seed, 0.5, 0.5) for seed in range(10 * len(seeds))]
     label_cost_accuracy(f"equal, ρ = r = 0.5, label cost, {len(many)} seeds", many)
+
+
+def beside_release(heading, cases, name, settings, most_seconds=0):
+    """Print each case. Give the share of today's fits that are proven, and the ratio of times."""
+    print(f"| {heading} | Today | Seconds | {RELEASE} | Seconds |\n" + "|---" * 5 + "|")
+    proven, seconds = [], []
+    with released_checkout() as release:
+        for case, data in cases:
+            both = side_by_side(release, name, settings, *data, most_seconds=most_seconds)
+            print(f"| {case} |", *(f"{status} | {took:.1f} |" for status, took in both), flush=True)
+            proven.append([status == "optimal" for status, _ in both])
+            seconds.append([took for _, took in both])
+    counts, totals = np.sum(proven, axis=0), np.sum(seconds, axis=0)
+    cells = zip(counts, totals, strict=True)
+    print("| All |", *(f"{count} of {len(proven)} | {total:.1f} |" for count, total in cells))
+    return counts[0] / len(proven), totals[0] / totals[1]
+
+
+def print_hardest(given):
+    drawn = ((sizes, seed, SIZES[sizes](seed, 0.5, 0.5)) for seed in given.seeds for sizes in SIZES)
+    cases = ((f"{sizes}, seed {seed}", (data.X, data.y)) for sizes, seed, data in drawn)
+    settings, limit = {"n_groups": 4, "effort": 1e6}, 1 if given.quick else PROOF_SECONDS
+    share, ratio = beside_release(
+        "n = 120, p = 80, ρ = r = 0.5", cases, "L0Fusion", settings, limit
+    )
+    verdict = "met" if share == 1 and ratio <= TIME_FLOOR else "missed"
+    print(f"\nTime over the release's: {ratio:.2f} (floor: all, in {TIME_FLOOR}: {verdict}).")
+
+
+def print_shrunk(given):
+    sets = list(data_sets(given.data.absolute(), ["gaussian"]))[: 1 if given.quick else None]
+    cases = ((name, (data.X, data.y, data.covariates)) for name, data in sets)
+    settings = {"protocol": "shrunk", "signal_level": 1}
+    share, _ = beside_release("Shrunk fit, with its tuning", cases, "L0FusionCV", settings)
+    print(f"\nFloor: all proven within the default budget: {'met' if share == 1 else 'missed'}.")
+
+
+PARTS = {"designs": print_designs, "hardest": print_hardest, "shrunk": print_shrunk}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="one seed, and no long proofs")
+    parser.add_argument("--parts", nargs="+", choices=list(PARTS), default=list(PARTS))
+    parser.add_argument("--data", type=Path, default=ROOT.parent / "shared" / "data")
+    given = parser.parse_args()
+    given.seeds = range(1 if given.quick else 10)
+    compile_kernels()
+    for part in given.parts:
+        PARTS[part](given)
+        print()
 
 
 if __name__ == "__main__":
