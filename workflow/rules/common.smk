@@ -130,8 +130,8 @@ def share_of_cores(stage):
         long = [name for name in ("intervals", "prediction") if getattr(CONFIG, name).enabled]
         sharing = max(GRAPH.n_to_run(stage), 1 + any(map(GRAPH.n_to_run, long)))
         # Where memory allows fewer jobs at once, each has more of the cores.
-        if FITTED_ROWS in STAGES[stage].reads:
-            sharing = min(sharing, SESSION.memory_mb // local_mb(MOST_COPIES_WITH_THREADS))
+        copies = MOST_COPIES_WITH_THREADS if FITTED_ROWS in STAGES[stage].reads else 0
+        sharing = min(sharing, SESSION.memory_mb // local_mb(copies))
         return max(1, (workflow.resource_settings.cores or 1) // sharing)
 
     return threads

@@ -43,8 +43,9 @@ def start_server(for_report: bool) -> None:
 
 def _loading(for_report: bool) -> Iterator[object]:
     """Load in the order of need, with pauses in which a waiting job can start."""
-    for module in ("jobs.running", "jobs.inputs", "jobs.result_inputs"):
+    for module in ("jobs.running", "jobs.inputs", "inference.stages", "jobs.result_inputs"):
         yield importlib.import_module(f"l0fusion.{module}")
+    yield importlib.import_module("numpy.random")
     yield (jit := importlib.import_module("l0fusion.numerics.jit"))
     for package in ("screening", "solvers", "posterior"):
         if jit.is_compiled(package):

@@ -1,6 +1,7 @@
 """Which figures a run gets, and with what data."""
 
 import base64
+import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -30,6 +31,7 @@ from l0fusion.report._plot_outcomes import (
 from l0fusion.report._saving import saving
 
 _LONGEST_LIST = 40  # letters
+_STAND_IN = uuid.uuid4().hex  # which no name of a user's holds
 _BICS = {"bic": "BIC", "bic_label_cost": "BIC with label cost"}
 
 
@@ -60,11 +62,19 @@ def writing_figures(facts: Facts, folder: Path, dpi: int, processes: int) -> Ite
             (folder / f"{name}.{suffix}").unlink(missing_ok=True)
 
 
-def pictures_of(names: list[str], folder: Path) -> dict[str, Picture]:
+def pictures_of(names: list[str]) -> dict[str, Picture]:
+    """Give stand-ins, so that the page can be rendered while the figures are being saved."""
     return {
-        name: Picture(number, f"data:image/png;base64,{_encoded(folder / f'{name}.png')}")
+        name: Picture(number, f"{_STAND_IN}{name}{_STAND_IN}")
         for number, name in enumerate(names, start=1)
     }
+
+
+def with_pictures(html: str, folder: Path) -> str:
+    parts = html.split(_STAND_IN)
+    for at in range(1, len(parts), 2):
+        parts[at] = "data:image/png;base64," + _encoded(folder / f"{parts[at]}.png")
+    return "".join(parts)
 
 
 def _encoded(file: Path) -> str:

@@ -19,7 +19,7 @@ from l0fusion.numerics.parallel import serial_blas
 from l0fusion.report import _format
 from l0fusion.report._canvas import group_colour
 from l0fusion.report._facts import FRAGILE_BELOW, METHOD_NAMES, Facts, ran
-from l0fusion.report._figures import pictures_of, writing_figures
+from l0fusion.report._figures import pictures_of, with_pictures, writing_figures
 from l0fusion.report._references import References
 from l0fusion.report._sheets import all_sheets, exposures, imputed, participants, pooling
 from l0fusion.report._workbook import write_workbook
@@ -36,14 +36,12 @@ def write_report(
     """Write `report.html`, `tables.xlsx`, and the figures as PDF and PNG. Return the page."""
     settings, facts = settings or ReportSettings(), Facts(results)
     folder, is_simulated = Path(out_dir, "figures"), results.preparation.simulated
-    with serial_blas():
-        with writing_figures(facts, folder, settings.dpi, processes) as figures:
-            write_workbook(all_sheets(facts), Path(out_dir, "tables.xlsx"), is_simulated)
-            template = _environment(facts).get_template("report.html")
-        pictures = pictures_of(figures, folder)
+    with serial_blas(), writing_figures(facts, folder, settings.dpi, processes) as figures:
+        write_workbook(all_sheets(facts), Path(out_dir, "tables.xlsx"), is_simulated)
+        template, pictures = _environment(facts).get_template("report.html"), pictures_of(figures)
         html = template.render(_context(facts), title=settings.title, pictures=pictures)
     page = Path(out_dir, "report.html")
-    write_text(page, html)
+    write_text(page, with_pictures(html, folder))
     return page
 
 
