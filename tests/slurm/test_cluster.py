@@ -164,11 +164,16 @@ def test_resuming_cancels_the_killed_runs_jobs_and_repeats_no_finished_one(histo
     assert not {job.rule for job in history.resumed_run} & {"prepare", "sparsity", "screen"}
 
 
-def test_a_small_fit_is_one_job_that_resumes_where_it_was_killed(cluster, history):
+def test_a_small_fit_is_one_job_that_is_retried_and_resumes_where_it_was_killed(cluster, history):
     write_analysis(history.folder, findings={}, resources={})
     out, earlier = history.folder / "together", len(cluster.jobs())
     command = (*L0FUSION, "--slurm", "--out", out)
+    # With the data prepared, the fit is the first job.
+    shutil.copytree(history.folder / "local/cache/prepare", out / "cache/prepare")
     with cluster.start(*command, cwd=history.folder) as run:
+        with cluster.gated():
+            (cancelled,) = run.wait_for(lambda: cluster.jobs("RUNNING"))
+            cluster.ask("scancel", cancelled.id)
         run.wait_for(lambda: has_line(out, "logs/signal/*.log", "Finished"))
         run.kill()
     (first,) = out.glob("logs/signal/*.log")
@@ -178,10 +183,22 @@ def test_a_small_fit_is_one_job_that_resumes_where_it_was_killed(cluster, histor
     assert tables(out) == tables(history.folder / "local") and first.read_text() == before
     jobs = cluster.jobs()[earlier:]
     kinds = [job.rule.removeprefix("l0fusion_").partition("_")[0] for job in jobs]
-    assert sorted(set(kinds)) == ["fit", "posterior", "prepare", "stability"] and len(kinds) <= 5
+    assert sorted(set(kinds)) == ["fit", "posterior", "stability"] and len(kinds) <= 5
     # Nine rules, with one margin of ten minutes and the memory of one of them.
-    fit = jobs[kinds.index("fit")]
-    assert (fit.cpus, fit.memory, fit.time) == ("1", "1501M", "19:00")
+    requests = [(job.cpus, job.memory, job.time) for job in jobs[:2]]
+    assert requests == [("1", "1501M", "19:00"), ("1", "3002M", "38:00")]
+
+
+def test_only_the_rule_that_failed_in_a_shared_job_is_blamed(cluster, history):
+    write_analysis(history.folder, resources={}, slurm={"retries": 0})
+    out = history.folder / "blocked"
+    shutil.copytree(history.folder / "local/cache/prepare", out / "cache/prepare")
+    (out / "cache/screen").touch()  # where the rule needs a folder
+    with cluster.start(*L0FUSION, "--slurm", "--out", out, cwd=history.folder) as run:
+        assert run.finish() == 1
+        assert re.findall(r"job: (\w+)", run.output) == ["screen"], run.output
+    status = cluster.ask(L0FUSION[0], "status", out)
+    assert re.search(r"^sparsity +1 done$.*^screen +1 failed$.*^cv +1 left$", status, re.M | re.S)
 
 
 def test_the_profile_works_with_plain_snakemake(cluster, history):

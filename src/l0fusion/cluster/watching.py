@@ -169,6 +169,14 @@ class WatchingExecutor(slurm_plugin.Executor):
                         stream.write(f"{ERROR}{reasons.why_refused(msg or '')}\n")
         super().report_job_error(job_info, msg=msg, **details)
 
+    def handle_job_error(self, job: Any) -> None:
+        """Snakemake has made empty logs for a group's members that never began, as if they had."""
+        super().handle_job_error(job)
+        for log in map(Path, job.log if job.is_group() else ()):
+            with suppress(OSError):
+                if not log.stat().st_size:
+                    log.unlink()
+
 
 def _current_log(job: Any) -> Path | None:
     """Give a job's log; of a group, that of the first member that has not finished."""
