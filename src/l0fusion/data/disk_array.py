@@ -42,16 +42,19 @@ class LineFile:
         n_skipped = self.width - sum(length for _, length, _, _ in spans)
         if n_skipped * size > _GAP:
             for low, length, targets, picked in spans:
-                span = np.empty(length, self.dtype)
+                span, is_whole = np.empty(length, self.dtype), _are_slices(targets, picked)
                 for at, first in enumerate((lines * self.width + low).tolist()):
-                    cells[at, targets] = self._fill(span, first)[picked]
+                    if is_whole:
+                        self._fill(cells[at, targets], first)
+                    else:
+                        cells[at, targets] = self._fill(span, first)[picked]
             return cells
         n_bytes, index = self.width * size, as_slice(places)
         for low, length, targets, picked in _runs(
             lines, _GAP // n_bytes, 1 + _BYTES_AT_ONCE // n_bytes
         ):
             run = self._fill(np.empty((length, self.width), self.dtype), low * self.width)
-            if length == len(lines) and isinstance(targets, slice) and isinstance(picked, slice):
+            if length == len(lines) and _are_slices(targets, picked):
                 return run[:, index]
             cells[targets] = run[picked][:, index]
         return cells
@@ -65,6 +68,10 @@ class LineFile:
         if self.file.readinto(cells.view(np.uint8).data) < cells.nbytes:  # type: ignore[attr-defined]
             raise L0FusionError(f"{self.source} ends before its last value. Write it again.")
         return cells
+
+
+def _are_slices(*indices: slice | Ints) -> bool:
+    return all(isinstance(index, slice) for index in indices)
 
 
 def _runs(wanted: Ints, gap: int, longest: int) -> Iterator[tuple[int, int, Any, Any]]:
@@ -163,19 +170,15 @@ def column_slabs(matrix: Matrix, columns: Ints, n_rows: int = 0) -> Iterator[tup
     The blocks are as wide as suits `n_rows`, by default those of the matrix.
     """
     parts, step = limits.column_blocks(n_rows or len(matrix), len(columns)), 1
-    is_across = isinstance(matrix, DiskArray) and not matrix.is_turned
     if isinstance(matrix, DiskArray) and parts:
         n_bytes = parts[0].stop * len(matrix) * matrix.dtype.itemsize
-        step += (_BYTES_ACROSS if is_across else _BYTES_ALONG) // n_bytes
+        step += (_BYTES_ALONG if matrix.is_turned else _BYTES_ACROSS) // n_bytes
     for first in range(0, len(parts), step):
         together = parts[first : first + step]
         start = together[0].start
         slab = matrix[:, as_slice(columns[start : together[-1].stop])]
         for part in together:
-            block = slab[:, part.start - start : part.stop - start]
-            # A view would hold this slab while the next is read.
-            yield part, block.copy() if is_across else block
-        del slab
+            yield part, slab[:, part.start - start : part.stop - start]
 
 
 def blocks_as_stored(matrix: Matrix) -> Iterator[Array]:

@@ -139,5 +139,7 @@ def _sums_of_logs(part: Part, weights: Floats) -> Floats:
     if not is_positive.any():
         return np.full(len(part.at), np.nan)
     is_plain = is_positive.all() and not part.has_gaps
-    logs = np.log(values if is_plain else np.where(values > 0, values, 1.0))
+    # Logs in single precision are several times faster, and their roundings average out.
+    positive = values if is_plain else np.where(values > 0, values, 1.0)
+    logs = np.log(positive, dtype=part.ordered.dtype)
     return np.where(is_positive, weights @ logs, np.nan)
