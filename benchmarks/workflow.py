@@ -77,13 +77,16 @@ def row(name: str, value: float, unit: str, most: float | None = None) -> None:
     print(f"| {name} | {value:.1f} {unit} {floor} |", flush=True)
 
 
-def public_examples(folder: Path, data: Path) -> None:
+def example_in(folder: Path, name: str) -> str:
+    """Copy an example's config beside the link to the data, and give the flag that runs it."""
+    return f"--config={shutil.copy(ROOT / 'examples' / f'{name}.yaml', folder)}"
+
+
+def public_examples(folder: Path) -> None:
     """Time the largest example, and those with a design beside the same without it."""
-    (folder / "data").symlink_to(data.absolute())
 
     def seconds(name: str, *words: str) -> float:
-        config = shutil.copy(ROOT / "examples" / f"{name}.yaml", folder)
-        return measure(folder / f"{name}-{len(words)}", [f"--config={config}", *words])[0]
+        return measure(folder / f"{name}-{len(words)}", [example_in(folder, name), *words])[0]
 
     row("nhanes3_mortality", seconds("nhanes3_mortality"), "s", 120)
     for name in WITH_DESIGNS:
@@ -180,6 +183,7 @@ def main() -> None:
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:CORES])
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
+        (folder / "data").symlink_to(given.data.absolute())
         if quick:
             print("Reduced sizes: the floors are those of the full run.\n")
         wide = [*write_wide_data(folder, p), *scale]
@@ -192,6 +196,8 @@ def main() -> None:
                 "The example": (scale, repeats, 0.7),
                 f"1,188 × {p:,}": (wide, 1, 0.5),
             }
+            if given.data.is_dir() and not quick:
+                runs["Cox, 11,356 × 28"] = ([example_in(folder, "nhanes3_mortality")], 1, 0.5)
             beside_the_release(folder, runs, diabetes if given.slurm else None)
         if given.release:
             return
@@ -211,7 +217,7 @@ def main() -> None:
             row(f"{about}: time", seconds, "s", 60)
             row(f"{about}: memory of all processes", megabytes, "MB", 1500)
         if given.data.is_dir() and not quick:
-            public_examples(folder, given.data)
+            public_examples(folder)
 
 
 if __name__ == "__main__":
