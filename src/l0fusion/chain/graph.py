@@ -7,8 +7,8 @@ from functools import partial
 from typing import Any, Protocol, TypeVar
 
 from l0fusion.chain.design import Design
-from l0fusion.numerics.parallel import Shared, thread_map
-from l0fusion.numerics.passes import map_sharing_passes
+from l0fusion.numerics.parallel import thread_map
+from l0fusion.numerics.passes import Shared, map_sharing_passes
 from l0fusion.storage.records import Stored
 
 Record = TypeVar("Record", bound=Stored)

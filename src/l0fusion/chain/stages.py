@@ -77,8 +77,7 @@ def chain_stages(settings: ChainSettings, sparsity_folds: int = SPARSITY_FOLDS) 
             settings=["cv.folds", "cv.protocol", "model.allow_zero", *_LINKS, "seed"],
             axes={"fold": folds},
             side_by_side=True,
-            # The paper's folds wait for one support, and so cannot wait for a pass as well.
-            shares_passes=cv.protocol != "paper",
+            shares_passes=True,
         ),
         Stage(
             "licence",
@@ -111,6 +110,7 @@ def chain_stages(settings: ChainSettings, sparsity_folds: int = SPARSITY_FOLDS) 
             after=["check"],
             settings=["cv.folds", "screening.max_features", "seed"],
             axes={"net": _NETS},
+            shares_passes=True,
             enabled=is_tested,
         ),
         Stage(

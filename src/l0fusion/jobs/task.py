@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
-from l0fusion.numerics.parallel import Shared
+from l0fusion.numerics.passes import Shared
 from l0fusion.storage.records import Stored
 from l0fusion.workflow.batches import name_of
 

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import copy_context
 from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from threadpoolctl import LibController, ThreadpoolController
@@ -74,17 +74,3 @@ def thread_map(task: Callable[[Item], Result], items: Iterable[Item], threads: i
             return list(pool.map(lambda item: context.copy().run(task, item), items))
         finally:
             pool.shutdown(cancel_futures=True)
-
-
-class Shared:
-    """A value that the first thread to ask for makes."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._made: list[Any] = []
-
-    def __call__(self, make: Callable[[], Result]) -> Result:
-        with self._lock:
-            if not self._made:
-                self._made.append(make())
-        return self._made[0]

@@ -2,8 +2,8 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass, field
 from typing import Any
@@ -110,6 +110,17 @@ class _Party:
         """Count more members, or fewer."""
         self._serve_if_all_wait([], count)
 
+    @contextmanager
+    def absence(self) -> Iterator[None]:
+        """Let the others go on while this member waits for something other than a pass."""
+        self.turns.release()
+        self.grow(-1)
+        try:
+            yield
+        finally:
+            self.grow(1)
+            self.turns.acquire()
+
     def _serve_if_all_wait(self, new: list[_Request], n_joining: int) -> None:
         with self._lock:
             self._waiting += new
@@ -135,8 +146,9 @@ def map_sharing_passes(
 ) -> list[Result]:
     """Apply `task` to each item, so that one reading of the matrix serves `at_once` of them.
 
-    A task must use one thread, and hold no lock during a pass. It does its own sums on each
-    tile, so its result does not depend on the others. A task's own tasks join the same passes.
+    A task must use one thread, and hold no lock but `Shared`'s during a pass. It does its own
+    sums on each tile, so its result does not depend on the others. A task's own tasks join the
+    same passes.
     """
     queue, party = deque(enumerate(items)), _party.get() or _Party(threads)
     results: dict[int, Result] = {}
@@ -166,13 +178,31 @@ def map_sharing_passes(
         for helper in helpers:
             helper.start()
         work()
-        party.turns.release()
-        party.grow(-1)
-        for helper in helpers:
-            helper.join()
-    party.grow(1)
-    party.turns.acquire()
+        with party.absence():
+            for helper in helpers:
+                helper.join()
     _party.reset(outer)
     if errors:
         raise errors[0]
     return [results[number] for number in sorted(results)]
+
+
+class Shared:
+    """A value that the first thread to ask for makes. It may make passes while the others wait."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._made: list[Any] = []
+
+    def __call__(self, make: Callable[[], Result]) -> Result:
+        if not self._lock.acquire(blocking=False):
+            party = _party.get()
+            with party.absence() if party else nullcontext(), self._lock:
+                pass
+            return self(make)
+        try:
+            if not self._made:
+                self._made.append(make())
+            return self._made[0]
+        finally:
+            self._lock.release()
