@@ -12,6 +12,7 @@ from l0fusion.chain.design import Design
 from l0fusion.numerics import matrix, pages, passes
 from l0fusion.numerics.matrix import Matrix
 from l0fusion.screening.checking import Check, run_checks
+from l0fusion.screening.ranking import Largest, largest
 from l0fusion.screening.standardising import fold_masks, training_sets
 
 
@@ -83,12 +84,27 @@ def test_a_check_by_few_directions_misses_no_steep_feature(all_is_large, seed):
     lines -= lines.mean(axis=1, keepdims=True)
     slopes = np.abs(lines @ X) * data.scales
     penalty = np.quantile(slopes, 0.9)
-    check = Check(data, lines / penalty)
+    check = Check(data, lines / penalty, 9)
     run_checks(data, [check], 2)
     steep, found = check.steep_outside(np.empty(0, np.int64))
     assert len(check.directions) < 5
     assert np.array_equal(steep, np.flatnonzero(slopes.max(axis=0) > penalty))
     np.testing.assert_allclose(found, slopes[:, steep] / penalty, atol=1e-9)
+
+
+@pytest.mark.parametrize("count", [0, 1, 7, 500])
+def test_values_in_parts_rank_as_they_do_whole(count):
+    rng = np.random.default_rng(count)
+    values, taken, ranked = (
+        1.0 * rng.integers(30, size=400),
+        np.arange(0, 400, 50),
+        Largest(count + 8),
+    )
+    for first in 20 * rng.permutation(20):
+        ranked.add(first, values[first : first + 20])
+    assert ranked.top == values.max()
+    values[taken] = 0.0
+    assert np.array_equal(ranked.outside(taken, count), largest(values, count))
 
 
 def test_tasks_and_their_own_tasks_share_passes(all_is_large, monkeypatch):

@@ -44,6 +44,10 @@ SHARES_JOBS = SESSION.runs_directly and not (
     or (workflow.group_settings and workflow.group_settings.overwrite_groups)
 )
 MOST_COPIES_WITH_THREADS = 4
+# Such a matrix may be read from the disk in each pass, so a machine runs one job at a time, and a
+# stage's tasks go through it together.
+TAKES_TURNS = SESSION.run.input_bytes > 1e9 and not on_cluster(workflow)
+TASKS_GO_APART = SESSION.run.is_large and not TAKES_TURNS
 RESERVES = CONFIG.effects.enabled and CONFIG.effects.reserve > 0
 # What each stage reads, and in which order they run, is stated where the estimators also find it.
 ANALYSES = analysis_stages(CONFIG)
@@ -126,6 +130,8 @@ def share_of_cores(stage):
     def threads(wildcards):
         if CONFIG.resources.threads or on_cluster(workflow):
             return CONFIG.resources.threads or 1
+        if TAKES_TURNS and {FITTED_ROWS, EVERY_ROW} & set(STAGES[stage].reads):
+            return workflow.resource_settings.cores or 1
         # A job that asked for every core would wait for the long analyses that run beside it.
         long = [name for name in ("intervals", "prediction") if getattr(CONFIG, name).enabled]
         sharing = max(GRAPH.n_to_run(stage), 1 + any(map(GRAPH.n_to_run, long)))

@@ -9,7 +9,7 @@ CV_JOBS = jobs_of(
     k=GROUPS_PER_JOB or (1 if FITS_ARE_SLOW else 3),
     fold=FOLDS_PER_JOB or (4 if FITS_ARE_SLOW else None),
 )
-NET_JOBS = jobs_of("nets", net=1 if SESSION.run.is_large else None)
+NET_JOBS = jobs_of("nets", net=1 if TASKS_GO_APART else None)
 FUSING_JOBS = jobs_of("fusing", k=GROUPS_PER_JOB)
 
 

@@ -3,7 +3,7 @@
 CHAINS_ARE_SLOW = SESSION.run.is_large or CONFIG.findings.effort > 1
 CHAIN_JOBS = jobs_of("chains", chain=1 if CHAINS_ARE_SLOW else 2)
 STABILITY_JOBS = jobs_of("stability", subsample=CONFIG.resources.subsamples_per_job)
-OUTER_FOLDS_PER_JOB = 1 if FITS_ARE_SLOW or SESSION.run.is_large else 3
+OUTER_FOLDS_PER_JOB = 1 if FITS_ARE_SLOW or TASKS_GO_APART else None if TAKES_TURNS else 3
 PREDICTION_JOBS = jobs_of("prediction", fold=FOLDS_PER_JOB or OUTER_FOLDS_PER_JOB)
 
 
@@ -84,6 +84,7 @@ rule effects:
     localrule: not (SESSION.run.is_large or STAGES["licence"].enabled)
     conda:
         ENVIRONMENT
+    threads: share_of_cores("effects")
     resources:
         **needs(copies=8, minutes_per_10m_cells=1, minutes=1),
     params:
@@ -143,6 +144,7 @@ rule intervals:
         logged("intervals/{key}.log"),
     conda:
         ENVIRONMENT
+    threads: share_of_cores("intervals")
     threads: share_of_cores("intervals")
     resources:
         **needs(copies=4, minutes_per_10m_cells=6),

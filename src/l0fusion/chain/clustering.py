@@ -48,7 +48,7 @@ def _strongest(design: Design) -> Floats:
         design.family.n_informative(design.outcome) // _ROWS_PER_FEATURE,
     )
     data = design.whole_set()
-    strengths = data.slope_sizes(data.y)
+    strengths = np.abs(data.products(data.y[None])[0] * data.scales)
     order = np.argsort(-strengths, kind="stable")
     return design.X[:, order[data.scales[order] > 0][: max(count, 1)]]
 

@@ -17,6 +17,20 @@ from l0fusion.screening.sets import TrainingSet
 
 
 @dataclass(frozen=True)
+class NumberedNames(Sequence[str]):
+    """x0, x1, ..., which are spelt out only when asked for."""
+
+    length: int
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __getitem__(self, at: Any) -> Any:
+        found = range(self.length)[at]
+        return [f"x{each}" for each in found] if isinstance(found, range) else f"x{found}"
+
+
+@dataclass(frozen=True)
 class Design:
     """An outcome, and finite numbers for its linear predictor Xβ + Zα.
 
@@ -31,7 +45,7 @@ class Design:
     X: Matrix
     outcome: Outcome
     Z: Floats
-    names: tuple[str, ...]
+    names: Sequence[str]
     family: Family = FAMILIES["gaussian"]
     copies: Copies | None = None
 
@@ -60,11 +74,10 @@ class Design:
         Z = np.ones((len(y), int(fit_intercept)))
         if covariates is not None:
             Z = np.column_stack([Z, covariates])
-        if names is None:
-            names = [f"x{column}" for column in range(X.shape[1])]
+        names = NumberedNames(X.shape[1]) if names is None else names
         family = FAMILIES[family] if isinstance(family, str) else family
         outcome = family.outcome(y, **carried)
-        return cls(Matrix.of(X), outcome, Z, tuple(names), family, copies)
+        return cls(Matrix.of(X), outcome, Z, names, family, copies)
 
     @classmethod
     def of(cls, data: Dataset) -> Self:

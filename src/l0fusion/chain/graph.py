@@ -9,6 +9,7 @@ from typing import Any, Protocol, TypeVar
 from l0fusion.chain.design import Design
 from l0fusion.numerics.parallel import thread_map
 from l0fusion.numerics.passes import Shared, map_sharing_passes
+from l0fusion.numerics.progress import counting
 from l0fusion.storage.records import Stored
 
 Record = TypeVar("Record", bound=Stored)
@@ -69,6 +70,7 @@ class Stage:
     only : the tasks of a stage in `reads` that it opens, if not all that share its own place
     side_by_side : whether its tasks may share out the threads
     shares_passes : whether its tasks may go through a wide matrix together
+    weight : its usual time on large data beside the other stages', for telling the time left
     """
 
     name: str
@@ -81,6 +83,7 @@ class Stage:
     enabled: bool = True
     side_by_side: bool = False
     shares_passes: bool = False
+    weight: float = 0
 
     def spread(
         self,
@@ -144,9 +147,11 @@ def run_stages(
         at = dict(zip(stage.axes, place, strict=True))
         return stage.run(_TaskInMemory(design, settings, threads, deadline, at, records, shared))
 
-    for stage in stages:
-        if stage.enabled and stage.name not in records:
+    due = [stage for stage in stages if stage.enabled and stage.name not in records]
+    with counting(sum(stage.weight for stage in due)) as count:
+        for stage in due:
             places = list(itertools.product(*stage.axes.values()))
             made = stage.spread(partial(run, stage, Shared()), places, threads, lambda: design)
             records[stage.name] = dict(zip(places, made, strict=True))
+            count.advance(stage.weight)
     return records

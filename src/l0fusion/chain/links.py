@@ -46,7 +46,7 @@ def resolve(sets: Iterable[Iterable[object]] | None, names: Sequence[str], setti
     )
 
 
-def model_constraints(model: ModelSettings, names: tuple[str, ...]) -> Constraints:
+def model_constraints(model: ModelSettings, names: Sequence[str]) -> Constraints:
     """Give the constraints on all features, with no limit on K or s."""
     return Constraints(
         n_groups=len(names),

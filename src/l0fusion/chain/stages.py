@@ -61,6 +61,7 @@ def chain_stages(settings: ChainSettings, sparsity_folds: int = SPARSITY_FOLDS) 
                 "seed",
             ],
             enabled=is_tested,
+            weight=1,
         ),
         Stage(
             "sparsity",
@@ -68,6 +69,7 @@ def chain_stages(settings: ChainSettings, sparsity_folds: int = SPARSITY_FOLDS) 
             reads=[FITTED_ROWS, "signal"],
             after=["check"],
             settings=["screening", "model.allow_zero", "seed", *protocol],
+            weight=1,
         ),
         Stage(
             "screen",
@@ -78,6 +80,7 @@ def chain_stages(settings: ChainSettings, sparsity_folds: int = SPARSITY_FOLDS) 
             axes={"fold": folds},
             side_by_side=True,
             shares_passes=True,
+            weight=1,
         ),
         Stage(
             "licence",
@@ -96,6 +99,7 @@ def chain_stages(settings: ChainSettings, sparsity_folds: int = SPARSITY_FOLDS) 
             axes={"k": cv.groups, "fold": folds},
             # A Gurobi environment serves one model at a time.
             side_by_side=solver.name == "native",
+            weight=1,
         ),
         Stage(
             "selection",
@@ -111,6 +115,7 @@ def chain_stages(settings: ChainSettings, sparsity_folds: int = SPARSITY_FOLDS) 
             settings=["cv.folds", "screening.max_features", "seed"],
             axes={"net": _NETS},
             shares_passes=True,
+            weight=4,
             enabled=is_tested,
         ),
         Stage(

@@ -2,6 +2,7 @@
 
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
 from typing import Any, Self
@@ -11,6 +12,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from l0fusion.chain import ChainSettings, Design, Fit, ModelSettings, SolverSettings
+from l0fusion.chain.design import NumberedNames
 from l0fusion.chain.links import resolve
 from l0fusion.errors import L0FusionError
 from l0fusion.estimators import parameters
@@ -165,15 +167,16 @@ class FusionModel(BaseEstimator, ABC):
         if within is not None and self._family == "quantile":
             raise L0FusionError(f"{type(self).__name__} cannot absorb sets. Leave within out.")
         self._needs_offset = offset is not None
-        self._names = tuple(f"x{at}" for at in range(X.shape[1])) if names is None else tuple(names)
-        self._is_feature = self._find_features()
+        self._names: Sequence[str] = NumberedNames(X.shape[1]) if names is None else tuple(names)
+        self._is_feature, features = self._find_features(), self._names
         if not self._is_feature.all():
+            features = tuple(compress(self._names, self._is_feature))
             X, matrix = X[:, self._is_feature], np.hstack([X[:, ~self._is_feature], matrix])
         design = Design.build(
             X,
             y,
             matrix,
-            list(compress(self._names, self._is_feature)),
+            features,
             self._has_intercept(),
             family=self._likelihood(),
             event=event,

@@ -1,5 +1,6 @@
 """L0-Fusion at a given number of groups."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from l0fusion.chain import ChainSettings, CVSettings, Design, Fit, ScreeningSettings, fixed_fit
@@ -48,7 +49,7 @@ class FixedModel(FusionModel):
         self.effort = effort
         self.covariate_columns = covariate_columns
 
-    def _constraints(self, names: tuple[str, ...]) -> Constraints:
+    def _constraints(self, names: Sequence[str]) -> Constraints:
         limit = self.max_nonzero
         return Constraints(
             n_groups=parameters.integer("n_groups", self.n_groups, 1),

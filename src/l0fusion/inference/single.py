@@ -10,6 +10,7 @@ from l0fusion.inference.robust import Sandwich, design_variance
 from l0fusion.numerics.arrays import Bools, Floats, blocks
 from l0fusion.numerics.linalg import orthonormal_basis, scale_rows
 from l0fusion.numerics.parallel import thread_map
+from l0fusion.numerics.progress import counting
 
 _BLOCK_CELLS, _MOST_IN_BLOCK = 80_000, 64
 _MOST_REFITTED = 100
@@ -46,8 +47,14 @@ def _of_one_copy(design: Design, tail: float, threads: int) -> Floats:
     is_refitted = design.outcome.replicates is not None and p <= _MOST_REFITTED
     if isinstance(family, Smooth) and not is_refitted:
         size = int(np.clip(_BLOCK_CELLS // design.n_samples, 4, _MOST_IN_BLOCK))
-        parts = thread_map(_Batches(design, family, tail).fit, blocks(p, size), threads)
-        figures = np.hstack(parts)
+        batches = _Batches(design, family, tail)
+        with counting(p) as count:
+
+            def fit(columns: slice) -> None:
+                figures[:, columns] = found = batches.fit(columns)
+                count.advance(found.shape[1])
+
+            thread_map(fit, blocks(p, size), threads)
         left &= np.isnan(figures[1])
 
     def alone(feature: int) -> Floats:
@@ -97,10 +104,11 @@ class _Batches:
     def fit(self, block: slice) -> Floats:
         from scipy.special import stdtr, stdtrit
 
-        features = self._design.outcome.levelled(self._design.X[:, block]).T * self._root
-        sizes = np.linalg.norm(features, axis=1)
+        columns = self._design.outcome.levelled(self._design.X[:, block])
+        features = np.multiply(columns.T, self._root, order="C")
+        sizes = np.sqrt(np.vecdot(features, features))
         features -= features @ self._span.T @ self._span
-        lengths = np.linalg.norm(features, axis=1)
+        lengths = np.sqrt(np.vecdot(features, features))
         usable, figures = lengths > 1e-6 * sizes, np.full((5, len(features)), np.nan)
         if not usable.any():
             return figures
@@ -130,6 +138,25 @@ class _Batches:
         Give the estimates; each row's influence on them, its weight in them, scaled to length one,
         and its curvature; and which fits are sound.
         """
+        is_linear = self._family.curvature == "constant"
+        found = self._in_one_step(features) if is_linear else self._by_newton(features)
+        estimate, influence, direction, curvature, sound = found
+        weights = direction * np.sqrt(curvature)
+        weights /= np.sqrt(np.vecdot(weights, weights))[:, None]
+        squares = weights**2
+        sound &= ~((squares > 1 - _LEAST_SLACK - self._leverage) & (squares > 1e-8)).any(axis=1)
+        return estimate, influence, weights, curvature, sound
+
+    def _in_one_step(self, features: Floats) -> tuple[Floats, Floats, Floats, Floats, Bools]:
+        """Under least squares, a feature that is clear of the covariates leaves their fit alone."""
+        score, curvature = self._null.score, self._null.curvature
+        weighted = features * curvature
+        direction = features / np.vecdot(weighted, features)[:, None]
+        estimate = direction @ score
+        influence = (score - estimate[:, None] * weighted) * direction
+        return estimate, influence, direction, curvature, np.ones(len(features), np.bool_)
+
+    def _by_newton(self, features: Floats) -> tuple[Floats, Floats, Floats, Floats, Bools]:
         count, q = len(features), len(self._covariates)
         basis = np.vstack([self._covariates, features])
         picks = np.column_stack([np.tile(np.arange(q), (count, 1)), q + np.arange(count)])
@@ -139,21 +166,16 @@ class _Batches:
         def combined(coef: Floats) -> Floats:
             return (coef[:, None] @ spaces)[:, 0] @ basis
 
-        if self._family.curvature == "constant":
-            coef = start + solved(information, (basis @ self._null.score)[picks, None])[..., 0]
-            predictors, sound = combined(coef), np.ones(count, np.bool_)
-            point = self._likelihood(predictors)
-        else:
-            coef = minimise_roughly(self._likelihood, basis, spaces, start, information, _NEAR)[0]
-            predictors = combined(coef)
-            point = self._likelihood(predictors)
-            information = point.information(basis[picks])
-            slope = np.take_along_axis(point.score @ basis.T, picks, axis=1)
-            step = solved(information, slope[..., None])[..., 0]
-            coef += step
-            sound = (np.abs(np.sum(step * slope, axis=1)) < _NEAR) & (
-                np.abs(step[:, -1]) < _LONGEST_STEP
-            )
+        coef = minimise_roughly(self._likelihood, basis, spaces, start, information, _NEAR)[0]
+        predictors = combined(coef)
+        point = self._likelihood(predictors)
+        information = point.information(basis[picks])
+        slope = np.take_along_axis(point.score @ basis.T, picks, axis=1)
+        step = solved(information, slope[..., None])[..., 0]
+        coef += step
+        sound = (np.abs(np.sum(step * slope, axis=1)) < _NEAR) & (
+            np.abs(step[:, -1]) < _LONGEST_STEP
+        )
         direction = combined(solved(information, np.eye(q + 1)[:, -1:])[..., 0])
         points, curvature = map(self._likelihood, predictors), point.curvature
         influence = np.vstack([at.scores(d[None]) for at, d in zip(points, direction, strict=True)])
@@ -161,11 +183,7 @@ class _Batches:
             direction = sets.deviations(direction, curvature)
         elif self._family.ignores_level(self._design.outcome):
             direction -= np.average(direction, 1, curvature, keepdims=True)
-        weights = direction * np.sqrt(curvature)
-        weights /= np.linalg.norm(weights, axis=1, keepdims=True)
-        squares = weights**2
-        sound &= ~((squares + self._leverage > 1 - _LEAST_SLACK) & (squares > 1e-8)).any(axis=1)
-        return coef[:, -1], influence, weights, curvature, sound
+        return coef[:, -1], influence, direction, curvature, sound
 
     def _hc2(self, influence: Floats, weights: Floats, curvature: Floats) -> tuple[Floats, Floats]:
         """Give the variances, and their freedom as in `Sandwich.small_sample`.
@@ -174,8 +192,7 @@ class _Batches:
         """
         rank, squares = self._basis.shape[1], weights**2
         shared = curvature * (self._leverage / np.maximum(self._null.curvature, 1e-300))
-        leverage = shared * (rank / shared.sum(axis=1, keepdims=True)) + squares
-        leverage += self._absorbed
+        leverage = shared * (rank / shared.sum(axis=-1, keepdims=True)) + self._absorbed + squares
         slack = np.maximum(1 - leverage, _LEAST_SLACK)
         spill = squares / slack * leverage
         across = spill.sum(axis=1) ** 2 / (rank + 1) - np.vecdot(spill, spill)

@@ -63,7 +63,12 @@ class Matrix:
         rows, columns = key if isinstance(key, tuple) else (key, slice(None))
         rows = rows if self._rows is None else self._rows[rows]
         if isinstance(columns, slice) or np.ndim(columns) == 0:
-            return np.asarray(self.stored[rows, columns], np.float64)
+            part = self.stored[:, columns]
+            if not is_large_file(part):
+                return np.asarray(part[rows], np.float64)
+            found = np.array(part[rows], np.float64)
+            release(self.stored)
+            return found
         columns = np.asarray(columns)
         columns = np.flatnonzero(columns) if columns.dtype == bool else columns.astype(np.int64)
         if not is_large_file(self.stored):

@@ -9,8 +9,9 @@ import numpy as np
 
 from l0fusion.numerics.arrays import Floats, Ints, blocks
 from l0fusion.numerics.linalg import RANK_TOLERANCE, orthonormal_basis
-from l0fusion.numerics.matrix import Matrix
+from l0fusion.numerics.matrix import Matrix, Rough
 from l0fusion.numerics.passes import InOrder, Tile
+from l0fusion.numerics.progress import counting
 
 _LINKED_PER_BLOCK = 256
 
@@ -30,9 +31,13 @@ class UnitColumns:
     def cleared(self, columns: Floats) -> Floats:
         """Clear `columns` (n, k) in place. One in the covariates' span becomes zero."""
         before = np.einsum("ij,ij->j", columns, columns)
-        columns -= self.covariates.T @ (self.covariates @ columns)
+        columns -= self._fitted(columns)
         columns[:, np.einsum("ij,ij->j", columns, columns) <= 1e-26 * before] = 0.0
         return columns
+
+    def _fitted(self, columns: Rough) -> Rough:
+        lines = self.covariates.astype(columns.dtype, copy=False)
+        return np.matmul(lines.T, lines @ columns, out=np.empty_like(columns))
 
     def take(self, units: Ints) -> Floats:
         """Give the cleared columns of these rising units."""
@@ -41,16 +46,13 @@ class UnitColumns:
             columns[:, np.searchsorted(units, self.of_feature[feature])] += self.X[:, feature]
         return self.cleared(columns)
 
-    def _cleared_tile(self, tile: Tile) -> Floats:
-        return self.cleared(np.array(self.X.of_tile(tile), np.float64))
-
     @cached_property
     def squares(self) -> Floats:
         """Each unit's sum of squares."""
         found = np.empty(len(self.of_feature))
 
         def fill(tile: Tile) -> None:
-            columns = self._cleared_tile(tile)
+            columns = self.cleared(np.array(self.X.of_tile(tile), np.float64))
             found[tile.columns] = np.einsum("ij,ij->j", columns, columns)
 
         self.X.scan(fill, self._threads)
@@ -62,14 +64,18 @@ class UnitColumns:
     def kernel(self) -> Floats:
         """Give the rows' products over all units, in the precision of X."""
         sums, length = InOrder(np.zeros((len(self.X),) * 2)), np.sqrt(self.squares.max())
+        factors = self._is_alone & (self.squares[self.of_feature] > 0)
+        factors = (factors / length).astype(self.X.stored.dtype)
 
         def add(tile: Tile) -> None:
-            columns = self._cleared_tile(tile)
-            columns *= self._is_alone[tile.columns] / length
-            rough = columns.astype(tile.values.dtype, copy=False)
-            sums.add(tile, rough @ rough.T)
+            values = self.X.of_tile(tile)
+            columns = values - self._fitted(values)
+            columns *= factors[tile.columns]
+            sums.add(tile, columns @ columns.T)
+            count.advance(columns.shape[1])
 
-        self.X.scan(add, self._threads)
+        with counting(len(factors)) as count:
+            self.X.scan(add, self._threads)
         kernel = sums.total * length**2
         for columns in map(self.take, self._linked):
             kernel += columns @ columns.T

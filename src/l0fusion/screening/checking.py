@@ -1,12 +1,12 @@
 """Checking some steps of a path against all features, with few products for each feature."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.numerics.passes import Tile
+from l0fusion.screening.ranking import Largest
 from l0fusion.screening.training import Standardised
 
 # What the directions leave of a step's residuals may add this much to a slope, in penalties.
@@ -18,16 +18,16 @@ class Check:
 
     Neighbouring steps have nearly the same residuals, so a few `directions` give all their
     slopes, each within a bound by Cauchy and Schwarz. Only features that the bound leaves in
-    doubt meet every step's residuals. `strongest` has each feature's largest slope.
+    doubt meet every step's residuals. `strongest` keeps the `n_ranked` with the largest slopes.
     """
 
-    def __init__(self, data: Standardised, residuals: Floats) -> None:
+    def __init__(self, data: Standardised, residuals: Floats, n_ranked: int) -> None:
         self._data, self.directions = data, residuals
         self._weights: Floats | None = None
         if data.X.is_large:
             self._compress(residuals)
-        self.strongest: Any = np.empty(len(data.scales), np.float32)
-        self._steep: dict[int, tuple[Ints, Floats]] = {}
+        self.strongest = Largest(n_ranked)
+        self._steep = {-1: (np.empty(0, np.int64), np.empty((len(residuals), 0)))}
 
     def _compress(self, residuals: Floats) -> None:
         squares, axes = np.linalg.eigh(residuals @ residuals.T)
@@ -35,23 +35,24 @@ class Check:
         left = np.sqrt(np.cumsum(axes**2 * np.maximum(squares, 0.0), axis=1))
         dropped = min(int(np.sum(left.max(axis=0) <= _MOST_LEFT)), len(residuals) - 1)
         if dropped:
-            self._weights, self._left = axes[:, dropped:], left[:, dropped - 1, None]
+            self._weights, self._left = axes[:, dropped:], left[:, dropped - 1].max()
             self.directions = self._weights.T @ residuals
             self._exact = self._data.X.on_stored_rows(residuals * self._data.root)
 
     def add(self, tile: Tile, products: Floats) -> None:
         """Take the `directions` times a tile."""
-        scales = self._data.scales[tile.columns]
-        if self._weights is None:
-            slopes = np.abs(products) * scales
-        else:
-            slopes = np.abs(self._weights @ products) * scales
-            most = slopes + self._left * self._data.discount[tile.columns]
-            doubtful = np.flatnonzero(most.max(axis=0) > 1)
-            slopes[:, doubtful] = np.abs(self._exact @ tile.values[:, doubtful]) * scales[doubtful]
-        self.strongest[tile.columns] = strongest = slopes.max(axis=0)
-        steep = np.flatnonzero(strongest > 1)
-        self._steep[tile.number] = tile.columns.start + steep, slopes[:, steep]
+        scales, weights = self._data.scales[tile.columns], self._weights
+        strongest = np.abs(products if weights is None else weights @ products).max(axis=0) * scales
+        self.strongest.add(tile.columns.start, strongest)
+        if weights is not None:
+            strongest += self._left * self._data.discount[tile.columns]
+        if len(doubtful := np.flatnonzero(strongest > 1)):
+            exact = products[:, doubtful]
+            if weights is not None:
+                exact = self._exact @ tile.values[:, doubtful]
+            slopes = np.abs(exact) * scales[doubtful]
+            steep = slopes.max(axis=0) > 1
+            self._steep[tile.number] = tile.columns.start + doubtful[steep], slopes[:, steep]
 
     def steep_outside(self, working: Ints) -> tuple[Ints, Floats]:
         """Give the other features that some step should have let in, and their slopes."""

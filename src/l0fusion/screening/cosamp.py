@@ -19,9 +19,8 @@ def _least_squares(gram: Floats, cross: Floats) -> Floats:
 
 def _grown(data: TrainingSet, residual: Floats, support: Ints, count: int, threads: int) -> Ints:
     """Add the `count` other features with the steepest slopes."""
-    slopes = data.slope_sizes(residual, threads)
-    slopes[support] = 0.0
-    return np.union1d(support, largest(slopes, count))
+    steepest = data.steepest(residual, len(support) + count, threads)
+    return np.union1d(support, steepest.outside(support, count))
 
 
 def cosamp(data: TrainingSet, size: int, threads: int = 1) -> Ints:

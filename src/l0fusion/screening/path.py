@@ -119,11 +119,12 @@ class PenaltyPath:
 
     def check(self, end: int) -> Check:
         """`propose` the steps up to `end`, and begin their check against all features."""
-        return Check(self.data, self.propose(end) / self._penalties[len(self.steps) : end, None])
+        residuals = self.propose(end) / self._penalties[len(self.steps) : end, None]
+        return Check(self.data, residuals, len(self._proposed[-1].columns) + _MOST_SPARE_FEATURES)
 
     def verify(self, check: Check) -> None:
         """Keep the proposals up to the first that fails."""
-        strongest, (steep, slopes) = check.strongest, check.steep_outside(self.working)
+        steep, slopes = check.steep_outside(self.working)
         failed = np.flatnonzero(slopes.max(axis=1, initial=0.0) > 1 + 1e-9)
         kept = int(failed[0]) if len(failed) else len(slopes)
         self.steps += self._proposed[:kept]
@@ -133,9 +134,8 @@ class PenaltyPath:
             self._stride = kept + 1 if len(failed) else longer
         # Features with the steepest slopes on the steps ahead are the likeliest to enter next.
         last = self._proposed[-1]
-        strongest[last.columns] = 0.0
         spare = min(_SPARE_FEATURES + 2 * len(last.columns), _MOST_SPARE_FEATURES)
-        likely = [last.columns, largest(strongest, spare)]
+        likely = [last.columns, check.strongest.outside(last.columns, spare)]
         if len(failed):
             likely.append(steep[largest(slopes[kept] - 1, _SPARE_FEATURES)])
         # Inexact solutions can send features in and out for ever, unless the set only grows.

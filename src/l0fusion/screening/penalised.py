@@ -6,6 +6,7 @@ import numpy as np
 
 from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.numerics.parallel import serial_blas, thread_map
+from l0fusion.numerics.progress import counting
 from l0fusion.screening.checking import run_checks
 from l0fusion.screening.path import PenaltyPath
 from l0fusion.screening.sets import TrainingSet
@@ -116,14 +117,16 @@ def _follow(
 ) -> CrossValidatedPath:
     n, lambdas = len(whole.y), paths[0].lambdas
     cv_error = np.zeros(len(lambdas))
-    for index in range(len(lambdas)):
-        while any(len(path.steps) <= index for path in paths):
-            stride = int(np.clip(n // (4 * len(paths)), 1, _stride(paths)))
-            _advance(paths, min(index + stride, len(lambdas)), threads)
-        cv_error[index] = sum(path.steps[index].test_deviance for path in paths) / n
-        result = CrossValidatedPath(paths[0], cv_error[: index + 1], whole.coef_scales)
-        if max_size is not None and result.is_settled(max_size):
-            break
+    with counting(len(lambdas)) as count:
+        for index in range(len(lambdas)):
+            while any(len(path.steps) <= index for path in paths):
+                stride = int(np.clip(n // (4 * len(paths)), 1, _stride(paths)))
+                _advance(paths, min(index + stride, len(lambdas)), threads)
+            cv_error[index] = sum(path.steps[index].test_deviance for path in paths) / n
+            result = CrossValidatedPath(paths[0], cv_error[: index + 1], whole.coef_scales)
+            count.advance()
+            if max_size is not None and result.is_settled(max_size):
+                break
     return result
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from l0fusion.numerics.arrays import Floats, Ints, blocks
 from l0fusion.numerics.passes import InOrder, Tile
+from l0fusion.numerics.progress import counting
 from l0fusion.screening.sets import TrainingSet
 from l0fusion.screening.spectrum import Spectrum
 
@@ -29,8 +30,10 @@ def _statistics(
             kept[:, tile.columns] = scores
         squares.add(tile, np.einsum("ij,ij->i", scores, scores))
         tops[tile.number] = np.abs(scores, out=scores).max(axis=1)
+        count.advance(scores.shape[1])
 
-    data.use_products(residuals, use, threads)
+    with counting(len(data.scales)) as count:
+        data.use_products(residuals, use, threads)
     statistics = [np.max(list(tops.values()), axis=0), squares.total]
     if spectrum and len(values := spectrum.values):
         along = spectrum.coordinates(residuals, kept) ** 2

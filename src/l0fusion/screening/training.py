@@ -3,15 +3,16 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from l0fusion.numerics.arrays import BLOCK_ROWS, Bools, Floats, Ints, blocks
 from l0fusion.numerics.linalg import upper_factor
 from l0fusion.numerics.matrix import Matrix
-from l0fusion.numerics.passes import Tile
+from l0fusion.numerics.passes import Shared, Tile
 from l0fusion.screening.columns import ColumnCache
+from l0fusion.screening.ranking import Largest
 from l0fusion.screening.scales import shift_of
 
 _KERNEL_COLUMNS = 2048
@@ -90,21 +91,19 @@ class Standardised:
         """Hand the `products` to `use` a tile at a time."""
         self.X.use_products(residuals * self.root, use, threads)
 
-    def slope_sizes(self, residual: Floats, threads: int = 1) -> Floats:
-        """Give the size of each standardised column's product with `residual`."""
-        sizes: Any = np.empty(len(self.scales), self.X.stored.dtype)
+    def steepest(self, residual: Floats, count: int, threads: int = 1) -> Largest:
+        """Rank the `count` standardised columns whose products with `residual` are largest."""
+        found = Largest(count)
 
-        def fill(tile: Tile, products: Floats) -> None:
-            sizes[tile.columns] = np.abs(products[0]) * self.scales[tile.columns]
+        def add(tile: Tile, products: Floats) -> None:
+            found.add(tile.columns.start, np.abs(products[0]) * self.scales[tile.columns])
 
-        self.use_products(residual[None], fill, threads)
-        return sizes
+        self.use_products(residual[None], add, threads)
+        return found
 
     def steepest_slope(self, threads: int = 1) -> float:
-        """Give the largest of the `slope_sizes` of `y`, which all paths start from."""
-        if not self._steepest:
-            self._steepest.append(float(self.slope_sizes(self.y, threads).max()))
-        return self._steepest[0]
+        """Give the largest product of a standardised column with `y`, where all paths start."""
+        return self._steepest(lambda: self.steepest(self.y, 1, threads).top)
 
     def _shifted(self, columns: Ints) -> Iterator[tuple[slice, Floats]]:
         shift = None
@@ -126,8 +125,8 @@ class Standardised:
         return {}
 
     @cached_property
-    def _steepest(self) -> list[float]:
-        return []
+    def _steepest(self) -> Shared:
+        return Shared()
 
     def unscaled(self, columns: Ints) -> Iterator[tuple[slice, Floats]]:
         """Give some columns less their fit on the covariates, in blocks of rows."""
@@ -139,7 +138,7 @@ class Standardised:
             self._last_loadings.clear()
             self._last_loadings[columns.tobytes()] = loadings
         for rows, block in kept or self._shifted(columns):
-            block -= np.dot(self.basis[rows], loadings)
+            block -= np.matmul(self.basis[rows], loadings, out=np.empty_like(block))
             yield rows, block
 
     def cleared(self, sums: Floats) -> Floats:
@@ -162,10 +161,10 @@ class Standardised:
 
     def moments(self, columns: Ints) -> tuple[Floats, Floats]:
         """Give XᵀX and Xᵀy of the training rows, for some columns."""
-        gram, cross = np.zeros((len(columns), len(columns))), np.zeros(len(columns))
+        gram, cross = np.empty(0), np.zeros(len(columns))
         for rows, block in self.unscaled(columns):
             block[~self.rows[rows]] = 0.0
-            gram += block.T @ block
+            gram = gram + block.T @ block if rows.start else block.T @ block
             cross += self.y[rows] @ block
         scales = self.scales[columns]
         gram *= scales

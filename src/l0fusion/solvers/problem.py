@@ -1,6 +1,6 @@
 """What a solver is given: the least-squares problem, the constraints and the options."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Literal, NamedTuple, Self
@@ -173,7 +173,7 @@ class Constraints:
     must_link: tuple[tuple[int, ...], ...] = ()
     cannot_link: tuple[tuple[int, ...], ...] = ()
     cannot_link_zero: bool = False
-    names: tuple[str, ...] | None = None
+    names: Sequence[str] | None = None
 
 
 @dataclass(frozen=True)
