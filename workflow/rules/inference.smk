@@ -145,7 +145,6 @@ rule intervals:
     conda:
         ENVIRONMENT
     threads: share_of_cores("intervals")
-    threads: share_of_cores("intervals")
     resources:
         **needs(copies=4, minutes_per_10m_cells=6),
     params:

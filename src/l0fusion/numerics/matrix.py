@@ -63,10 +63,9 @@ class Matrix:
         rows, columns = key if isinstance(key, tuple) else (key, slice(None))
         rows = rows if self._rows is None else self._rows[rows]
         if isinstance(columns, slice) or np.ndim(columns) == 0:
-            part = self.stored[:, columns]
-            if not is_large_file(part):
-                return np.asarray(part[rows], np.float64)
-            found = np.array(part[rows], np.float64)
+            if not is_large_file(self.stored):
+                return np.asarray(self.stored[rows, columns], np.float64)
+            found = np.array(self.stored[rows, columns], np.float64)
             release(self.stored)
             return found
         columns = np.asarray(columns)

@@ -130,7 +130,7 @@ def population_of(
     source: str,
 ) -> Population:
     """Take from the pilot's outcome, if it has one, all but the features' effects."""
-    coef, outcome = planned_effects(settings, pilot.names, source), pilot.outcome
+    coef, outcome = planned_effects(settings, tuple(pilot.names), source), pilot.outcome
     offset = np.zeros(pilot.n_samples) if outcome.offset is None else outcome.offset
     alpha, noise, mean = np.zeros(pilot.Z.shape[1]), 0.0, 0.5
     if has_outcome:
@@ -150,7 +150,7 @@ def population_of(
             "weighted study, multiply them by its design effect."
         )
     exposures = Copula.of(pilot.X[:, :], pilot.Z)
-    parts = pilot.names, family, quantile, coef, pilot.Z, alpha, offset, noise, tuple(notes)
+    parts = tuple(pilot.names), family, quantile, coef, pilot.Z, alpha, offset, noise, tuple(notes)
     population = Population(exposures, *parts)
     return population if is_measured else _with_mean(population, mean)
 
