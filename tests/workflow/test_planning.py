@@ -28,7 +28,7 @@ def correlated(n, p):
 def test_new_rows_have_the_pilots_distributions_and_are_none_of_its_own():
     pilot = correlated(200, 4)
     pilot[:, 1], pilot[:, 2] = np.exp(pilot[:, 1]), pilot[:, 2] > 0.5
-    X = population(pilot).draw(5000, np.random.default_rng(0)).X
+    X = population(pilot).draw(5000, np.random.default_rng(0)).X[:, :]
     assert len(np.unique(np.vstack([X, pilot]), axis=0)) == 5200 and set(X[:, 2]) == {0, 1}
     for ours, theirs in zip(X.T, pilot.T, strict=True):
         assert stats.ks_2samp(ours, theirs).statistic < 0.04
@@ -36,7 +36,7 @@ def test_new_rows_have_the_pilots_distributions_and_are_none_of_its_own():
 
 
 def test_a_wide_pilot_does_not_confine_a_larger_study_to_its_span():
-    X = population(correlated(30, 60)).draw(300, np.random.default_rng(0)).X
+    X = population(correlated(30, 60)).draw(300, np.random.default_rng(0)).X[:, :]
     assert np.linalg.eigvalsh(np.corrcoef(X.T))[0] > 0.03
 
 
