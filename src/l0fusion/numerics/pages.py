@@ -1,5 +1,6 @@
-"""Telling the system which parts of a mapped file are needed next, and which no more."""
+"""Telling the system which pages are needed next, and which no more."""
 
+import ctypes
 import mmap
 from typing import Any
 
@@ -20,6 +21,12 @@ def read_ahead(part: NDArray[Any]) -> None:
 def release(part: NDArray[Any]) -> None:
     """Take a part of a large mapped file off this process's memory. The system may cache it."""
     _advise(part, "MADV_DONTNEED")
+
+
+def release_freed() -> None:
+    """Hand back freed memory. glibc keeps for each thread the most that it ever used."""
+    if trim := getattr(ctypes.pythonapi, "malloc_trim", None):
+        trim(0)
 
 
 def _owner(part: NDArray[Any]) -> Any:

@@ -11,7 +11,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from l0fusion.numerics.arrays import blocks
-from l0fusion.numerics.pages import read_ahead, release
+from l0fusion.numerics.pages import read_ahead, release, release_freed
 from l0fusion.numerics.parallel import Item, Result, serial_blas, thread_map
 
 # A tile stays in the processor's cache while all tasks use it.
@@ -99,6 +99,7 @@ class _Party:
 
     def scan(self, stored: NDArray[Any], visit: Visit) -> None:
         request = _Request(stored, visit)
+        release_freed()
         self.turns.release()
         self._serve_if_all_wait([request], 0)
         request.is_served.wait()
@@ -134,6 +135,7 @@ class _Party:
         except BaseException as error:
             for request in requests:
                 request.error = error
+        release_freed()
         for request in requests:
             request.is_served.set()
 

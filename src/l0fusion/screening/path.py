@@ -58,7 +58,10 @@ class PenaltyPath:
         self._stalls, self._stride = 0, _FIRST_STRIDE
         self.complete = len(self.data.scales) <= _ALL_FEATURES
         if self.complete:
-            self._work_on(np.flatnonzero(self.data.scales), Step(self.working, self._coef, 0.0))
+            self.begin_on(np.flatnonzero(self.data.scales))
+
+    def begin_on(self, columns: Ints) -> None:
+        self._work_on(columns, Step(self.working, self._coef, 0.0))
 
     def _work_on(self, columns: Ints, start: Step) -> None:
         self.working = np.union1d(columns, start.columns)
@@ -128,7 +131,7 @@ class PenaltyPath:
         failed = np.flatnonzero(slopes.max(axis=1, initial=0.0) > 1 + 1e-9)
         kept = int(failed[0]) if len(failed) else len(slopes)
         self.steps += self._proposed[:kept]
-        if self.data.X.is_large and len(self.working):
+        if self.data.X.is_large:
             # The steps after a failure are checked in vain, which is dear on a large matrix.
             longer = min(max(self._stride, kept + (kept + 1) // 2), _LONGEST_STRIDE)
             self._stride = kept + 1 if len(failed) else longer

@@ -10,7 +10,7 @@ from l0fusion.numerics.progress import counting
 from l0fusion.screening.checking import run_checks
 from l0fusion.screening.path import PenaltyPath
 from l0fusion.screening.sets import TrainingSet
-from l0fusion.screening.training import Tuned
+from l0fusion.screening.training import FIRST_FEATURES, Tuned
 
 _N_LAMBDAS = 100
 _NET_TOLERANCE = 1e-4
@@ -62,7 +62,7 @@ class CrossValidatedPath:
 
 def _first_lambda(data: TrainingSet, threads: int) -> float:
     """Give the smallest penalty that keeps every feature out."""
-    top = data.steepest_slope(threads)
+    top = data.first_to_enter(threads).top
     # The margin keeps rounding from admitting the first feature.
     return top / np.sqrt(len(data.y)) * (1 + 1e-10) or 1.0
 
@@ -74,6 +74,15 @@ def _lambda_grid(data: TrainingSet, gamma: float, threads: int) -> Floats:
         # The lasso's best penalty is lower than MCP's, and its convex path allows longer steps.
         shares = np.geomspace(1, 0.01, _N_LAMBDAS // 2)
     return _first_lambda(data, threads) * shares
+
+
+def _begin(paths: list[PenaltyPath]) -> None:
+    """Spare a large matrix the pass that would find each path's first working set."""
+    whole = paths[0].data
+    if whole.X.is_large and not paths[0].complete:
+        likely = whole.first_to_enter().outside(np.empty(0, np.int64), FIRST_FEATURES)
+        for path in paths:
+            path.begin_on(likely)
 
 
 def _advance(paths: list[PenaltyPath], end: int, threads: int) -> None:
@@ -117,6 +126,7 @@ def _follow(
 ) -> CrossValidatedPath:
     n, lambdas = len(whole.y), paths[0].lambdas
     cv_error = np.zeros(len(lambdas))
+    _begin(paths)
     with counting(len(lambdas)) as count:
         for index in range(len(lambdas)):
             while any(len(path.steps) <= index for path in paths):
@@ -158,6 +168,7 @@ def fit_elastic_net(data: TrainingSet, penalty: float, ridge: float) -> Floats:
     first = max(_first_lambda(data, 1), penalty)
     lambdas = np.geomspace(first, penalty, 2 + int(2 * np.log(first / penalty)))
     path = data.path(lambdas, np.inf, _NET_TOLERANCE, ridge / penalty)
+    _begin([path])
     while len(path.steps) < len(lambdas):
         _advance([path], len(path.steps) + 1, 1)
     return CrossValidatedPath(path, lambdas[:0], data.coef_scales).coef(-1)

@@ -45,6 +45,7 @@ class Largest:
 
     def outside(self, taken: Ints, count: int) -> Ints:
         """Give the `count` largest but for those `taken`. Room must have been asked for both."""
-        self._prune()
-        [(positions, values)] = self._parts
+        with self._lock:
+            self._prune()
+            [(positions, values)] = self._parts
         return positions[largest(np.where(np.isin(positions, taken), 0.0, values), count)]

@@ -16,6 +16,7 @@ from l0fusion.screening.ranking import Largest
 from l0fusion.screening.scales import shift_of
 
 _KERNEL_COLUMNS = 2048
+FIRST_FEATURES = 200
 
 
 @dataclass(frozen=True)
@@ -101,9 +102,9 @@ class Standardised:
         self.use_products(residual[None], add, threads)
         return found
 
-    def steepest_slope(self, threads: int = 1) -> float:
-        """Give the largest product of a standardised column with `y`, where all paths start."""
-        return self._steepest(lambda: self.steepest(self.y, 1, threads).top)
+    def first_to_enter(self, threads: int = 1) -> Largest:
+        """Rank the columns by their products with `y`, from which all paths start."""
+        return self._steepest(lambda: self.steepest(self.y, FIRST_FEATURES, threads))
 
     def _shifted(self, columns: Ints) -> Iterator[tuple[slice, Floats]]:
         shift = None
