@@ -22,7 +22,7 @@ Records = dict[str, dict[tuple[int, ...], Any]]
 FITTED_ROWS = "the fitted rows"
 EVERY_ROW = "every row"
 # Tasks that share passes each keep a few numbers for each feature, so their count is limited.
-_FEATURES_AT_ONCE = 15_000_000
+_FEATURES_AT_ONCE = 25_000_000
 
 
 class Task(Protocol):

@@ -2,6 +2,7 @@
 
 import ctypes
 import mmap
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,15 @@ _LARGE_FILE = 256 * 2**20
 
 
 def read_ahead(part: NDArray[Any]) -> None:
-    """Start reading a stretch of a large mapped file from the disk."""
+    """Start reading a short stretch of a large mapped file, and nothing around it."""
     if part.flags.forc:
         _advise(part, "MADV_WILLNEED")
+
+
+def read_in_bulk(whole: NDArray[Any]) -> None:
+    """Let a pass read a large mapped file in huge pages, which the system handles far faster."""
+    with suppress(OSError):  # not every Linux has them
+        _advise(whole, "MADV_HUGEPAGE")
 
 
 def release(part: NDArray[Any]) -> None:

@@ -11,13 +11,12 @@ from typing import Any
 from numpy.typing import NDArray
 
 from l0fusion.numerics.arrays import blocks
-from l0fusion.numerics.pages import read_ahead, release, release_freed
+from l0fusion.numerics.pages import read_in_bulk, release, release_freed
 from l0fusion.numerics.parallel import Item, Result, serial_blas, thread_map
 
 # A tile stays in the processor's cache while all tasks use it.
 _TILE_CELLS = 1_250_000
 _WIDTH_STEP, _MOST_WIDTH = 128, 2048
-_TILES_AHEAD = 4
 
 
 @dataclass
@@ -47,13 +46,12 @@ def _scan(stored: NDArray[Any], visits: Sequence[Visit], threads: int) -> None:
     parts = list(blocks(p, width))
 
     def show(number: int) -> None:
-        if number + _TILES_AHEAD < len(parts):
-            read_ahead(stored[:, parts[number + _TILES_AHEAD]])
         tile = Tile(number, parts[number], stored[:, parts[number]])
         for visit in visits:
             visit(tile)
         release(tile.values)
 
+    read_in_bulk(stored)
     thread_map(show, range(len(parts)), min(threads, len(parts)))
 
 

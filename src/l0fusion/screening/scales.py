@@ -17,9 +17,11 @@ _Blocks = Iterable[tuple[slice, Rough, Rough]]
 
 
 def shift_of(first_rows: Rough, has_intercept: bool) -> Rough:
-    """Give a usual value of each column. Taking it off keeps sums of squares accurate."""
-    usual = np.sort(first_rows[:5], axis=0)[min(len(first_rows), 5) // 2]
-    return usual if has_intercept else np.zeros_like(usual)
+    """Give the median of each column's first three values. Taking it off keeps sums accurate."""
+    if not has_intercept:
+        return np.zeros_like(first_rows[0])
+    first, second, third = (first_rows[at % len(first_rows)] for at in range(3))
+    return np.clip(third, np.minimum(first, second), np.maximum(first, second))
 
 
 def _shifted(values: Rough, has_intercept: bool) -> _Blocks:
