@@ -89,7 +89,7 @@ def test_a_check_by_few_directions_misses_no_steep_feature(all_is_large, seed):
     steep, found = check.steep_outside(np.empty(0, np.int64))
     assert len(check.directions) < 5
     assert np.array_equal(steep, np.flatnonzero(slopes.max(axis=0) > penalty))
-    np.testing.assert_allclose(found, slopes[:, steep] / penalty, atol=1e-9)
+    np.testing.assert_allclose(found, slopes[:, steep] / penalty, atol=1e-4)
 
 
 @pytest.mark.parametrize("count", [0, 1, 7, 500])

@@ -16,6 +16,8 @@ LARGE_CELLS = 2**24
 _CELLS_PER_BLOCK = 1_000_000
 # Reading one column of a file can map megabytes around it.
 _COLUMNS_PER_READ = 64
+# For more vectors than this, BLAS is as quick as our kernel.
+_FEW_VECTORS = 40
 
 # Numbers in the precision of the stored matrix.
 Rough = NDArray[Any]
@@ -150,12 +152,21 @@ class Matrix:
         units = np.ldexp(1.0, np.frexp(np.abs(vectors).max(axis=1, keepdims=True, initial=0))[1])
         return (vectors / units).astype(self.stored.dtype, copy=False), units
 
+    def times(self, vectors: Rough, columns: Rough) -> Floats:
+        """Give `vectors @ columns` for a tile, or for what was made of one, in its precision."""
+        is_few = 1 < len(vectors) <= _FEW_VECTORS and len(columns) <= BLOCK_ROWS
+        if self.is_large and is_few and columns.flags.f_contiguous:
+            from l0fusion.numerics.product_kernel import multiply
+
+            return multiply(vectors, columns)
+        return np.asarray(vectors @ columns, np.float64)
+
     def use_products(
         self, vectors: Floats, use: Callable[[Tile, Floats], None], threads: int = 1
     ) -> None:
         """Hand `vectors @ X` to `use`, some columns at a time, so that it is never held whole."""
         rounded, units = self._rounded(self.on_stored_rows(vectors))
-        self.scan(lambda tile: use(tile, rounded @ tile.values * units), threads)
+        self.scan(lambda tile: use(tile, self.times(rounded, tile.values) * units), threads)
 
     def products(self, vectors: Floats, threads: int = 1) -> Floats:
         """Give `vectors @ X`."""
@@ -187,7 +198,7 @@ class Matrix:
         rounded, units = self._rounded(self.on_stored_rows(vectors))
 
         def coefs_of(tile: Tile) -> Floats:
-            return rounded @ tile.values * (units * weights_of(tile.columns))
+            return self.times(rounded, tile.values) * (units * weights_of(tile.columns))
 
         return self.combinations(coefs_of, len(vectors), threads)
 

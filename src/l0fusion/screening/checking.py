@@ -37,7 +37,8 @@ class Check:
         if dropped:
             self._weights, self._left = axes[:, dropped:], left[:, dropped - 1].max()
             self.directions = self._weights.T @ residuals
-            self._exact = self._data.X.on_stored_rows(residuals * self._data.root)
+            X = self._data.X
+            self._exact = X.on_stored_rows(residuals * self._data.root).astype(X.stored.dtype)
 
     def add(self, tile: Tile, products: Floats) -> None:
         """Take the `directions` times a tile."""

@@ -33,6 +33,9 @@ class Largest:
 
     def _prune(self) -> None:
         positions, values = (np.concatenate(own) for own in zip(*self._parts, strict=True))
+        if 0 < self._count < len(values):
+            within_reach = values >= np.partition(values, -self._count)[-self._count]
+            positions, values = positions[within_reach], values[within_reach]
         rising = np.argsort(positions)
         kept = rising[largest(values[rising], self._count)]
         self._parts, self._n_held = [(positions[kept], values[kept])], len(kept)

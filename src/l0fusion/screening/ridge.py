@@ -62,6 +62,11 @@ def penalty_grid(data: Standardised) -> Floats:
     return _PENALTIES * max(1.0, np.count_nonzero(data.scales) / max(data.degrees_of_freedom, 1))
 
 
+def _steps_per_check(data: Standardised) -> int:
+    """On a large matrix, a step costs far more than seeing whether it was the last."""
+    return 1 if data.X.is_large else _STEPS_PER_CHECK
+
+
 def _step(runs: list[_Lanczos], threads: int) -> None:
     found = images([run.data for run in runs], np.array([run.vector for run in runs]), threads)
     for run, image in zip(runs, found, strict=True):
@@ -74,7 +79,7 @@ def tune_ridge(sets: list[Standardised], threads: int = 1) -> Tuned:
     penalties = penalty_grid(sets[0])
     for step in range(1, _MOST_STEPS + 1):
         _step(runs, threads)
-        if step % _STEPS_PER_CHECK:
+        if step % _steps_per_check(sets[0]):
             continue
         weights, misses = zip(*(run.solve(penalties) for run in runs), strict=True)
         errors = sum(
@@ -97,8 +102,8 @@ def tune_ridge(sets: list[Standardised], threads: int = 1) -> Tuned:
 
 def fit_ridge(data: Standardised, penalty: float) -> Floats:
     run = _Lanczos(data, keeps_vectors=True)
-    for _ in range(_MOST_STEPS // _STEPS_PER_CHECK):
-        for _ in range(_STEPS_PER_CHECK):
+    for _ in range(_MOST_STEPS // _steps_per_check(data)):
+        for _ in range(_steps_per_check(data)):
             _step([run], 1)
         [weights], [miss] = run.solve(np.array([penalty]))
         if miss <= _TOLERANCE:

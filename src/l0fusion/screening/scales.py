@@ -55,7 +55,8 @@ def column_scales(
     def squares(parts: _Blocks, weights: Rough, lines: Rough) -> tuple[Floats, Floats]:
         total = loadings = np.zeros((1, 1))
         for rows, block, squared in parts:
-            total, loadings = total + weights[:, rows] @ squared, loadings + lines[:, rows] @ block
+            total = total + X.times(weights[:, rows], squared)
+            loadings = loadings + X.times(lines[:, rows], block)
         return total, total - owners @ np.square(loadings)
 
     def fill(tile: Tile) -> None:
