@@ -8,7 +8,8 @@ from l0fusion.data.settings import ROLES
 from l0fusion.data.wording import listed
 
 if TYPE_CHECKING:
-    from l0fusion.data.record import Preparation, Sampling
+    from l0fusion.data.record import Preparation
+    from l0fusion.data.record_parts import Sampling
     from l0fusion.inference.contrast_records import Contrasts, Questions
     from l0fusion.results.units import Units
 

@@ -1,6 +1,7 @@
 """How the data was understood, in words."""
 
-from l0fusion.data.record import Covariate, Preparation
+from l0fusion.data.record import Preparation
+from l0fusion.data.record_parts import Covariate
 from l0fusion.data.wording import counted, listed
 
 _EXAMPLES = {

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from l0fusion.data.dataset import Dataset
-from l0fusion.data.record import Fingerprint, StoredRows
+from l0fusion.data.record_parts import Fingerprint, StoredRows
 from l0fusion.numerics.arrays import Floats
 
 _MOST_FEATURES, _MOST_COVARIATES, _MOST_QUERIES = 10, 3, 2000

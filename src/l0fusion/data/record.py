@@ -9,7 +9,6 @@ from typing import Any, Self
 import numpy as np
 from pydantic import (
     BaseModel,
-    ConfigDict,
     Field,
     SerializerFunctionWrapHandler,
     model_serializer,
@@ -19,9 +18,19 @@ from pydantic import (
 from l0fusion.data.expressions import Expression
 from l0fusion.data.formulas import Column, Term, columns_of_terms
 from l0fusion.data.names import folded
+from l0fusion.data.record_parts import (
+    Covariate,
+    Fingerprint,
+    Imputation,
+    InputFile,
+    Personal,
+    Record,
+    RowLoss,
+    Sampling,
+    SetCounts,
+)
 from l0fusion.data.settings import CARRIED, DataSettings, PreprocessSettings, RoleColumns
 from l0fusion.data.table import number_text
-from l0fusion.numerics.arrays import Floats
 from l0fusion.storage.files import write_text
 
 _FORMAT_2_ROLES = ("event", "offset", "weights", "cluster", "strata")
@@ -39,159 +48,9 @@ _FORMAT_3_KEYS = {
 }
 _FORMAT_3_FIELDS = ("formula", "knots", "divisors", "imputation")
 _QUANTILES = {3: "tertile", 4: "quartile", 5: "quintile", 10: "decile"}
-_WITHHELD = "withheld level"
 
 
-def packed(values: Floats) -> str:
-    """Write numbers in base 64. As a list they would take eight times the memory."""
-    return base64.b64encode(np.ascontiguousarray(values, "<f8").data).decode()
-
-
-class _Record(BaseModel):
-    model_config = ConfigDict(frozen=True, defer_build=True)
-
-
-class InputFile(_Record):
-    """One file as it was read. `array_columns` is the width of a matrix without a header."""
-
-    name: str
-    sha256: str
-    n_rows: int
-    n_columns: int
-    read_as: str
-    id_column: str | None = None
-    array_columns: int | None = None
-    array_names: list[str] = []
-    names_file: dict[str, str] | None = None
-
-
-class Covariate(_Record):
-    """A column that is adjusted for: a quantity, or a category with `levels`.
-
-    The first of the `levels` is the reference.
-    `unused_levels` occurred only in rows that were dropped. `codes` gives the level behind
-    each number of a labelled column.
-    """
-
-    name: str
-    levels: list[str] = []
-    unused_levels: list[str] = []
-    codes: dict[str, str] = {}
-
-    @property
-    def columns(self) -> list[str]:
-        """Name its columns as a term of its own."""
-        if not self.levels:
-            return [self.name]
-        return [f"{self.name}[{level}]" for level in self.levels[1:]]
-
-    @property
-    def withholds_levels(self) -> bool:
-        return any(level.startswith(_WITHHELD) for level in self.levels + self.unused_levels)
-
-    def without(self, levels: list[str]) -> Self:
-        """Put numbers in place of the names of some levels."""
-        masks = {level: f"{_WITHHELD} {number}" for number, level in enumerate(levels, start=1)}
-        fields = {
-            "levels": [masks.get(level, level) for level in self.levels],
-            "unused_levels": [masks.get(level, level) for level in self.unused_levels],
-            "codes": {code: level for code, level in self.codes.items() if level not in masks},
-        }
-        return self.model_copy(update=fields)
-
-
-class Sampling(_Record):
-    """The design's counts in the fitted rows, and in the full design that they are a domain of.
-
-    Without a cluster column each row is a cluster, and without strata there is one stratum.
-    `n_lonely_strata` have one cluster in the full design. `effective_n` is Kish's (Σw)² / Σw².
-    With replicates and no cluster column, the clusters are those that the replicates show.
-    """
-
-    n_clusters: int
-    n_strata: int
-    n_rows_full: int
-    n_clusters_full: int
-    n_strata_full: int
-    n_zero_weight: int
-    n_lonely_strata: int
-    effective_n: float
-    n_replicates: int = 0
-    replicate_freedom: int = 0
-
-
-class SetCounts(_Record):
-    """The sets in use, and their sizes."""
-
-    n_sets: int
-    fewest_rows: int
-    most_rows: int
-
-    @property
-    def sizes(self) -> str:
-        """Give the range of the sizes in words."""
-        return " to ".join(f"{size:,}" for size in sorted({self.fewest_rows, self.most_rows}))
-
-
-class Imputation(_Record):
-    """The completed copies, and the rows and cells in use that were imputed."""
-
-    n_copies: int
-    n_incomplete: int
-    n_values: int
-
-
-class RowLoss(_Record):
-    """Rows left out at one step. `reason` reads on from the count: "12 with missing values"."""
-
-    reason: str
-    n_rows: int
-
-
-class Fingerprint(_Record):
-    """An older model's hashes of a `share` of its rows. A new row matches one by `chance`."""
-
-    features: list[str]
-    hashes: str
-    share: float
-    chance: float
-
-
-class StoredRows(_Record):
-    """The fitted rows as `Rows` compares them, for a model of these `members`, in base 64."""
-
-    members: list[str]
-    ids: list[str]
-    values: str
-    n_features: int
-
-
-class Personal(BaseModel):
-    """What is known of single samples. model.json and the report go without it.
-
-    Attributes
-    ----------
-    reworded : each message that names a sample or a cell, and its form for sharing
-    rules : the entries of `data.keep` that name a sample
-    levels : by covariate, the levels that one sample has
-    ranges : the least value, the quartiles and the greatest value of each quantity, as read
-    feature_ranges : the same of every feature, `packed`, until the model shows which are needed
-    sets : the label of each set's number
-    rows : is added with the model, whose features it needs
-    """
-
-    model_config = ConfigDict(defer_build=True)
-
-    reworded: dict[str, str] = {}
-    rules: list[str] = []
-    levels: dict[str, list[str]] = {}
-    ranges: dict[str, list[float]] = {}
-    feature_ranges: str = ""
-    sets: list[str] = []
-    rows: StoredRows | None = None
-
-
-class Preparation(_Record, RoleColumns):
+class Preparation(Record, RoleColumns, BaseModel):
     """The fitted preparation.
 
     Feature j enters the model as `(t(x) - centres[j]) / scales[j]`. Here x is the value, or

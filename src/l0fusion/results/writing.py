@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from l0fusion.data.overlap import Rows
-from l0fusion.data.record import Personal, Preparation
+from l0fusion.data.record import Preparation
+from l0fusion.data.record_parts import Personal
 from l0fusion.inference.effect_records import Effects
 from l0fusion.results.bundle import Results
 from l0fusion.results.csv_text import write_csv

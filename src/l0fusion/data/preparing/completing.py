@@ -10,7 +10,7 @@ from l0fusion.data.copies import Cells, Copies
 from l0fusion.data.limits import check_size
 from l0fusion.data.preparing.terms import columns_of
 from l0fusion.data.preparing.work import Imputed, Learned, Work, gaps_in, worst
-from l0fusion.data.record import Imputation
+from l0fusion.data.record_parts import Imputation
 from l0fusion.data.wording import counted
 from l0fusion.errors import L0FusionError
 from l0fusion.numerics.arrays import Floats, Ints

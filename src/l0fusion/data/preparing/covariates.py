@@ -10,7 +10,7 @@ from l0fusion.data.names import in_one_case, repeated
 from l0fusion.data.notes import Notes, personal
 from l0fusion.data.preparing.columns import ColumnReader, Content
 from l0fusion.data.preparing.work import Learned, Work
-from l0fusion.data.record import Covariate
+from l0fusion.data.record_parts import Covariate
 from l0fusion.data.spelling import Kind, as_number, kind_of, natural_key
 from l0fusion.data.table import number_text, tidy
 from l0fusion.data.wording import listed, missing_entry, shortened

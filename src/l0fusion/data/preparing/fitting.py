@@ -15,7 +15,8 @@ from l0fusion.data.preparing.outcome import check_family
 from l0fusion.data.preparing.work import Completion, Purpose, Work
 from l0fusion.data.reading.examples import example_table, stand_in_outcome
 from l0fusion.data.reading.loading import check_disk_for, check_files, load_tables, require_outcome
-from l0fusion.data.record import InputFile, Preparation
+from l0fusion.data.record import Preparation
+from l0fusion.data.record_parts import InputFile
 from l0fusion.data.settings import DataSettings, PreprocessSettings
 from l0fusion.errors import L0FusionError
 from l0fusion.numerics.parallel import derive_seed, serial_blas

@@ -12,7 +12,7 @@ from l0fusion.data.preparing.work import Learned, Work
 from l0fusion.data.reading.labels import find_labels
 from l0fusion.data.reading.samples import Samples
 from l0fusion.data.reading.stacks import BOOKKEEPING
-from l0fusion.data.record import Covariate
+from l0fusion.data.record_parts import Covariate
 from l0fusion.data.settings import ROLES, DataSettings
 from l0fusion.data.wording import counted, listed, missing_entry
 from l0fusion.errors import L0FusionError

@@ -15,7 +15,8 @@ from l0fusion.data.preparing.keeping import passes_alone
 from l0fusion.data.preparing.terms import columns_of, matrix_of
 from l0fusion.data.preparing.work import Purpose, Work
 from l0fusion.data.reading.recognising import read_new_tables, readings
-from l0fusion.data.record import Preparation, RowLoss, Sampling
+from l0fusion.data.record import Preparation
+from l0fusion.data.record_parts import RowLoss, Sampling
 from l0fusion.data.rules import parse_rules
 from l0fusion.data.table import HEADER, ROW_NAMES
 from l0fusion.errors import L0FusionError

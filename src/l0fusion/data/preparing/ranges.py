@@ -7,7 +7,8 @@ import numpy as np
 
 from l0fusion.data.preparing.parts import Part
 from l0fusion.data.preparing.work import Work
-from l0fusion.data.record import Preparation, packed
+from l0fusion.data.record import Preparation
+from l0fusion.data.record_parts import packed
 from l0fusion.data.settings import MEASURED
 from l0fusion.data.wording import listed
 from l0fusion.numerics.arrays import Floats, Ints

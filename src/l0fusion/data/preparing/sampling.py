@@ -9,7 +9,7 @@ from l0fusion.data.notes import personal
 from l0fusion.data.preparing import replicates
 from l0fusion.data.preparing.covariates import label_codes
 from l0fusion.data.preparing.work import Work
-from l0fusion.data.record import Sampling
+from l0fusion.data.record_parts import Sampling
 from l0fusion.data.settings import ROLES
 from l0fusion.data.table import number_text
 from l0fusion.data.wording import counted, listed

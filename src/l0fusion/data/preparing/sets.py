@@ -8,7 +8,7 @@ import numpy as np
 from l0fusion.data.notes import personal
 from l0fusion.data.preparing.parts import Part
 from l0fusion.data.preparing.work import Learned, Work
-from l0fusion.data.record import SetCounts
+from l0fusion.data.record_parts import SetCounts
 from l0fusion.data.wording import counted, listed
 from l0fusion.errors import L0FusionError
 from l0fusion.numerics.arrays import Bools, Floats

@@ -18,7 +18,8 @@ from l0fusion.data.preparing.columns import ColumnReader
 from l0fusion.data.preparing.parts import Extents, Part
 from l0fusion.data.reading.samples import Samples
 from l0fusion.data.reading.stacks import Stack
-from l0fusion.data.record import Personal, Preparation, RowLoss, Sampling
+from l0fusion.data.record import Preparation
+from l0fusion.data.record_parts import Personal, RowLoss, Sampling
 from l0fusion.data.settings import ROLES
 from l0fusion.data.wording import listed
 from l0fusion.numerics.arrays import Bools, Floats, Ints

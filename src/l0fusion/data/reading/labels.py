@@ -6,7 +6,7 @@ from pathlib import Path
 from l0fusion.data.names import NameIndex
 from l0fusion.data.notes import Notes
 from l0fusion.data.reading.formats import read_table
-from l0fusion.data.record import InputFile
+from l0fusion.data.record_parts import InputFile
 from l0fusion.data.settings import FileSettings
 from l0fusion.data.table import Table
 from l0fusion.data.wording import counted, listed

@@ -17,7 +17,7 @@ from l0fusion.data.reading.layout import one_row_per_sample, without_clutter
 from l0fusion.data.reading.pivoting import RowTest
 from l0fusion.data.reading.stacking import with_batches_stacked
 from l0fusion.data.reading.strays import without_strays
-from l0fusion.data.record import InputFile
+from l0fusion.data.record_parts import InputFile
 from l0fusion.data.settings import ROLES, DataSettings, FileSettings
 from l0fusion.data.table import Table
 from l0fusion.data.wording import listed
