@@ -173,8 +173,11 @@ def _snakemake(
     with tempfile.TemporaryDirectory(prefix="l0fusion-") as lent:
         folder = run.out if (run.out / "cache").is_dir() else Path(lent)
         run.save(Path(lent))
-        os.environ[RUN_VARIABLE] = lent
         pin_paths()
         ensure_cache_home(folder / "cache" / "home")
-        with Engine(folder, options, log, preload) as engine:
-            yield engine
+        os.environ[RUN_VARIABLE] = lent
+        try:
+            with Engine(folder, options, log, preload) as engine:
+                yield engine
+        finally:
+            del os.environ[RUN_VARIABLE]
