@@ -140,14 +140,15 @@ def run(given):
             seconds = time.perf_counter() - began
         if process.returncode:
             sys.exit("The run failed.")
-        groups = pd.read_csv(folder / "out" / "coefficients.csv")["group"]
+        terms = pd.read_csv(folder / "out" / "coefficients.csv")
+        labels = terms.query("role == 'feature'")["group"].to_numpy(int)
         yield {
             "Features": f"{p:,}",
             "File": f"{size / 1e6:,.0f} MB",
             "Cap": f"{cap / 1e6:,.0f} MB",
             "Peak of the processes": f"{peak:,.0f} MB",
             "Time": f"{seconds / 60:.1f} min",
-            "NMI": f"{nmi(groups.to_numpy(), coef):.2f}",
+            "NMI": f"{nmi(labels, coef):.2f}",
         }
 
 

@@ -97,9 +97,20 @@ def _advance(paths: list[PenaltyPath], end: int, threads: int) -> None:
     thread_map(lambda pair: pair[0].verify(pair[1]), zip(behind, checks, strict=True), threads)
 
 
-def _stride(paths: list[PenaltyPath]) -> int:
+def _next_end(paths: list[PenaltyPath], index: int, max_size: int | None) -> int:
+    """Give the step to aim at, when the slowest path has come to `index`."""
+    whole = paths[0]
     strides = [path.stride for path in paths]
-    return int(np.median(strides)) if paths[0].data.X.is_large else strides[0]
+    stride = int(np.median(strides)) if whole.data.X.is_large else strides[0]
+    end = index + int(np.clip(len(whole.data.y) // (4 * len(paths)), 1, stride))
+    # The largest models cost most, and none past the first that is too large is needed.
+    if max_size is not None and not whole.complete:
+        sizes = [len(step.columns) for step in whole.steps]
+        if too_large := [at for at, size in enumerate(sizes) if size > max_size]:
+            end = min(end, too_large[0] + 1)
+        elif len(sizes) > 1 and (growth := sizes[-1] - sizes[-2]) > 0:
+            end = min(end, len(sizes) + 1 + (max_size - sizes[-1]) // growth)
+    return min(end, len(whole.lambdas))
 
 
 def cross_validate(
@@ -130,8 +141,7 @@ def _follow(
     with counting(len(lambdas)) as count:
         for index in range(len(lambdas)):
             while any(len(path.steps) <= index for path in paths):
-                stride = int(np.clip(n // (4 * len(paths)), 1, _stride(paths)))
-                _advance(paths, min(index + stride, len(lambdas)), threads)
+                _advance(paths, _next_end(paths, index, max_size), threads)
             cv_error[index] = sum(path.steps[index].test_deviance for path in paths) / n
             result = CrossValidatedPath(paths[0], cv_error[: index + 1], whole.coef_scales)
             count.advance()
