@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from l0fusion import L0FusionCV, inference
+from l0fusion import L0FusionCoxCV, L0FusionCV, L0FusionLogisticCV, L0FusionQuantileCV, inference
 from l0fusion.chain.design import Design
 from l0fusion.numerics import matrix, pages, passes
 from l0fusion.numerics.matrix import Matrix
@@ -152,6 +152,24 @@ def test_a_mapped_file_gives_the_fit_of_its_double_copy(monkeypatch, request, tm
     np.testing.assert_allclose(one[1].predictions, compared.predictions, atol=0.02)
     assert np.array_equal(one[1].predictions, two[1].predictions)
     assert repr(one[2].claims) == repr(two[2].claims) != "()"
+
+
+@pytest.mark.parametrize("kind", ["logistic", "cox", "quantile", "within"])
+def test_other_models_fit_single_precision_as_they_fit_double(request, kind):
+    X, y = planted(200, 450)
+    rng = np.random.default_rng(2)
+    given = {"covariates": rng.normal(size=(200, 2)), "sample_weight": rng.uniform(0.5, 2, 200)}
+    estimator, y, more = {
+        "logistic": (L0FusionLogisticCV, y > 0, {}),
+        "cox": (L0FusionCoxCV, np.column_stack([np.exp(-y), rng.random(200) < 0.8]), {}),
+        "quantile": (L0FusionQuantileCV, y, {}),
+        "within": (L0FusionCV, y, {"within": np.arange(200) // 4}),
+    }[kind]
+    double = estimator([2], cv=3, effort=0).fit(X, y, **given, **more)
+    request.getfixturevalue("all_is_large")
+    single = estimator([2], cv=3, effort=0).fit(X, y, **given, **more)
+    assert double.labels_[:8].any()
+    np.testing.assert_allclose(single.coef_, double.coef_, atol=0.01)
 
 
 def test_neither_a_fit_nor_a_part_copies_the_matrix():

@@ -15,6 +15,7 @@ from l0fusion.chain.links import model_constraints
 from l0fusion.chain.settings import ModelSettings
 from l0fusion.numerics.arrays import Floats, Ints
 from l0fusion.numerics.parallel import derive_seed, serial_blas
+from l0fusion.numerics.progress import Count, counting
 from l0fusion.posterior.gibbs import Trace
 from l0fusion.posterior.normal import Normal, approximate, predictor_at
 from l0fusion.posterior.outside import weigh_all
@@ -36,6 +37,8 @@ _RARE, _EFFICIENT = 0.2, 0.8
 _PILOT_DRAWS = 200
 _RESIDUAL_DRAWS = 50
 _MOST_PILOTS = 6
+# For the time left: measuring the columns, their span, and a few pilots.
+_USUAL_STEPS = 5
 # The pilots end when the rows' curvatures move by less than this share.
 _SETTLED = 0.1
 # They go on while a unit outside has these log odds of belonging to a group.
@@ -259,12 +262,13 @@ def _has_settled(design: Design, normal: Normal, centre: Floats) -> bool:
     return bool(np.abs(new - old).sum() <= _SETTLED * old.sum())
 
 
-def _run_pilots(condenser: _Condenser, seed: int) -> Condensed:
+def _run_pilots(condenser: _Condenser, seed: int, count: Count) -> Condensed:
     design, columns, n = condenser.design, condenser.columns, condenser.design.n_samples
     found = condenser.expand(condenser.first_units(), np.zeros(n), np.zeros((1, n)))
     labels, grid_points = condenser.fit_labels().copy(), first_grid_points(found.sampled)
     chances = np.zeros((2, len(labels)))
     for pilot in range(1, _MOST_PILOTS + 1):
+        count.advance()
         units, pilot_seed = found.units, derive_seed(seed, "pilot", pilot)
         trace = run(found.sampled, labels[units], grid_points, _PILOT_DRAWS, 1, pilot_seed)
         labels[:], grid_points = 0, trace.grid_points[-1]
@@ -299,7 +303,7 @@ def condense(
     design: Design, labels: Ints, model: ModelSettings, seed: int, threads: int = 1
 ) -> Condensed | Declined:
     """Prepare the chains. `labels` (p,) are the reported fit's. Reads the links of `model`."""
-    with serial_blas():
+    with serial_blas(), counting(_USUAL_STEPS * design.n_copies) as count:
         found: list[Condensed] = []
         chosen = None
         for copy in design.each_copy():
@@ -310,7 +314,9 @@ def condense(
             if reason := condenser.reason_to_decline():
                 return Declined(reason)
             condenser.chosen = chosen
-            found.append(_run_pilots(condenser, derive_seed(seed, len(found)) if found else seed))
+            count.advance()
+            own_seed = derive_seed(seed, len(found)) if found else seed
+            found.append(_run_pilots(condenser, own_seed, count))
             chosen = condenser.chosen
     outside = np.mean([each.outside for each in found], axis=0)
     return replace(found[0], outside=outside, further=tuple(found[1:]))

@@ -3,10 +3,11 @@
 import numpy as np
 
 from l0fusion.numerics.arrays import Floats, Ints
+from l0fusion.numerics.progress import counting
 from l0fusion.screening.ranking import largest
 from l0fusion.screening.sets import TrainingSet
 
-_MAX_ROUNDS = 50
+_MAX_ROUNDS, _USUAL_ROUNDS = 50, 12
 # A cycle can be long, so this many rounds without a better support also end the search.
 _PATIENCE = 4
 # Keeps least squares defined on duplicated columns and on more columns than rows.
@@ -32,20 +33,22 @@ def cosamp(data: TrainingSet, size: int, threads: int = 1) -> Ints:
     best = support = np.empty(0, np.int64)
     residual = data.y * data.rows
     best_rss, stale, seen = np.inf, 0, {support.tobytes()}
-    for _ in range(_MAX_ROUNDS if size else 0):
-        grown = _grown(data, residual, support, (size + 1) // 2, threads)
-        gram, cross = data.fitted_moments(grown)
-        kept = largest(np.abs(_least_squares(gram, cross)), size)
-        support = grown[kept]
-        if support.tobytes() in seen:
-            break
-        seen.add(support.tobytes())
-        coef = _least_squares(gram[np.ix_(kept, kept)], cross[kept])
-        residual, rss = data.refit(support, coef)
-        if rss < best_rss or len(support) > len(best):
-            best, best_rss, stale = support, rss, 0
-        elif (stale := stale + 1) == _PATIENCE:
-            break
+    with counting(_USUAL_ROUNDS) as count:
+        for _ in range(_MAX_ROUNDS if size else 0):
+            grown = _grown(data, residual, support, (size + 1) // 2, threads)
+            count.advance()
+            gram, cross = data.fitted_moments(grown)
+            kept = largest(np.abs(_least_squares(gram, cross)), size)
+            support = grown[kept]
+            if support.tobytes() in seen:
+                break
+            seen.add(support.tobytes())
+            coef = _least_squares(gram[np.ix_(kept, kept)], cross[kept])
+            residual, rss = data.refit(support, coef)
+            if rss < best_rss or len(support) > len(best):
+                best, best_rss, stale = support, rss, 0
+            elif (stale := stale + 1) == _PATIENCE:
+                break
     return best
 
 

@@ -64,7 +64,8 @@ def _first_lambda(data: TrainingSet, threads: int) -> float:
     """Give the smallest penalty that keeps every feature out."""
     top = data.first_to_enter(threads).top
     # The margin keeps rounding from admitting the first feature.
-    return top / np.sqrt(len(data.y)) * (1 + 1e-10) or 1.0
+    margin = max(1e-10, 1000 * float(np.finfo(data.X.stored.dtype).eps))
+    return top / np.sqrt(len(data.y)) * (1 + margin) or 1.0
 
 
 def _lambda_grid(data: TrainingSet, gamma: float, threads: int) -> Floats:
