@@ -74,7 +74,7 @@ def recovery(seed, p):
 
 
 def rule(given):
-    for p, n_seeds in [(1000, 1)] if given.quick else [(20_000, 8), (300_000, 4), (1_000_000, 2)]:
+    for p, n_seeds in [(1000, 1)] if given.quick else [(20_000, 5), (300_000, 2), (1_000_000, 1)]:
         default, nested, n_claims, n_false = np.transpose([recovery(s, p) for s in range(n_seeds)])
         yield {
             "Features": f"{p:,}",
