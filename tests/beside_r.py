@@ -71,7 +71,7 @@ def ours(design, members, by):
 
 
 def theirs(design, members, by):
-    features, covariates = pd.DataFrame(design.X), pd.DataFrame(design.Z[:, 1:])
+    features, covariates = pd.DataFrame(design.X[:]), pd.DataFrame(design.Z[:, 1:])
     table = pd.concat([features.add_prefix("x"), covariates.add_prefix("z")], axis=1)
     table = table.assign(**design.outcome.parts, by=by).rename(columns={"values": "y"})
     script = Path(__file__).with_suffix(".R")
